@@ -34,9 +34,7 @@ def test_matches_batman(radius, impact, limb_darkening):
 def test_exposure_average_matches_batman(radius, impact, exposure):
     time = np.linspace(0.7, 1.3, 101)
     # batman's samples include both ends; this length puts them in the middle of 1001 equal parts.
-    loss, duration, depth = reference(
-        time, radius, impact, supersample_factor=1001, exp_time=exposure * 1000 / 1001
-    )
+    loss, duration, depth = reference(time, radius, impact, supersample_factor=1001, exp_time=exposure * 1000 / 1001)
     shape = transit_shape(time, 1, 3, duration, depth=depth, impact=impact, exposure=exposure)
     np.testing.assert_allclose(shape, loss / depth, rtol=0, atol=1e-4)
 

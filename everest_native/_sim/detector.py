@@ -51,9 +51,7 @@ class Optics:
         below, above = (np.take(table[:, 0], index + step, axis=0, mode="clip") for step in (0, 1))
         widening = np.take(table[:, 1], index, axis=0, mode="clip")
         fraction = (entry - whole).astype(np.float32)[:, None, None]
-        profile: Cube = (
-            below + fraction * (above - below) + defocus.astype(np.float32)[:, None, None] * widening
-        )
+        profile: Cube = below + fraction * (above - below) + defocus.astype(np.float32)[:, None, None] * widening
         return profile
 
 
@@ -124,9 +122,7 @@ def expose(field: Field, images: Cube, photons: np.random.Generator, readout: np
     Photon noise comes before bleeding, so a full pixel shows read noise only. The errors follow the measured
     charge, as the pipeline's do: right for the sum of a column, too large for a full pixel alone.
     """
-    images += np.sqrt(np.maximum(images, 0) / field.exposure) * photons.standard_normal(
-        images.shape, np.float32
-    )
+    images += np.sqrt(np.maximum(images, 0) / field.exposure) * photons.standard_normal(images.shape, np.float32)
     bleed(images, field.saturation)
     errors: Cube = np.sqrt(np.maximum(images, 0) / field.exposure + read_variance(field))
     images += read_variance(field) ** 0.5 * readout.standard_normal(images.shape, np.float32)

@@ -49,9 +49,7 @@ def encode(sim: Simulation) -> Iterator[bytes]:
     yield _header(_primary_cards(sim))
 
     columns = _pixel_columns(sim)
-    cards = (
-        _table_cards(sim.field.instrument.table_name, columns, n) | _target_cards(sim) | _timing_cards(sim)
-    )
+    cards = _table_cards(sim.field.instrument.table_name, columns, n) | _target_cards(sim) | _timing_cards(sim)
     for number, column in enumerate(columns, 1):
         if column.shape:
             cards |= _wcs_cards(sim, number)

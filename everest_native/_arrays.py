@@ -1,0 +1,103 @@
+"""Takes a star from the user's own arrays."""
+
+from typing import Any
+
+import numpy as np
+
+from ._errors import InputError
+from ._limits import check_aperture_pixels, check_cadences
+from ._missions import Mission
+from ._photometry import (
+    Photometry,
+    Stamp,
+    assemble,
+    check_usable,
+    empty_frames,
+    flag_bad,
+    steady_pixels,
+)
+from ._target import Target
+from ._timeline import make_timeline
+from ._types import Floats, Ints
+
+
+def as_floats(name: str, values: Any, unit: Any = None) -> Floats:
+    """A native float64 array, with NaN where `values` is masked. A quantity is converted to `unit`."""
+    mask = getattr(values, "mask", None)
+    values = getattr(values, "unmasked", values)
+    try:
+        if unit is not None and getattr(values, "unit", None) is not None:
+            values = values.to(unit)
+        if np.iscomplexobj(values):
+            raise TypeError("they are complex")
+        array = np.array(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} cannot be read as numbers{f' in {unit}' if unit else ''}: {error}") from None
+    if isinstance(mask, np.ndarray | np.bool_):
+        array[np.broadcast_to(mask, array.shape)] = np.nan
+    return array
+
+
+def as_days(name: str, values: Any) -> Floats:
+    """Days. An astropy Time becomes a full Julian date."""
+    return as_floats(name, values.tdb.jd if hasattr(values, "tdb") else values, "d")
+
+
+def per_cadence(name: str, values: Any, count: int) -> Ints | None:
+    """An optional column of whole numbers or booleans."""
+    if values is None:
+        return None
+    array = as_floats(name, values)
+    if array.shape != (count,):
+        raise InputError(f"{name} has shape {array.shape}, but must have one value for each of {count} cadences")
+    return np.where(np.abs(array) < 2.0**62, array, 0).astype(np.int64)
+
+
+def from_arrays(
+    time: Any,
+    pixels: Any,
+    flux_err: Any,
+    *,
+    quality: Any,
+    cadn: Any,
+    mask: Any,
+    mission: Mission,
+    quality_bitmask: int | None,
+) -> tuple[Photometry, Ints | slice]:
+    """The star, and the index that sorts the caller's rows into its own."""
+    time = as_days("time", time)
+    if time.ndim != 1:
+        raise InputError(f"time has shape {time.shape}, but must have one dimension")
+    count = len(time)
+    check_cadences(count)
+    shape = getattr(pixels, "shape", None) or as_floats("pixels", pixels).shape
+    if len(shape) not in (2, 3) or shape[0] != count or 0 in shape:
+        raise InputError(
+            f"pixels has shape {shape}, but must be ({count}, pixels) or ({count}, rows, columns) to match time"
+        )
+    check_aperture_pixels(int(np.prod(shape[1:])))
+    errors = None if flux_err is None else as_floats("flux_err", flux_err, getattr(pixels, "unit", None))
+    if errors is not None and errors.shape not in ((), (count,), shape):
+        raise InputError(f"flux_err has shape {errors.shape}, but must be ({count},) for the sum or {shape} per pixel")
+
+    notes: list[str] = []
+    target = Target(mission)
+    timeline = make_timeline(time, per_cadence("cadn", cadn, count), mission, notes)
+    flags = per_cadence("quality", quality, count)
+    flags = (np.zeros(count, np.int64) if flags is None else flags)[timeline.order]
+    bad = flag_bad(flags, timeline, target, quality_bitmask, notes)
+    if (masked := per_cadence("mask", mask, count)) is not None:
+        bad |= masked[timeline.order] != 0
+
+    table = as_floats("pixels", pixels).reshape(count, -1)[timeline.order]
+    empty = empty_frames(table)
+    table[empty] = np.nan
+    usable = ~(bad | empty | timeline.undated)
+    check_usable(usable)
+    keep = steady_pixels(table, usable, notes)
+    if errors is not None:
+        each = errors.shape == shape
+        errors = np.broadcast_to(errors, shape if each else (count,)).reshape(count, -1)[timeline.order]
+        errors = errors[:, keep] if each else errors
+    stamp = Stamp(aperture=keep.reshape(shape[1:] if len(shape) == 3 else (1, -1)))
+    return assemble(target, timeline, flags, table[:, keep], errors, bad, stamp, notes), timeline.order

@@ -1,0 +1,49 @@
+"""The everest-native command."""
+
+import argparse
+import importlib
+import pkgutil
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from .._errors import EverestError, EverestWarning
+from .._native import vector_level
+from .._version import __version__
+from . import commands
+from .common import complain
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="everest-native",
+        description="Remove the spacecraft's motion from K2, Kepler and TESS light curves.",
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__} ({vector_level()})")
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for found in pkgutil.iter_modules(commands.__path__):
+        module = importlib.import_module(f"{commands.__name__}.{found.name}")
+        command = subparsers.add_parser(found.name, help=module.HELP, description=module.HELP)
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """The exit status is 0 if all went well, 1 after an error, 2 for wrong usage and 130 after Ctrl-C."""
+    arguments = _parser().parse_args(argv)
+
+    def show(message: Warning | str, *_: Any, **__: Any) -> None:
+        complain("warning", message)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", EverestWarning)
+        warnings.showwarning = show
+        try:
+            return int(arguments.run(arguments))
+        except EverestError as error:
+            complain("error", error)
+            return 1
+        except KeyboardInterrupt:
+            complain("error", "interrupted")
+            return 130

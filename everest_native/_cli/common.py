@@ -1,0 +1,102 @@
+"""Options and output that several commands share."""
+
+import argparse
+import re
+import sys
+from pathlib import Path
+from typing import Any
+
+from .._fits import as_path
+from .._record import MODELS
+
+
+def _one_line(text: object, encoding: str | None) -> str:
+    """Names from headers and folders may hold anything, and must not steer the terminal."""
+    printable = re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", str(text))
+    return printable.encode(encoding or "utf-8", "backslashreplace").decode(encoding or "utf-8")
+
+
+def say(text: object) -> None:
+    print(_one_line(text, sys.stdout.encoding), flush=True)
+
+
+def complain(kind: str, text: object) -> None:
+    print(_one_line(f"everest-native: {kind}: {text}", sys.stderr.encoding), file=sys.stderr, flush=True)
+
+
+def add_output(parser: argparse.ArgumentParser, default: str = ".") -> None:
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=as_path,
+        default=Path(default),
+        metavar="DIR",
+        help="where to write (default: %(default)s)",
+    )
+
+
+def _mask(text: str) -> int:
+    try:
+        return int(text, 0)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number, such as 2048 or 0x800") from None
+
+
+def add_fit_options(parser: argparse.ArgumentParser) -> None:
+    """The options that mean the same for one star and for many."""
+    add = parser.add_argument
+    add("--model", default="nPLD", help=f"{', '.join(MODELS)} (default: %(default)s)")
+    add(
+        "--aperture",
+        default="auto",
+        help="auto, pipeline or all; for one star, also its K2SFF file (default: auto)",
+    )
+    add(
+        "--pld-order",
+        type=int,
+        default=3,
+        metavar="N",
+        help="highest order of pixel products, 1 to 3 (default: 3)",
+    )
+    add(
+        "--breakpoints",
+        type=int,
+        nargs="*",
+        metavar="ROW",
+        help="last row of each segment (default: automatic)",
+    )
+    add(
+        "--quality-bitmask",
+        type=_mask,
+        metavar="MASK",
+        help="QUALITY bits to leave out (default: the paper's)",
+    )
+    add(
+        "--seed",
+        type=int,
+        default=0,
+        metavar="N",
+        help="for the choice of neighbours and restarts (default: 0)",
+    )
+
+
+def fit_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    options = {name: getattr(arguments, name) for name in ("model", "aperture", "pld_order", "quality_bitmask", "seed")}
+    return options | {"breakpoints": "auto" if arguments.breakpoints is None else arguments.breakpoints}
+
+
+def add_star_options(parser: argparse.ArgumentParser) -> None:
+    """The further options of commands that fit one star at a time."""
+    add = parser.add_argument
+    add("--neighbors", nargs="+", default=["10"], metavar="N|DIR|FILE",
+        help="how many to choose from beside the target, a folder to choose from, or files (default: 10)")  # fmt: skip
+    add("--planet", type=float, nargs=3, action="append", default=[], metavar=("T0", "PERIOD", "DURATION"),
+        help="mask a planet's transits; days, T0 as in the file or a full BJD; may be repeated")  # fmt: skip
+    add("--threads", type=int, metavar="N", help="default: all cores")
+
+
+def star_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    neighbors = arguments.neighbors
+    if len(neighbors) == 1:
+        neighbors = int(neighbors[0]) if re.fullmatch(r"-?[0-9]+", neighbors[0]) else neighbors[0]
+    return {"neighbors": neighbors, "planets": arguments.planet, "threads": arguments.threads}

@@ -1,0 +1,25 @@
+"""The C++ core; every vector level has this interface. Arrays must be C-contiguous float64."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from ._types import Floats
+
+def cpu_level() -> int: ...
+def detrend(
+    arrays: dict[str, Any],
+    method: str = ...,
+    pld_order: int = ...,
+    breakpoints: Sequence[int] = ...,
+    threads: int = ...,
+    seed: int = ...,
+    progress: Callable[[float], object] | None = ...,
+) -> dict[str, Any]: ...
+def compute(
+    arrays: dict[str, Any],
+    hyperparameters: dict[str, Any],
+    threads: int = ...,
+    progress: Callable[[float], object] | None = ...,
+) -> dict[str, Any]: ...
+def cdpp(flux: Floats, bin: int = ...) -> float: ...
+def log_likelihood(time: Floats, flux: Floats, flux_err: Floats, kernel: Sequence[float]) -> float: ...

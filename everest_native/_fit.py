@@ -1,0 +1,245 @@
+"""The calls into the core, and what their results mean for a record."""
+
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ._cbv import corrected_flux
+from ._checks import doubts
+from ._errors import InputError, integer
+from ._fits import number
+from ._native import core, usable_cores
+from ._photometry import Photometry
+from ._planets import Planet, check_room, in_transit, make_planets
+from ._record import MODELS, Record
+from ._timeline import long_cadence_bin
+from ._types import Bools, Floats, Ints
+
+_BAD, _MISSING, _OUTLIER, _TRANSIT = 1, 2, 4, 8  # everest::Flag
+_MASKS = {"badmask": _BAD, "nanmask": _MISSING, "outmask": _OUTLIER, "transitmask": _TRANSIT}
+_METHODS = {"nPLD": "grid", "rPLD": "grid", "pPLD": "powell"}
+_MOST_DEFAULT_THREADS = 16  # each holds a segment's matrices, and more gain little
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The user's options for the fit, checked."""
+
+    model: str = "nPLD"
+    breakpoints: tuple[int, ...] | None = None  # None: automatic
+    pld_order: int = 3
+    threads: int = 1
+    seed: int = 0
+    quality_bitmask: int | None = None
+    progress: bool | None = False
+
+    @classmethod
+    def check(
+        cls,
+        model: Any,
+        breakpoints: Any,
+        pld_order: Any,
+        threads: Any,
+        seed: Any,
+        quality_bitmask: Any,
+        progress: Any,
+    ) -> "Settings":
+        names = {name.lower(): name for name in MODELS}
+        if str(model).lower() not in names:
+            raise InputError(f"model is {model!r}, but must be one of {', '.join(MODELS)}")
+        return cls(
+            model=names[str(model).lower()],
+            breakpoints=_check_breakpoints(breakpoints),
+            pld_order=integer("pld_order", pld_order, 1, 3),
+            threads=thread_count(threads),
+            seed=integer("seed", seed, 0, 2**63 - 1),
+            quality_bitmask=None
+            if quality_bitmask is None
+            else integer("quality_bitmask", quality_bitmask, 0, 2**32 - 1),
+            progress=progress,
+        )
+
+
+def thread_count(threads: Any) -> int:
+    return min(usable_cores(), _MOST_DEFAULT_THREADS) if threads is None else integer("threads", threads, 1, 4096)
+
+
+def _check_breakpoints(breakpoints: Any) -> tuple[int, ...] | None:
+    if isinstance(breakpoints, str):
+        if breakpoints.lower() == "auto":
+            return None
+        raise InputError(f"breakpoints is {breakpoints!r}, but must be 'auto' or a list of row numbers")
+    rows = [] if breakpoints is None else np.ravel(breakpoints).tolist()
+    return tuple(sorted({integer("a breakpoint", row, 0, 2**31) for row in rows}))
+
+
+def _breakpoints(star: Photometry, wanted: tuple[int, ...] | None) -> list[int]:
+    """For the core: ending with the last row, or empty to have it find them."""
+    count = len(star.time)
+    if wanted is None:
+        season = star.target.whole_season
+        wanted = None if season is None else star.target.mission.breakpoints.get(season)
+        if wanted is None or not _table_applies(star, wanted):
+            return []
+    return sorted({*wanted, count - 1})
+
+
+def _table_applies(star: Photometry, breakpoints: Sequence[int]) -> bool:
+    """The catalogue's rows hold only for a whole campaign of long cadence, 67 to 88 days."""
+    count = len(star.time)
+    if long_cadence_bin(star.time) > 1 or count > 4400:
+        return False
+    if not breakpoints:
+        return True
+    start = number(star.headers.table, "TSTART")
+    begins_late = start is not None and star.time[0] - start % star.target.mission.time_offset > 0.1
+    return count >= 3200 and not begins_late and bool(np.all(np.diff(star.cadn) <= 1))
+
+
+@contextmanager
+def _progress_bar(star: Photometry, wanted: bool | None) -> Iterator[Callable[[float], object] | None]:
+    if wanted is None:  # only where there is a wait, and someone to watch it
+        wanted = len(star.time) > 20_000 and sys.stderr is not None and sys.stderr.isatty()
+    if not wanted:
+        yield None
+        return
+    from tqdm import tqdm
+
+    with tqdm(total=100, desc=star.target.name, bar_format="{l_bar}{bar}| {elapsed}<{remaining}") as bar:
+        yield lambda fraction: bar.update(int(100 * fraction) - bar.n)
+        bar.update(100 - bar.n)
+
+
+def _call(function: Callable[..., dict[str, Any]], *arguments: Any, **options: Any) -> dict[str, Any]:
+    try:
+        return function(*arguments, **options)
+    except ValueError as error:  # std::invalid_argument
+        raise InputError(str(error)) from None
+
+
+def _arrays(star: Photometry, neighbor_vectors: Floats, flags: Ints) -> dict[str, Any]:
+    named = {
+        "time": star.time,
+        "pixels": star.pixels,
+        "flux_err": star.flux_err,
+        "neighbors": neighbor_vectors,
+    }
+    arrays: dict[str, Any] = {name: np.ascontiguousarray(array, dtype=float) for name, array in named.items()}
+    return arrays | {"flags": flags.astype(np.uint8)}
+
+
+def _masks(flags: Ints) -> dict[str, Any]:
+    return {name: np.flatnonzero(flags & bit) for name, bit in _MASKS.items()}
+
+
+def _take_model(record: Record, result: dict[str, Any]) -> None:
+    record.flux, record.cdpp, record.cdppr = result["flux"], result["cdpp"], result["cdpp_raw"]
+    record.depth_kept = result["depth_kept"]
+    record.fcor = corrected_flux(record)
+
+
+def fit(
+    star: Photometry,
+    neighbor_vectors: Floats,
+    neighbors: list[int],
+    planets: Any,
+    settings: Settings,
+    notes: list[str],
+) -> Record:
+    """The whole method, on a star whose neighbours are chosen. `notes` are the doubts so far."""
+    notes = [*star.notes, *notes]
+    known: list[Planet] = make_planets(planets, star.target.mission, star.time, notes)
+    transits: Bools = in_transit(known, star.time)
+    check_room(star.usable, transits)
+    flags = _BAD * star.bad + _MISSING * star.missing + _TRANSIT * transits
+    breakpoints = _breakpoints(star, settings.breakpoints)
+    with _progress_bar(star, settings.progress) as progress:
+        result = _call(
+            core.detrend,
+            _arrays(star, neighbor_vectors, flags),
+            method=_METHODS[settings.model],
+            pld_order=settings.pld_order,
+            breakpoints=breakpoints,
+            threads=settings.threads,
+            seed=settings.seed,
+            progress=progress,
+        )
+
+    shape = (len(result["breakpoints"]), settings.pld_order)
+    record = Record(
+        photometry=star,
+        neighbor_vectors=neighbor_vectors,
+        neighbors=neighbors,
+        model="rPLD" if settings.model == "nPLD" and not neighbor_vectors.size else settings.model,
+        breakpoints=np.array(result["breakpoints"]),
+        lam=result["lam"].reshape(shape),
+        kernel_params=np.array(result["kernel"]),
+        blend_joins=result["blend_joins"],
+        planets=known,
+        cdppv=float(result["cdpp_validation"].mean()),
+        cdpp_by_order=result["cdpp_by_order"],
+        lambda_grid=result["lambda_grid"],
+        validation=result["validation"].reshape(*shape, len(result["lambda_grid"]), -1),
+        seed=settings.seed,
+        inputs=[star.path] if star.path else [],
+        **_masks(result["flags"]),
+    )
+    _take_model(record, result)
+    if shape[0] < len(breakpoints):
+        notes.append("a segment had almost no usable cadences, and was merged with the one beside it")
+    if found := np.sum((result["flags"] & _TRANSIT > 0) & ~transits):
+        notes.append(f"deep transits or eclipses were found, and their {found} cadences are masked (transitmask)")
+    record.warnings = notes + doubts(record)
+    return record
+
+
+def recompute(record: Record, threads: int) -> list[str]:
+    """The final model again, from the record's hyperparameters and masks. Returns any doubts."""
+    star = record.photometry
+    count = len(star.time)
+    flags = np.zeros(count, np.uint8)
+    for name, bit in _MASKS.items():
+        try:
+            rows = np.asarray(getattr(record, name))
+            flags[rows if rows.dtype == bool else rows.astype(int)] |= bit
+        except (IndexError, TypeError, ValueError):
+            raise InputError(f"{name} must hold row numbers from 0 to {count - 1}") from None
+    stored = flags.copy()
+
+    shapes = np.zeros((count, len(record.transits)))
+    for column, transit in enumerate(record.transits):
+        shapes[:, column] = transit.shape(star.time)
+    # A fitted transit's cadences are the data for its depth, even if they were masked or clipped as dips.
+    fitted = shapes.any(axis=1)
+    flags[fitted] &= 0xFF ^ _TRANSIT
+    flags[fitted & (record.flux < np.nanmedian(record.flux))] &= 0xFF ^ _OUTLIER
+    check_room(flags & (_BAD | _MISSING) == 0, flags > 0)
+
+    lam, kernel = np.asarray(record.lam, float), np.asarray(record.kernel_params, float)
+    if lam.ndim != 2 or kernel.shape != (3,):
+        raise InputError("lam must have shape (segments, orders), and kernel_params three values")
+    hyperparameters = {
+        "breakpoints": _check_breakpoints(record.breakpoints),
+        "pld_order": lam.shape[1],
+        "lam": lam.ravel().tolist(),
+        "kernel": kernel.tolist(),
+        "blend_joins": record.blend_joins,
+    }
+    arrays = _arrays(star, record.neighbor_vectors, flags) | {"transit_shapes": shapes}
+    result = _call(core.compute, arrays, hyperparameters, threads=threads)
+
+    for name, rows in _masks(stored | result["flags"]).items():
+        setattr(record, name, rows)
+    _take_model(record, result)
+    depths = zip(record.transits, result["transit_depth"], result["transit_depth_err"], strict=True)
+    record.transits = [replace(transit, depth=float(d), depth_err=float(e)) for transit, d, e in depths]
+    if result["rounding_limited"]:
+        return [
+            f"the stored λ reaches {lam.max():.1e}, where double precision fails, so the flux depends on rounding "
+            "by up to about 100 ppm. detrend() on this file chooses a safe λ"
+        ]
+    return []

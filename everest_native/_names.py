@@ -1,0 +1,18 @@
+"""Names of output files. They come from the input's name, so no header can steer them."""
+
+import re
+from pathlib import Path
+
+
+def stem(source: Path) -> str:
+    """The input's name without its FITS endings, or those of an earlier result."""
+    bare = re.sub(r"(-targ|_tp|_everest)?(\.(fits?|fts))?(\.gz)?$", "", source.name, count=1, flags=re.IGNORECASE)
+    return bare.lstrip(".") or "star"
+
+
+def result_name(source: Path) -> str:
+    return f"{stem(source)}_everest.fits"
+
+
+def dvs_name(source: Path) -> str:
+    return f"{stem(source)}_dvs.pdf"

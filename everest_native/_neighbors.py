@@ -1,0 +1,229 @@
+"""Other stars' pixels as regressors: choosing the stars, and putting them on the target's cadences."""
+
+import hashlib
+import os
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ._errors import InputError, naming
+from ._fits import peek
+from ._photometry import Photometry, white_noise
+from ._sources import load_photometry
+from ._target import Target
+from ._timeline import cadence_length, long_cadence_bin
+from ._types import Floats, Ints
+
+_MOST_CONTAMINATION = 0.01  # 5 magnitudes
+_FAINTEST = 3.0  # magnitudes beyond the preferred range; fainter stars add more noise than they explain
+_LEAST_COVERAGE = 0.98
+_SUFFIXES = (".fits", ".fit", ".fts", ".gz")
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A file, as far as its primary header tells."""
+
+    path: Path
+    target: Target
+    detrended: bool  # an EVEREST file rather than a target pixel file
+
+
+@dataclass(frozen=True)
+class Neighbor:
+    """A star's fractional pixel fluxes at its good cadences. It serves any target."""
+
+    path: Path
+    target: Target
+    time: Floats
+    cadn: Ints | None  # the mission's numbers
+    fractions: Floats  # (good cadences, pixels); single precision is far below their noise
+    objection: str | None  # why it would not be chosen, though it may be used if the user lists it
+
+
+def index_folder(folder: Path) -> list[Entry]:
+    """The folder's FITS files from a known mission, in order of name."""
+    try:
+        names = sorted(name for name in os.listdir(folder) if name.lower().endswith(_SUFFIXES))
+    except OSError as error:
+        raise InputError(f"{folder}: the folder cannot be read: {error.strerror}") from None
+    entries = []
+    for name in names:
+        header = peek(folder / name)
+        try:
+            entries.append(Entry(folder / name, Target.from_header(header), "VERSION" in header))
+        except InputError:
+            continue  # an unrelated file
+    return entries
+
+
+def prepare(path: Path) -> Neighbor:
+    star = load_photometry(path)
+    flux = star.pixels.sum(axis=1)
+    good = np.flatnonzero(star.usable & (flux > 5 * star.flux_err) & (star.flux_err > 0))
+    if len(good) < star.usable.sum() / 2:
+        raise InputError(f"{path}: the star is too faint to serve as a neighbour. Choose a brighter one")
+    # A cosmic ray that the mission missed would print itself on the target.
+    level = flux[good]
+    above = level[1:-1] - np.maximum(level[:-2], level[2:])
+    good = good[~np.r_[False, above > 10 * white_noise(level), False]]
+    objection = None
+    if star.stamp.contamination > _MOST_CONTAMINATION:
+        objection = "another source within 5 magnitudes is in its aperture"
+    elif star.stamp.trail_escapes:
+        objection = "its bleed trail leaves the stamp"
+    fractions = (star.pixels[good] / flux[good, None]).astype(np.float32)
+    return Neighbor(
+        path, star.target, star.time[good], star.cadn[good] if star.numbered else None, fractions, objection
+    )
+
+
+def ranked(target: Target, short_cadence: bool, entries: Iterable[Entry], seed: int) -> list[Entry]:
+    """The files that could serve the target, best first.
+
+    Stars in the preferred magnitudes come first, those on the target's module before the others, in an
+    order drawn from the seed. That order does not depend on the target or on which other files exist, so
+    a module's stars share their neighbours, and a new file displaces at most one.
+    """
+    mission = target.mission
+    low, high = mission.short_cadence_neighbor_magnitudes if short_cadence else mission.neighbor_magnitudes
+    faintest = max(high + _FAINTEST, (target.magnitude or 0) + 0.5)
+
+    def suits(other: Target) -> bool:
+        same_mode = None in (other.mode, target.mode) or other.mode == target.mode
+        return same_mode and _same_season(target, other) and not other.same_star(target)
+
+    def rank(entry: Entry) -> tuple[float, bool, bytes, bool]:
+        other = entry.target
+        outside = _FAINTEST if other.magnitude is None else max(low - other.magnitude, other.magnitude - high, 0)
+        draw = hashlib.blake2b(f"{seed} {other.id or other.position}".encode(), digest_size=8).digest()
+        return np.ceil(outside), other.group != target.group, draw, entry.detrended
+
+    return sorted((e for e in entries if suits(e.target) and (e.target.magnitude or 0) <= faintest), key=rank)
+
+
+def _same_season(a: Target, b: Target) -> bool:
+    if a.mission != b.mission:
+        return False
+    return None in (a.season, b.season) or a.season in (b.season, b.whole_season) or b.season == a.whole_season
+
+
+def _keys(star: Photometry, neighbor: Neighbor) -> tuple[Floats, Floats]:
+    """The target's and the neighbour's cadences, counted on one scale."""
+    if star.numbered and neighbor.cadn is not None:
+        return star.cadn.astype(float), neighbor.cadn.astype(float)
+    # Cutouts have no numbers. Barycentric times differ by far less than a cadence within a CCD.
+    step = cadence_length(star.time)
+    ours, theirs = star.time / step, neighbor.time / step
+    nearest = ours[np.rint(np.interp(theirs, ours, np.arange(len(ours)))).astype(int)]
+    return ours, np.where(np.abs(nearest - theirs) < 0.5, nearest, theirs)
+
+
+def check_match(star: Photometry, neighbor: Neighbor, chosen: Sequence[Neighbor]) -> None:
+    """Raise if the neighbour cannot serve this target, beside those already chosen."""
+    target, other = star.target, neighbor.target
+    if other.same_star(target) or (star.path and os.path.samefile(star.path, neighbor.path)):
+        raise InputError("this neighbour is the target itself. Take it off the list")
+    if any(other.same_star(earlier.target) or earlier.path == neighbor.path for earlier in chosen):
+        raise InputError(f"{other.name} is listed twice as a neighbour. Take one off the list")
+    if not _same_season(target, other):
+        kind = target.mission.season_key.lower()
+        raise InputError(
+            f"this neighbour is from {other.mission.name} {other.mission.season_key.lower()} {other.season}, "
+            f"and the target from {target.mission.name} {kind} {target.season}. Use stars of the same {kind}"
+        )
+    if abs(cadence_length(neighbor.time) / cadence_length(star.time) - 1) > 0.1:
+        raise InputError("this neighbour has another cadence than the target. Use stars of the same cadence")
+    ours, theirs = _keys(star, neighbor)
+    ours, theirs = ours[star.usable], np.sort(theirs)
+    nearest = theirs[np.rint(np.interp(ours, theirs, np.arange(len(theirs)))).astype(int)]
+    coverage = np.mean(np.abs(nearest - ours) <= 3 * long_cadence_bin(star.time))
+    if coverage < _LEAST_COVERAGE:
+        raise InputError(
+            f"this neighbour covers only {coverage:.0%} of the target's cadences, so it is trimmed or has gaps. "
+            "Use its whole file, or another star"
+        )
+
+
+def choose(
+    star: Photometry,
+    entries: Iterable[Entry],
+    count: int,
+    seed: int,
+    threads: int = 1,
+    load: Callable[[Path], Neighbor] = prepare,
+) -> list[Neighbor]:
+    """The best `count` of the entries that turn out to be sound."""
+
+    def attempt(entry: Entry) -> Neighbor | None:
+        try:
+            return load(entry.path)
+        except InputError:
+            return None
+
+    queue = ranked(star.target, long_cadence_bin(star.time) > 1, entries, seed)
+    chosen: list[Neighbor] = []
+    with ThreadPoolExecutor(_readers(star, threads)) as pool:
+        while queue and len(chosen) < count:
+            batch, queue = queue[: count - len(chosen)], queue[count - len(chosen) :]
+            for neighbor in pool.map(attempt, batch):
+                if neighbor is None or neighbor.objection:
+                    continue
+                try:
+                    check_match(star, neighbor, chosen)
+                except InputError:
+                    continue
+                chosen.append(neighbor)
+    return chosen
+
+
+def listed(star: Photometry, paths: Sequence[Path], threads: int = 1) -> list[Neighbor]:
+    """The user's own choice. A file that cannot serve is an error."""
+    chosen: list[Neighbor] = []
+    with ThreadPoolExecutor(_readers(star, threads)) as pool:
+        for neighbor in pool.map(prepare, paths):
+            with naming(neighbor.path):
+                check_match(star, neighbor, chosen)
+            chosen.append(neighbor)
+    return chosen
+
+
+def _readers(star: Photometry, threads: int) -> int:
+    """Unzipping releases the GIL, so threads help; but each holds a whole file's pixels."""
+    return threads if len(star.time) < 20_000 else 1
+
+
+def vectors(star: Photometry, neighbors: Sequence[Neighbor]) -> Floats:
+    """(n, all their pixels) The neighbours at the target's cadences, interpolated where they are flagged."""
+    out = np.empty((len(star.time), sum(neighbor.fractions.shape[1] for neighbor in neighbors)))
+    first = 0
+    for neighbor in neighbors:
+        ours, theirs = _keys(star, neighbor)
+        theirs, rows = np.unique(theirs, return_index=True)
+        place = np.interp(ours, theirs, np.arange(len(theirs)))
+        left = place.astype(int)
+        block = out[:, first : first + neighbor.fractions.shape[1]]
+        block[:] = neighbor.fractions[rows[left]]
+        between = np.flatnonzero(place > left)
+        right = neighbor.fractions[rows[left[between] + 1]]
+        block[between] += (place - left)[between, None] * (right - block[between])
+        first += block.shape[1]
+    return out
+
+
+def shortfall(star: Photometry, found: int, wanted: int, model: str) -> list[str]:
+    """The note for a star that got fewer neighbours than were asked for."""
+    if found and found < wanted:
+        return [f"only {found} of the {wanted} neighbours asked for were found, which may cost some precision"]
+    if found:
+        return []
+    mission = star.target.mission
+    low, high = mission.neighbor_magnitudes
+    return [
+        f"there are no neighbours, so {'rPLD is run instead of nPLD' if model == 'nPLD' else f'{model} runs without'}"
+        f". For 10 to 20 % less noise, put the pixel files of ten stars of magnitude {low:g} to {high:g} from the "
+        f"same {mission.season_key.lower()} beside the target's, or name their folder as neighbors"
+    ]

@@ -1,0 +1,120 @@
+"""Ephemerides of known planets, and the cadences that they mask."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ._arrays import as_days
+from ._errors import InputError
+from ._limits import FEWEST_CADENCES
+from ._missions import Mission
+from ._timeline import FULL_JULIAN_DATE, cadence_length
+from ._transit import transit_shape
+from ._types import Bools, Floats
+
+
+class Planet(NamedTuple):
+    """Days; t0 is in the light curve's time system."""
+
+    t0: float
+    period: float
+    duration: float
+
+    def offsets(self, time: Floats) -> Floats:
+        """Days from the nearest mid-transit."""
+        offsets: Floats = (time - self.t0 + self.period / 2) % self.period - self.period / 2
+        return offsets
+
+    def covers(self, time: Floats) -> Bools:
+        return np.abs(self.offsets(time)) < self.duration / 2
+
+
+@dataclass(frozen=True)
+class FittedTransit:
+    """A transit whose depth is solved for together with the PLD weights."""
+
+    planet: Planet
+    impact: float
+    limb_darkening: tuple[float, float]
+    depth: float  # at mid-transit, as a fraction of the median flux
+    depth_err: float = math.nan
+
+    def shape(self, time: Floats) -> Floats:
+        return transit_shape(
+            time,
+            *self.planet,
+            depth=float(np.clip(self.depth, 1e-6, 0.5)),  # sets the planet's size, and so the ingress
+            impact=self.impact,
+            limb_darkening=self.limb_darkening,
+            exposure=cadence_length(time),
+        )
+
+
+def check_ephemeris(t0: Any, period: Any, duration: Any) -> Planet:
+    """The three values in days, if they can describe a transit."""
+    days = [as_days(name, value) for name, value in zip(Planet._fields, (t0, period, duration), strict=True)]
+    for name, value in zip(Planet._fields, days, strict=True):
+        if value.shape != () or not np.isfinite(value):
+            raise InputError(f"the planet's {name} is {value}, but must be one finite number of days")
+        if name != "t0" and value <= 0:
+            raise InputError(f"the planet's {name} is {value:g}, but must be a positive number of days")
+    planet = Planet(*map(float, days))
+    if planet.duration >= planet.period:
+        raise InputError(
+            f"the planet's duration, {planet.duration:g}, is not shorter than its period, {planet.period:g}. "
+            "Both are in days, and the order is (t0, period, duration)"
+        )
+    return planet
+
+
+def make_planet(values: Any, mission: Mission, time: Floats, notes: list[str]) -> Planet:
+    """Check a (t0, period, duration) triple, and bring a full BJD into the light curve's time system."""
+    try:
+        t0, period, duration = values
+    except (TypeError, ValueError):
+        raise InputError(f"a planet is {values!r}, but must be (t0, period, duration) in days") from None
+    planet = check_ephemeris(t0, period, duration)
+    if planet.t0 > FULL_JULIAN_DATE:
+        planet = planet._replace(t0=planet.t0 - mission.time_offset)
+    elif abs(planet.t0 - time[0]) > 20_000:
+        notes.append(
+            f"the planet's t0, {planet.t0:g}, is over 50 years from the data. If it is an MJD, give a full BJD"
+        )
+    # A central transit of the Sun lasts 0.076 d (P / 1 d)^(1/3); few stars give over four times that.
+    if planet.duration > min(max(0.3 * planet.period ** (1 / 3), 0.4), 0.99):
+        notes.append(
+            f"the planet's duration, {planet.duration:g} days, is long for a period of {planet.period:g} days. "
+            f"If it is in hours, pass {planet.duration / 24:.4g}"
+        )
+    if not planet.covers(time).any():
+        notes.append(f"the planet with period {planet.period:g} days has no transit in the data, so it masks nothing")
+    return planet
+
+
+def make_planets(planets: Any, mission: Mission, time: Floats, notes: list[str]) -> list[Planet]:
+    if isinstance(planets, str) or not isinstance(planets, Iterable):
+        raise InputError(f"planets is {planets!r}, but must be a list of (t0, period, duration) in days")
+    planets = list(planets)
+    if len(planets) == 3 and not any(isinstance(item, list | tuple) or np.ndim(item) for item in planets):
+        planets = [planets]  # one triple, without the list around it
+    return [make_planet(values, mission, time, notes) for values in planets]
+
+
+def in_transit(planets: Iterable[Planet], time: Floats) -> Bools:
+    mask = np.zeros(len(time), bool)
+    for planet in planets:
+        mask |= planet.covers(time)
+    return mask
+
+
+def check_room(usable: Bools, masked: Bools) -> None:
+    """Refuse masks that leave too little to fit."""
+    left, needed = np.sum(usable & ~masked), max(FEWEST_CADENCES, usable.sum() // 10)
+    if left < needed:
+        raise InputError(
+            f"the masks leave too little to fit: {left} of {usable.sum()} usable cadences, and {needed} are "
+            "needed. Check that the planets' durations are in days"
+        )

@@ -1,0 +1,57 @@
+"""Everything that one de-trended star consists of, and that its file stores."""
+
+import math
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from ._photometry import Photometry
+from ._planets import FittedTransit, Planet
+from ._types import Floats, Ints
+
+MODELS = ("nPLD", "rPLD", "pPLD")
+MOST_CBVS = 5
+
+
+def _none() -> Floats:
+    return np.zeros(0)
+
+
+@dataclass
+class Record:
+    """Shapes are in cadences n, segments s and PLD orders o. CDPP is in ppm; NaN means unknown."""
+
+    photometry: Photometry
+    neighbor_vectors: Floats  # (n, the neighbours' pixels)
+    neighbors: list[int]  # their catalogue numbers; 0 for a star that has none
+    model: str
+
+    breakpoints: Ints  # (s)
+    lam: Floats  # (s, o)
+    kernel_params: Floats  # white, amplitude, timescale
+    blend_joins: bool
+
+    badmask: Ints
+    nanmask: Ints
+    outmask: Ints
+    transitmask: Ints
+
+    flux: Floats = field(default_factory=_none)  # (n)
+    fcor: Floats = field(default_factory=_none)  # (n)
+    cbv: Floats | None = None  # (n, MOST_CBVS)
+    cbv_num: int = 1
+    planets: list[Planet] = field(default_factory=list)
+    transits: list[FittedTransit] = field(default_factory=list)
+
+    cdpp: float = math.nan
+    cdppr: float = math.nan
+    cdppv: float = math.nan
+    depth_kept: float = math.nan
+    cdpp_by_order: Floats = field(default_factory=_none)  # (o)
+    lambda_grid: Floats = field(default_factory=_none)  # (grid)
+    validation: Floats | None = None  # (s, o, grid, folds) ppm
+
+    seed: int = 0
+    warnings: list[str] = field(default_factory=list)
+    inputs: list[Path] = field(default_factory=list)  # the files read, which write() must spare; not stored

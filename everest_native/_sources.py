@@ -1,0 +1,99 @@
+"""Opens whatever the user gave as a star, and tells the kinds of file apart."""
+
+import io
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from ._aperture import aperture_kind
+from ._errors import InputError, naming
+from ._extract import extract
+from ._fits import as_path, open_fits, value
+from ._photometry import Photometry, check_usable, flag_bad
+from ._read_result import FORMAT_KEY, read_record
+from ._record import Record
+from ._timeline import make_timeline
+from ._tpf import PixelFile, read_pixel_file
+
+
+def read(source: Path | IO[bytes]) -> PixelFile | Record:
+    """A target pixel file, or an EVEREST light curve file."""
+    with open_fits(source) as reader:
+        primary = reader.header
+        if reader.next_header() is None:
+            raise InputError(
+                "the file ends after its first header: it is cut short, or a plain image. "
+                "Download the target pixel file again"
+            )
+        columns = reader.column_shapes()
+        if "FRAW" in columns or FORMAT_KEY in primary:
+            return read_record(reader, primary)
+        if columns.get("FLUX"):
+            return read_pixel_file(reader, primary)
+        if "RAW_FLUX" in columns and str(value(primary, "VERSION")).startswith("1"):
+            raise InputError(
+                "this is an EVEREST 1.0 file, which holds no pixels. "
+                "Give the star's target pixel file, or its EVEREST 2.0 file"
+            )
+        raise InputError(
+            "this is a light curve or another table without pixels, and PLD needs the pixels. "
+            "Give the star's target pixel file, whose name ends in -targ.fits.gz or _tp.fits"
+        )
+
+
+def open_record(path: Path) -> Record:
+    """The result that an EVEREST file stores."""
+    with naming(path):
+        record = read(path)
+        if not isinstance(record, Record):
+            raise InputError("this is a target pixel file, not yet de-trended. Pass it to detrend()")
+    record.photometry.path = path
+    record.inputs = [path.resolve()]
+    return record
+
+
+def load(source: Any, aperture: Any = "auto", quality_bitmask: int | None = None) -> tuple[Photometry, Record | None]:
+    """A star ready for the fit, and the earlier result if `source` is an EVEREST file."""
+    if isinstance(source, str | os.PathLike):
+        path: Path | None = as_path(source)
+        opened: Path | IO[bytes] = as_path(source)
+    elif hasattr(source, "hdu") and hasattr(source, "pipeline_mask"):  # lightkurve's, perhaps edited in memory
+        origin = getattr(source, "path", None)
+        path = Path(origin) if isinstance(origin, str | os.PathLike) and os.path.isfile(origin) else None
+        opened = io.BytesIO()
+        type(source.hdu)([hdu.copy() for hdu in source.hdu]).writeto(opened, output_verify="ignore")
+        opened.seek(0)
+    else:
+        raise InputError(
+            f"source is a {type(source).__name__}, but must be the path of a target pixel file or an EVEREST file, "
+            "or a lightkurve target pixel file"
+        )
+    with naming(path or "the lightkurve target pixel file"):
+        contents = read(opened)
+        if isinstance(contents, PixelFile):
+            return replace(extract(contents, aperture, quality_bitmask), path=path), None
+        if aperture_kind(aperture) != "auto":
+            raise InputError(
+                "an EVEREST file holds only the pixels of its own aperture. "
+                "To choose another, give the target pixel file"
+            )
+        return replace(_reflag(contents.photometry, quality_bitmask), path=path), contents
+
+
+def load_photometry(path: Path) -> Photometry:
+    return load(path)[0]
+
+
+def _reflag(star: Photometry, quality_bitmask: int | None) -> Photometry:
+    """Flags for a new fit. The original's bit 23 also covers 10-sigma points, deep eclipses among them."""
+    if FORMAT_KEY in star.headers.primary and quality_bitmask is None:
+        return star
+    notes = list(star.notes)
+    timeline = make_timeline(star.time, star.cadn, star.target.mission, [])
+    bad = flag_bad(star.quality, timeline, star.target, quality_bitmask, notes) & ~star.missing
+    bad |= ~star.missing & ~(np.nan_to_num(star.flux_err) > 0)
+    check_usable(~(bad | star.missing))
+    return replace(star, bad=bad, notes=notes)

@@ -1,0 +1,189 @@
+// Checks shapes, takes views, releases the GIL and calls the core. Arrays are never converted here.
+// No classes are registered, so the modules of several vector levels can be loaded side by side.
+#include <pybind11/numpy.h>
+#include <pybind11/stl.h>
+
+#include <optional>
+#include <string>
+
+#include "everest/everest.hpp"
+
+namespace everest::bindings {
+namespace {
+
+namespace py = pybind11;
+using namespace py::literals;
+
+template <class T>
+using Array = py::array_t<T, py::array::c_style>;
+using Doubles = Array<double>;
+
+void check_shape(const py::array& array, const char* name, int dimensions, py::ssize_t rows = -1) {
+  if (array.ndim() != dimensions || (rows >= 0 && array.shape(0) != rows))
+    throw std::invalid_argument(std::string(name) + " has the wrong shape");
+  if (reinterpret_cast<std::uintptr_t>(array.data()) % array.itemsize() != 0)
+    throw std::invalid_argument(std::string(name) + " is not aligned in memory");
+}
+
+// The arrays of one star. Holding them keeps the views valid while the GIL is released.
+class StarArrays {
+ public:
+  explicit StarArrays(const py::dict& arrays) : arrays_(arrays.attr("copy")()) {
+    star.time = get<double>("time", 1, nullptr);
+    star.pixel_flux = get<double>("pixels", 2, &star.pixels);
+    star.flux_err = get<double>("flux_err", 1, nullptr);
+    star.flags = get<std::uint8_t>("flags", 1, nullptr);
+    star.neighbors = get<double>("neighbors", 2, &star.neighbor_pixels);
+    star.transit_shapes = get<double>("transit_shapes", 2, &star.transits);
+    star.cadences = rows_ < 0 ? 0 : rows_;
+  }
+
+  Star star;
+
+ private:
+  template <class T>
+  const T* get(const char* name, int dimensions, std::size_t* columns) {
+    if (!arrays_.contains(name)) return nullptr;
+    if (!py::isinstance<Array<T>>(arrays_[name]))
+      throw py::type_error(std::string(name) + " must be a C-contiguous array of the right type");
+    const auto array = py::reinterpret_borrow<Array<T>>(arrays_[name]);
+    check_shape(array, name, dimensions, rows_);
+    rows_ = array.shape(0);
+    if (columns) *columns = array.shape(1);
+    return array.data();
+  }
+
+  py::dict arrays_;
+  py::ssize_t rows_ = -1;
+};
+
+template <class T>
+Array<T> to_array(const std::vector<T>& values) {
+  return Array<T>(static_cast<py::ssize_t>(values.size()), values.data());
+}
+
+Kernel to_kernel(const std::array<double, 3>& values) { return {values[0], values[1], values[2]}; }
+
+Hyperparameters to_hyperparameters(const py::dict& values) {
+  Hyperparameters hyper;
+  hyper.breakpoints = values["breakpoints"].cast<std::vector<std::size_t>>();
+  hyper.pld_order = values["pld_order"].cast<int>();
+  hyper.lambda = values["lam"].cast<std::vector<double>>();
+  hyper.kernel = to_kernel(values["kernel"].cast<std::array<double, 3>>());
+  hyper.blend_joins = values["blend_joins"].cast<bool>();
+  return hyper;
+}
+
+py::dict to_dict(const Result& result) {
+  const Hyperparameters& hyper = result.hyperparameters;
+  const Kernel& kernel = hyper.kernel;
+  return py::dict(
+      "flux"_a = to_array(result.flux), "flags"_a = to_array(result.flags),
+      "breakpoints"_a = hyper.breakpoints, "lam"_a = to_array(hyper.lambda),
+      "kernel"_a = py::make_tuple(kernel.white, kernel.amplitude, kernel.timescale),
+      "blend_joins"_a = hyper.blend_joins, "cdpp"_a = result.cdpp, "cdpp_raw"_a = result.cdpp_raw,
+      "depth_kept"_a = result.depth_kept, "transit_depth"_a = to_array(result.transit_depth),
+      "transit_depth_err"_a = to_array(result.transit_depth_err),
+      "rounding_limited"_a = result.rounding_limited,
+      "cdpp_by_order"_a = to_array(result.cdpp_by_order),
+      "cdpp_validation"_a = to_array(result.cdpp_validation),
+      "lambda_grid"_a = to_array(result.lambda_grid), "validation"_a = to_array(result.validation));
+}
+
+// Runs the fit without the GIL. The core's progress reports give Python its chance to raise,
+// from a signal handler (Ctrl-C) or from the caller's own function.
+template <class Fit>
+py::dict run(Options options, const py::object& progress, Fit fit) {
+  std::optional<py::error_already_set> raised;
+  options.progress = [&](double fraction) {
+    const py::gil_scoped_acquire gil;
+    try {
+      if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+      if (!progress.is_none()) progress(fraction);
+    } catch (const py::error_already_set& error) {
+      raised = error;
+    }
+    return !raised;
+  };
+  Result result;
+  try {
+    const py::gil_scoped_release released;
+    result = fit(options);
+  } catch (...) {
+    if (!raised) throw;
+  }
+  if (raised) throw *raised;
+  return to_dict(result);
+}
+
+Method to_method(const std::string& name) {
+  if (name == "grid") return Method::kGrid;
+  if (name == "powell") return Method::kPowell;
+  throw std::invalid_argument("unknown method " + name);
+}
+
+// The highest x86-64 level that this CPU and operating system can run; 1 on other architectures.
+int cpu_level() {
+#if defined(__x86_64__) && defined(__GNUC__)
+  if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("fma")) return 1;
+  const bool avx512 = __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
+                      __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512bw");
+  return avx512 ? 4 : 3;
+#else
+  return 1;
+#endif
+}
+
+}  // namespace
+
+void define(py::module_& module) {
+  module.def("cpu_level", cpu_level);
+  module.def(
+      "detrend",
+      [](const py::dict& arrays, const std::string& method, int pld_order,
+         std::vector<std::size_t> breakpoints, int threads, std::uint64_t seed,
+         const py::object& progress) {
+        const StarArrays input(arrays);
+        return run({to_method(method), pld_order, std::move(breakpoints), threads, seed, {}},
+                   progress, [&](const Options& options) { return detrend(input.star, options); });
+      },
+      "arrays"_a, "method"_a = "grid", "pld_order"_a = 3,
+      "breakpoints"_a = std::vector<std::size_t>(), "threads"_a = 1, "seed"_a = 0,
+      "progress"_a = py::none());
+  module.def(
+      "compute",
+      [](const py::dict& arrays, const py::dict& hyperparameters, int threads,
+         const py::object& progress) {
+        const StarArrays input(arrays);
+        const Hyperparameters hyper = to_hyperparameters(hyperparameters);
+        Options settings;
+        settings.threads = threads;
+        return run(settings, progress,
+                   [&](const Options& options) { return compute(input.star, hyper, options); });
+      },
+      "arrays"_a, "hyperparameters"_a, "threads"_a = 1, "progress"_a = py::none());
+  module.def(
+      "cdpp",
+      [](const Doubles& flux, std::size_t bin) {
+        check_shape(flux, "flux", 1);
+        const py::gil_scoped_release released;
+        return cdpp(flux.data(), flux.size(), bin);
+      },
+      "flux"_a.noconvert(), "bin"_a = 1);
+  module.def(
+      "log_likelihood",
+      [](const Doubles& time, const Doubles& flux, const Doubles& flux_err,
+         const std::array<double, 3>& kernel) {
+        check_shape(time, "time", 1);
+        check_shape(flux, "flux", 1, time.size());
+        check_shape(flux_err, "flux_err", 1, time.size());
+        const py::gil_scoped_release released;
+        return log_likelihood(time.data(), flux.data(), flux_err.data(), time.size(),
+                              to_kernel(kernel));
+      },
+      "time"_a.noconvert(), "flux"_a.noconvert(), "flux_err"_a.noconvert(), "kernel"_a);
+}
+
+}  // namespace everest::bindings
+
+PYBIND11_MODULE(_core, module) { everest::bindings::define(module); }

@@ -1,0 +1,95 @@
+// The public functions: they check their arguments and call the parts.
+#include "everest/everest.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "search.hpp"
+#include "segments.hpp"
+#include "solve.hpp"
+#include "statistics.hpp"
+
+namespace everest {
+namespace {
+
+using detail::Index;
+using detail::require;
+using detail::Vector;
+
+void check_order(int order) {
+  require(order >= 1 && order <= detail::kOrders,
+          "pld_order is " + std::to_string(order) + ", but must be 1, 2 or 3");
+}
+
+void check_threads(int threads) {
+  require(threads >= 1, "threads is " + std::to_string(threads) + ", but must be at least 1");
+}
+
+void check_kernel(const Kernel& kernel) {
+  require(kernel.white >= 0 && kernel.white < 1e40 && kernel.amplitude >= 0 &&
+              kernel.amplitude < 1e40 && kernel.timescale > 1e-30 && kernel.timescale < 1e30,
+          "the kernel needs a finite white term and amplitude >= 0, and a finite timescale > 0");
+}
+
+Vector finite_vector(const double* values, std::size_t count, const std::string& name) {
+  require(values && count > 0, name + " is empty");
+  const Vector copy = Eigen::Map<const Vector>(values, static_cast<Index>(count));
+  require((copy.array().abs() < 1e30).all(), name + " must be finite");
+  return copy;
+}
+
+}  // namespace
+
+Result detrend(const Star& star, const Options& options) {
+  check_order(options.pld_order);
+  check_threads(options.threads);
+  const detail::Problem problem(star);
+  detail::Workers workers(options.threads, options.progress);
+  Result result = detail::search(problem, options, workers, 0.8);
+  detail::solve(problem, result, workers, 0.2);
+  result.cdpp_by_order.push_back(result.cdpp);
+  return result;
+}
+
+Result compute(const Star& star, const Hyperparameters& hyperparameters, const Options& options) {
+  check_order(hyperparameters.pld_order);
+  check_threads(options.threads);
+  check_kernel(hyperparameters.kernel);
+  const detail::Problem problem(star);
+  Result result;
+  Hyperparameters& hyper = result.hyperparameters = hyperparameters;
+  hyper.breakpoints = detail::complete_breakpoints(hyper.breakpoints, problem.size());
+  require(hyper.lambda.size() == hyper.breakpoints.size() * hyper.pld_order,
+          "lambda must have one value for each segment and order");
+  for (const double lambda : hyper.lambda)
+    require(lambda >= 0 && lambda < 1e100, "lambda must be finite and not negative");
+  result.flags = problem.flags;
+  for (Index i = 0; i < problem.size(); ++i)
+    if (problem.faint[i]) result.flags[i] |= kOutlier;
+  detail::Workers workers(options.threads, options.progress);
+  detail::solve(problem, result, workers, 1);
+  return result;
+}
+
+double cdpp(const double* flux, std::size_t count, std::size_t bin) {
+  require(bin >= 1 && bin <= 1000000, "bin must be between 1 and a million");
+  const double ppm =
+      detail::proxy_cdpp(finite_vector(flux, count, "flux"), static_cast<Index>(bin));
+  require(std::isfinite(ppm), "the median flux is zero");
+  return ppm;
+}
+
+double log_likelihood(const double* time, const double* flux, const double* flux_err,
+                      std::size_t count, const Kernel& kernel) {
+  check_kernel(kernel);
+  const Vector t = finite_vector(time, count, "time");
+  const Vector error = finite_vector(flux_err, count, "flux_err");
+  require(std::is_sorted(t.begin(), t.end()), "the times must be in ascending order");
+  require(error.minCoeff() > 1e-30, "flux_err must be positive");
+  const double value = detail::matern_log_likelihood(t, finite_vector(flux, count, "flux"),
+                                                     error.cwiseAbs2(), kernel);
+  require(std::isfinite(value), "the likelihood is out of range for this kernel and these errors");
+  return value;
+}
+
+}  // namespace everest

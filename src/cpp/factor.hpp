@@ -1,0 +1,38 @@
+// The PLD covariance S (n, n), held as S = F F^T + E by a pivoted Cholesky factorisation.
+//
+// The regressors of one star span only a few hundred directions above the noise, so a few hundred
+// columns of F stand for S, and only those columns of S are ever computed. E is positive
+// semidefinite and its trace is known, which bounds the error. With n columns, E is zero.
+#pragma once
+
+#include "gram.hpp"
+#include "workers.hpp"
+
+namespace everest::detail {
+
+class Factor {
+ public:
+  Factor(const Regressors& regressors, const Priors& priors);
+
+  // Adds columns until trace(E) <= budget, or until only rounding error is left, and returns how
+  // many leading columns meet that budget. `regressors` are those given to the constructor.
+  Index grow(const Regressors& regressors, double budget, Workers& workers);
+
+  View columns(Index count) const { return columns_.leftCols(count); }
+  View columns() const { return columns(rank()); }
+  Index rank() const { return length(trace_) - 1; }
+  double remainder() const { return trace_.back(); }             // trace(E)
+  double typical_variance() const { return typical_variance_; }  // median of diag(S)
+
+ private:
+  void add_block(const Regressors& regressors, double budget);
+
+  Priors priors_;
+  Vector residual_;  // (n) diag(E), or 0 once that is below the floor
+  Vector floor_;     // (n) the rounding error of diag(S)
+  double typical_variance_;
+  Matrix columns_;             // (n, at least rank)
+  std::vector<double> trace_;  // (rank + 1) trace(E) after 0, 1, ... columns
+};
+
+}  // namespace everest::detail

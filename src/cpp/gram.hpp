@@ -1,0 +1,46 @@
+// The PLD covariance sum_n lambda_n X_n X_n^T, without ever forming the design matrices X_n.
+//
+// With X the fractional pixel fluxes and P_m = (X^m)(X^m)^T, powers and products of P being
+// elementwise, Newton's identities sum over all monomials of each order:
+//   X_1 X_1^T = P_1,  X_2 X_2^T = (P_1^2 + P_2) / 2,  X_3 X_3^T = (P_1^3 + 3 P_1 P_2 + 2 P_3) / 6.
+// Neighbours have no cross terms and add (N^n)(N^n)^T. The cost is linear in the pixel count.
+#pragma once
+
+#include <array>
+
+#include "linalg.hpp"
+
+namespace everest::detail {
+
+constexpr int kOrders = 3;
+
+// Prior variances of the weights at each order, (e-/s)^2.
+struct Priors {
+  std::array<double, kOrders> own{}, neighbor{};
+
+  void set(int order, double lambda) { own[order] = neighbor[order] = lambda; }
+  static Priors unit(int order) {
+    Priors priors;
+    priors.set(order, 1);
+    return priors;
+  }
+};
+
+class Regressors {
+ public:
+  // Fractional fluxes of the target (n, pixels) and of its neighbours (n, their pixels).
+  Regressors(Matrix own, Matrix neighbor, int orders = kOrders);
+
+  Index rows() const { return own_[0].rows(); }
+  Regressors subset(const Rows& rows) const;  // rows in any order
+
+  // The covariance (rows, other.rows) between these cadences and the other's.
+  void covariance(const Regressors& other, const Priors& priors, MutableView out) const;
+  Vector variance(const Priors& priors) const;  // its diagonal
+
+ private:
+  Regressors() = default;
+  std::array<Matrix, kOrders> own_, neighbor_;  // the powers 1 to 3; no columns beyond `orders`
+};
+
+}  // namespace everest::detail

@@ -1,0 +1,113 @@
+// Pixel level decorrelation of one star (Luger et al. 2018), from plain arrays.
+//
+// Every function is safe to call from several threads. Bad input throws std::invalid_argument.
+// Structs may gain members at their end, so set members by name.
+#ifndef EVEREST_EVEREST_HPP
+#define EVEREST_EVEREST_HPP
+
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <stdexcept>
+#include <vector>
+
+namespace everest {
+
+// Why a cadence is left out of the fit. It is de-trended all the same, unless it is missing.
+enum Flag : std::uint8_t {
+  kBad = 1,      // flagged by the mission or the caller
+  kMissing = 2,  // no data: the de-trended flux is NaN
+  kOutlier = 4,  // clipped by the fit; may well be astrophysical
+  kTransit = 8,  // in a transit or eclipse
+};
+
+// Views of the caller's arrays, which must outlive the call. Matrices are row-major.
+struct Star {
+  std::size_t cadences = 0;
+  std::size_t pixels = 0;
+  const double* time = nullptr;         // (cadences) days; finite, never decreasing
+  const double* pixel_flux = nullptr;   // (cadences, pixels) e-/s, sky subtracted; NaN if missing
+  const double* flux_err = nullptr;     // (cadences) e-/s, of the sum over the pixels
+  const std::uint8_t* flags = nullptr;  // (cadences) Flag bits; optional
+
+  std::size_t neighbor_pixels = 0;
+  const double* neighbors = nullptr;  // (cadences, neighbor_pixels) each pixel / its star's sum
+
+  // Transits whose depths are solved for with the PLD weights: 0 outside, 1 at full depth.
+  std::size_t transits = 0;
+  const double* transit_shapes = nullptr;  // (cadences, transits)
+};
+
+// How the prior variances are chosen.
+enum class Method {
+  kGrid,    // cross-validation order by order: rPLD, or nPLD when there are neighbours
+  kPowell,  // then Powell's method over all orders at once: pPLD
+};
+
+struct Options {
+  Method method = Method::kGrid;
+  int pld_order = 3;                     // 1 to 3
+  std::vector<std::size_t> breakpoints;  // last row of each segment; empty: find them
+  int threads = 1;                       // the result does not depend on it
+  std::uint64_t seed = 0;                // of the optimisers' restarts
+  // Called on the calling thread, about 20 times a second, with the fraction done.
+  // Returning false stops the fit, which then throws Cancelled.
+  std::function<bool(double)> progress;
+};
+
+// amplitude^2 (1 + x) exp(-x) + white^2 delta, with x = sqrt(3) |dt| / timescale.
+struct Kernel {
+  double white = 0;      // e-/s, beyond flux_err; enters the GP's own fit, not the PLD solve
+  double amplitude = 0;  // e-/s
+  double timescale = 1;  // days
+};
+
+// What detrend() chooses and compute() reuses.
+struct Hyperparameters {
+  std::vector<std::size_t> breakpoints;  // (segments) last row of each
+  int pld_order = 3;
+  std::vector<double> lambda;  // (segments, pld_order) prior variance of the weights, (e-/s)^2
+  Kernel kernel;
+  bool blend_joins = false;  // join segments over their whole overlap, not at one cadence
+};
+
+struct Result {
+  std::vector<double> flux;         // (cadences) e-/s, de-trended; NaN exactly where kMissing
+  std::vector<std::uint8_t> flags;  // (cadences) the input's bits and those that the fit added
+  Hyperparameters hyperparameters;
+  double cdpp = 0;      // ppm, the paper's proxy for the 6-hour precision
+  double cdpp_raw = 0;  // ppm, of the summed pixels
+  // The fraction of a shallow, unmasked 3-hour transit that survives; NaN if the data are too few.
+  double depth_kept = 0;
+  std::vector<double> transit_depth;      // (transits) as a fraction of the median flux
+  std::vector<double> transit_depth_err;  // (transits)
+  bool rounding_limited = false;          // a lambda is too large for double precision
+
+  // Only detrend() fills the rest.
+  std::vector<double> cdpp_by_order;    // (pld_order) ppm
+  std::vector<double> cdpp_validation;  // (segments) ppm, on held-out data
+  std::vector<double> lambda_grid;      // (grid)
+  std::vector<double> validation;  // (segments, pld_order, grid, 3 folds) ppm; NaN if not tried
+};
+
+struct Cancelled : std::runtime_error {
+  Cancelled() : std::runtime_error("the fit was cancelled") {}
+};
+
+// The whole method: outliers, GP, cross-validation and the final model. Ignores kOutlier on input.
+Result detrend(const Star& star, const Options& options = {});
+
+// The final model alone, for the star's present flags. Uses only options.threads and .progress.
+Result compute(const Star& star, const Hyperparameters& hyperparameters,
+               const Options& options = {});
+
+// CDPP in ppm of `count` good cadences, averaged `bin` at a time to reach about 30 minutes.
+double cdpp(const double* flux, std::size_t count, std::size_t bin = 1);
+
+// Log likelihood of zero-mean data under the kernel plus flux_err^2, in O(count).
+double log_likelihood(const double* time, const double* flux, const double* flux_err,
+                      std::size_t count, const Kernel& kernel);
+
+}  // namespace everest
+
+#endif

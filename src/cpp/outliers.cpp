@@ -1,0 +1,75 @@
+#include "outliers.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "statistics.hpp"
+
+namespace everest::detail {
+namespace {
+
+// The residual about its median, in units of its scatter.
+Vector standardise(const Vector& residual, double scatter, double sigma) {
+  return (residual.array() - median(residual)) / std::max(scatter, 1e-3 * sigma);
+}
+
+Flags beyond(const Vector& score, double limit) {
+  Flags flags(score.size());
+  for (Index i = 0; i < score.size(); ++i) flags[i] = std::abs(score[i]) > limit ? kOutlier : 0;
+  return flags;
+}
+
+// A run of outliers that is long beside the filter is more likely a trend that the filter missed.
+// Left out of the trend, it could only grow.
+Flags without_long_runs(Flags flags) {
+  for (auto first = flags.begin(); first != flags.end();) {
+    first = std::find(first, flags.end(), kOutlier);
+    const auto last = std::find_if(first, flags.end(), [](auto flag) { return flag != kOutlier; });
+    if (last - first > kFilterWindow / 2) std::fill(first, last, 0);
+    first = last;
+  }
+  return flags;
+}
+
+// Flags every half hour that lies far below the day around it, out to where the dip has ended.
+void flag_deep_transits(const Vector& flux, double sigma, Index bin, Flags& flags) {
+  constexpr double kDeep = 7, kEnded = 1;  // sigma of the half-hour medians
+  const Index bins = flux.size() / bin;
+  if (bins < kFilterWindow) return;
+  Vector level(bins);
+  for (Index b = 0; b < bins; ++b) level[b] = median(flux.segment(b * bin, bin));
+  const Vector residual = level - running_median(level, kFilterWindow);
+  // Where the star's own slope beats the noise, the running median equals the data and the
+  // residuals vanish. The steps between bins then set the scale.
+  const double steps = robust_sigma(level.tail(bins - 1) - level.head(bins - 1)) / std::sqrt(2.0);
+  const Vector score = standardise(residual, std::max(robust_sigma(residual), steps), sigma);
+  for (Index b = 0; b < bins; ++b) {
+    if (score[b] > -kDeep) continue;
+    Index first = b, last = b;
+    while (first > 0 && score[first] < -kEnded) --first;
+    while (last + 1 < bins && score[last] < -kEnded) ++last;
+    std::fill(flags.begin() + first * bin, flags.begin() + (last + 1) * bin, kTransit);
+    b = last;
+  }
+}
+
+}  // namespace
+
+Flags gross_outliers(const Vector& flux, double sigma) {
+  const Vector residual = flux - running_median(flux, kFilterWindow);
+  // On a steep slope most of those residuals vanish, unlike the ones about a parabola.
+  const Vector rough = flux - savitzky_golay(flux);
+  const double scatter = std::max({robust_sigma(residual), robust_sigma(rough), sigma});
+  return beyond(standardise(residual, scatter, sigma), 10);
+}
+
+Flags clip(const Vector& time, const Vector& flux, const Flags& previous, double sigma, Index bin) {
+  const Rows kept = unflagged(without_long_runs(previous));
+  const Vector smooth = savitzky_golay(take(flux, kept));
+  const Vector residual = flux - interpolate(take(time, kept), smooth, time);
+  Flags flags = beyond(standardise(residual, robust_sigma(residual), sigma), 5);
+  if (bin > 1) flag_deep_transits(flux, sigma, bin, flags);
+  return flags;
+}
+
+}  // namespace everest::detail

@@ -1,0 +1,13 @@
+// The final model, at every cadence, for given hyperparameters and flags.
+#pragma once
+
+#include "problem.hpp"
+#include "workers.hpp"
+
+namespace everest::detail {
+
+// Reads the result's hyperparameters and flags; fills in its flux and the figures derived from it.
+// Advances the workers' progress by `share`.
+void solve(const Problem& problem, Result& result, Workers& workers, double share);
+
+}  // namespace everest::detail

@@ -1,0 +1,183 @@
+#include "validation.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <memory>
+
+#include "statistics.hpp"
+
+namespace everest::detail {
+namespace {
+
+// One fold's normal equations for the columns [A, sqrt(lambda) B]. A is eliminated once, so that
+// each lambda costs a Cholesky factorisation only of the leading columns of B that it needs.
+class FoldEquations {
+ public:
+  FoldEquations(const Folds::Fold& fold, View fixed)
+      : fold_(fold),
+        fixed_(fold.noise.whiten(fixed, fold.training)),
+        lower_(Matrix::Identity(fixed.cols(), fixed.cols())),
+        fixed_data_(inner(fixed_, fold.data)),
+        free_(fixed_.rows(), 0),
+        coupling_(fixed.cols(), 0) {
+    add_gram(lower_, 1, fixed_);
+    require(cholesky(lower_), "the PLD equations are singular: the errors are too small");
+    solve_lower(lower_, fixed_data_);
+  }
+
+  // Takes in those columns of B that are new.
+  void extend(View columns) {
+    const Index old = reduced_.rows(), size = columns.cols(), added = size - old;
+    if (added <= 0) return;
+    reserve_columns(free_, old, size);
+    reserve_columns(coupling_, old, size);
+    auto z = free_.middleCols(old, added);
+    auto v = coupling_.middleCols(old, added);
+    fold_.noise.whiten(columns.rightCols(added), fold_.training, z);
+    v = inner(fixed_, z);
+    solve_lower(lower_, v);
+
+    reduced_.conservativeResize(size, size);
+    reduced_.bottomRows(added).setZero();
+    reduced_.rightCols(added).setZero();
+    auto beside = reduced_.bottomLeftCorner(added, old);
+    auto corner = reduced_.bottomRightCorner(added, added);
+    add_inner(beside, 1, z, free_.leftCols(old));
+    add_inner(beside, -1, v, coupling_.leftCols(old));
+    add_gram(corner, 1, z);
+    add_gram(corner, -1, v);
+    reduced_data_.conservativeResize(size);
+    reduced_data_.tail(added) = inner(z, fold_.data) - inner(v, fixed_data_);
+  }
+
+  // The weights of A and of the first `rank` columns of B; NaN if rounding defeats the solve.
+  void solve(double lambda, Index rank, MutableView fixed, MutableView free) const {
+    Matrix normal = reduced_.topLeftCorner(rank, rank);
+    normal.diagonal().array() += 1 / lambda;
+    free = reduced_data_.head(rank);
+    if (!cholesky(normal)) free.setConstant(kNaN);
+    solve_cholesky(normal, free);
+    fixed = fixed_data_ - product(coupling_.leftCols(rank), free);
+    solve_upper(lower_, fixed);
+  }
+
+ private:
+  const Folds::Fold& fold_;
+  Matrix fixed_;         // whitened A
+  Matrix lower_;         // L L^T = I + A^T A
+  Matrix fixed_data_;    // L^-1 A^T y
+  Matrix free_;          // whitened B
+  Matrix coupling_;      // V = L^-1 A^T B
+  Matrix reduced_;       // B^T B - V^T V, lower triangle
+  Vector reduced_data_;  // B^T y - V^T L^-1 A^T y
+};
+
+// A curve can dip again while lambda is still admitting the smooth terms of the motion. Once it
+// admits hundreds of columns, those are noise, and a fold that has risen only rises further. That
+// fold caps the choice, so the rest of the grid, which costs the most, is not needed.
+bool clearly_overfits(View scatter, Index rank) {
+  constexpr Index kNoiseRank = 200;
+  constexpr double kRisen = 1.2;
+  if (rank < kNoiseRank || scatter.rows() < 2) return false;
+  const auto recent = scatter.bottomRows(2).colwise().minCoeff().array();
+  return (recent > kRisen * scatter.colwise().minCoeff().array()).any();
+}
+
+}  // namespace
+
+Folds::Folds(const Problem& problem, const Rows& rows, const Flags& flags, const Kernel& kernel)
+    : unmasked_(unmasked_positions(rows, flags)),
+      flux_(take(take(problem.flux, rows), unmasked_)),
+      variance_(take(take(problem.variance, rows), unmasked_)),
+      noise_(take(take(problem.time, rows), unmasked_), variance_, kernel),
+      to_ppm_(1e6 / problem.level / std::sqrt(kCdppWindow * problem.bin)),
+      noise_variance_(problem.noise_variance),
+      budget_(kSearchTolerance * problem.noise_variance * length(rows)) {
+  flux_.array() -= median(flux_);
+  const Index n = flux_.size();
+  for (Index f = 0; f < kFolds; ++f) {
+    const Index begin = n * f / kFolds, end = n * (f + 1) / kFolds;
+    const Rows kept = rows_where(n, [&](Index i) { return i < begin || i >= end; });
+    Rows training, cadences;
+    for (const Index i : kept) {
+      training.push_back(unmasked_[i]);
+      cadences.push_back(rows[unmasked_[i]]);
+    }
+    Matern noise = problem.noise(cadences, kernel);
+    Vector data = noise.whiten(flux_, kept);
+    folds_.push_back({begin, end - begin, std::move(training), std::move(noise), std::move(data)});
+  }
+}
+
+Matrix Folds::scatter(const Matrix& models) const {
+  Matrix residual = -take_rows(models, unmasked_);
+  residual.colwise() += flux_;
+  residual.rowwise() -= residual.colwise().mean().eval();
+  // The data minus the GP's prediction of them is diag(variance) K^-1 y.
+  const Matrix rough = variance_.asDiagonal() * noise_.solve(residual);
+  Matrix out(models.cols() / kFolds, kFolds);
+  for (Index j = 0; j < models.cols(); ++j) {
+    const Fold& fold = folds_[j % kFolds];
+    out(j / kFolds, j % kFolds) =
+        to_ppm_ * robust_sigma(rough.col(j).segment(fold.begin, fold.size));
+  }
+  return out;
+}
+
+double Folds::largest_lambda(const Factor& unit) const {
+  const double variance = unit.typical_variance();  // 0 when there are no regressors
+  return variance > 0 ? kRoundingLimit * noise_variance_ / (kEpsilon * variance) : 0;
+}
+
+Matrix sweep(const Folds& folds, View fixed, const Regressors& regressors, int order,
+             const Vector& grid, Workers& workers) {
+  Factor factor(regressors, Priors::unit(order));
+  const Index admitted = (grid.array() <= folds.largest_lambda(factor)).count();
+  std::array<std::unique_ptr<FoldEquations>, kFolds> equations;
+  Matrix scatter = Matrix::Constant(grid.size(), kFolds, kNaN);
+  for (Index done = 0; done < admitted;) {
+    // A stage takes values of lambda until they need enough new columns for efficient products.
+    constexpr Index kStageColumns = 64;
+    const Index old = factor.rank();
+    Rows ranks;
+    while (done + length(ranks) < admitted && factor.rank() < old + kStageColumns) {
+      const double lambda = grid[done + length(ranks)];
+      ranks.push_back(lambda > 0 ? factor.grow(regressors, folds.budget() / lambda, workers) : 0);
+    }
+    const View free = factor.columns(ranks.back());
+    Matrix fixed_weights(fixed.cols(), kFolds * length(ranks));
+    Matrix free_weights = Matrix::Zero(free.cols(), fixed_weights.cols());
+    workers.for_each(kFolds, [&](Index f) {
+      if (!equations[f]) equations[f] = std::make_unique<FoldEquations>(folds[f], fixed);
+      equations[f]->extend(free);
+      for (Index i = 0; i < length(ranks); ++i) {
+        workers.poll();
+        equations[f]->solve(grid[done + i], ranks[i], fixed_weights.col(kFolds * i + f),
+                            free_weights.col(kFolds * i + f).head(ranks[i]));
+      }
+    });
+    const Matrix stage = folds.scatter(product(fixed, fixed_weights) + product(free, free_weights));
+    for (Index i = 0; i < stage.rows(); ++i) {
+      if (!stage.row(i).allFinite()) return scatter;
+      scatter.row(done++) = stage.row(i);
+    }
+    if (clearly_overfits(scatter.topRows(done), ranks.back())) break;
+  }
+  return scatter;
+}
+
+Index choose_lambda(const Matrix& scatter) {
+  const Index tried = scatter.col(0).array().isFinite().count();
+  require(tried > 0, "cross-validation failed: the flux or its errors are out of range");
+  Index within = tried - 1, last_minimum = 0;
+  for (Index f = 0; f < scatter.cols(); ++f) {
+    Index minimum = 0, largest = tried - 1;
+    const double best = scatter.col(f).head(tried).minCoeff(&minimum);
+    while (scatter(largest, f) > 1.05 * best) --largest;
+    within = std::min(within, largest);
+    last_minimum = std::max(last_minimum, minimum);
+  }
+  return std::min(within, last_minimum);
+}
+
+}  // namespace everest::detail
