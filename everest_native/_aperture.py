@@ -34,14 +34,9 @@ def automatic(scene: Scene, saturated: bool) -> Bools:
     free = scene.collected & ~scene.others
     peak = scene.typical[scene.center]
     threshold = min(max(10 * scene.noise, 2 * scene.clutter, 2e-3 * peak), 0.3 * peak)
-    distance = distances(free.shape, scene.center)
-    lit = free & (scene.swept > threshold)
-    if saturated:
-        return grow(connected(lit, distance == 0), diagonal=True) & free
-    # A star's profile falls about as (1 + r^2 / 1.5)^-2.3, and the roll moves it by up to two pixels.
-    # Light further out than that allows belongs to faint stars that have no peak of their own.
-    reach = 2 + np.sqrt(1.5 * ((peak / threshold) ** (1 / 2.3) - 1)) if peak > 0 else 1
-    return connected(lit & (distance <= reach), distance == 0) | (free & (distance <= 1))
+    core = distances(free.shape, scene.center) == 0
+    aperture = connected(free & (scene.swept > threshold), core) | (grow(core) & free)
+    return grow(aperture, diagonal=True) & free if saturated else aperture
 
 
 def custom(aperture: Any, shape: tuple[int, ...]) -> Bools:

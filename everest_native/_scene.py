@@ -89,10 +89,8 @@ def survey(frames: Floats, noise: float, has_sky: bool, position: tuple[float, f
 
     owner, peaks = _basins(np.where(collected, typical, -np.inf), max(2 * noise, 2 * clutter))
     center, resolved = _find_target(typical, collected, peaks, position, pipeline, least)
-    if resolved:
-        others = collected & (owner != owner[center])
-    else:  # it lies on a brighter star's flank, so the two share the pixels by distance
-        others = collected & (distances(typical.shape, center) > 1.5)
+    # A target without a peak lies on a brighter star's flank, and gets only the pixels around it.
+    others = collected & (owner != owner[center] if resolved else distances(typical.shape, center) > 1.5)
     peaks = [peak for peak in peaks if peak != center]
     return Scene(collected, typical, swept, highest, noise, clutter, center, resolved, others, peaks)
 
