@@ -137,6 +137,8 @@ def _read_figures(record: Record, header: fits.Header, curves: Floats | None) ->
         setattr(record, name, math.nan if found is None else found)
     cbv_num = whole(header, "CBVNUM")
     record.cbv_num = 1 if cbv_num is None else min(max(cbv_num, 0), MOST_CBVS)
+    if cbv_breakpoints := [int(row) for (row,) in _numbers(header, "CBVBK", "")]:
+        record.cbv_breakpoints = np.array(cbv_breakpoints)
     seed = value(header, "SEED")
     record.seed = seed if isinstance(seed, int) else 0
     record.planets = [Planet(*values) for values in _numbers(header, "P", "T0", "PER", "DUR")]

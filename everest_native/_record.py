@@ -40,6 +40,7 @@ class Record:
     flux: Floats = field(default_factory=_none)  # (n)
     fcor: Floats = field(default_factory=_none)  # (n)
     cbv: Floats | None = None  # (n, MOST_CBVS)
+    cbv_breakpoints: Ints | None = None  # the last row of each of the CBVs' segments; None: the star's own
     cbv_num: int = 1
     planets: list[Planet] = field(default_factory=list)
     transits: list[FittedTransit] = field(default_factory=list)

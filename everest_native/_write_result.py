@@ -142,6 +142,8 @@ def _array_keywords(record: Record) -> Iterator[Entry]:
     yield "CDPPV", record.cdppv, "[ppm] in cross-validation"
     yield "DEPTHKPT", record.depth_kept, "of a shallow unmasked transit"
     yield "CBVNUM", record.cbv_num, "CBVs used for FCOR"
+    if record.cbv_breakpoints is not None:
+        yield from _numbered("CBVBK", {"": "last row of a CBV segment"}, [[int(r)] for r in record.cbv_breakpoints])
     yield from _hyperparameters(record)
     yield from _numbered("CDPPO", {"": "[ppm] after this order"}, [[x] for x in record.cdpp_by_order])
     yield from _numbered("SATC", {"": "saturated column of the stamp"}, [[c] for c in stamp.saturated_columns])
