@@ -1,0 +1,28 @@
+import argparse
+from pathlib import Path
+
+from ..._errors import EverestError, InputError
+from ..._names import dvs_name
+from ..._star import Everest
+from ..common import add_output, complain, say
+
+HELP = "write the data validation summary, a PDF, of each de-trended light curve"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("files", nargs="+", metavar="FILE", help="a light curve file, ours or EVEREST 2.0's")
+    add_output(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    drawn: dict[Path, str] = {}
+    for source in arguments.files:
+        path = arguments.output / dvs_name(Path(source))
+        try:
+            if path in drawn:
+                raise InputError(f"{source}: its summary would replace that of {drawn[path]}. Give it another -o")
+            say(Everest(source).dvs(path))
+            drawn[path] = source
+        except EverestError as error:  # the other files are still drawn
+            complain("error", error)
+    return int(len(drawn) < len(arguments.files))

@@ -1,0 +1,142 @@
+"""Light curves against time, with the masked cadences marked."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from .._photometry import BAD_BIT, NAN_BIT, OUTLIER_BIT, TRANSIT_BIT
+from .._record import Record
+from .._timeline import cadence_length, long_cadence_bin
+from .._types import Bools, Floats, PathLike
+from .._write_result import full_quality
+from .figure import BLUE, GREY, ORANGE, RED, plain, present
+
+
+class Cadences(NamedTuple):
+    """(n) each. A cadence with data is in exactly one."""
+
+    fitted: Bools
+    outlier: Bools
+    flagged: Bools
+    transit: Bools
+
+
+class Curve(NamedTuple):
+    title: str
+    flux: Floats
+
+
+_COLORS = {"fitted": "0.1", "outlier": RED, "flagged": ORANGE, "transit": BLUE}
+
+
+def sort_cadences(record: Record) -> Cadences:
+    quality = full_quality(record)
+    present = (quality & NAN_BIT == 0) & np.isfinite(record.flux)
+    sound = present & (quality & BAD_BIT == 0)
+    transit = quality & TRANSIT_BIT > 0
+    for fitted in record.transits:
+        transit |= fitted.planet.covers(record.photometry.time)
+    outlier = (quality & OUTLIER_BIT > 0) & ~transit
+    return Cadences(sound & ~outlier & ~transit, sound & outlier, present & ~sound, sound & transit)
+
+
+def ppm(value: float) -> str:
+    return "unknown" if not math.isfinite(value) else f"{value:,.0f} ppm" if value >= 100 else f"{value:.1f} ppm"
+
+
+def heading(record: Record) -> str:
+    target = record.photometry.target
+    parts = [target.name]
+    if target.season is not None:
+        parts.append(f"{target.mission.name} {target.mission.season_key.lower()} {target.season}")
+    if target.magnitude is not None:
+        parts.append(f"magnitude {target.magnitude:.1f}")
+    simulated = record.photometry.headers.primary.get("SIMDATA") is True
+    return plain(", ".join(parts) + (" (simulated)" if simulated else ""))
+
+
+def binned(x: Floats, y: Floats, width: float) -> tuple[Floats, Floats]:
+    """The means of x and y in each bin of x that holds points."""
+    _, bins, counts = np.unique(np.floor(x / width), return_inverse=True, return_counts=True)
+    return np.bincount(bins, x) / counts, np.bincount(bins, y) / counts
+
+
+def curves_of(record: Record) -> list[Curve]:
+    curves = [
+        Curve(f"Raw: CDPP {ppm(record.cdppr)}", record.photometry.pixels.sum(axis=1)),
+        Curve(f"De-trended by {plain(record.model)}: CDPP {ppm(record.cdpp)}", record.flux),
+    ]
+    if record.cbv is not None and record.cbv_num:
+        curves.append(Curve(f"Corrected with {record.cbv_num} CBV{'s' * (record.cbv_num > 1)}", record.fcor))
+    return curves
+
+
+def _flux_limits(flux: Floats, kinds: Cadences) -> tuple[float, float]:
+    """Room for the fitted cadences, transits and eclipses, but not for every cosmic ray."""
+    shown = (kinds.fitted | kinds.transit) & np.isfinite(flux)
+    if not shown.any():
+        return 0.0, 1.0
+    low = kinds.outlier & (flux < np.median(flux[shown]))
+    shown |= low & (np.r_[False, low[:-1]] | np.r_[low[1:], False])
+    bottom, top = float(flux[shown].min()), float(flux[shown].max())
+    margin = 0.12 * (top - bottom) or 1e-6 * abs(top) or 1.0
+    return bottom - margin, top + margin
+
+
+def draw_points(axes: Axes, x: Floats, y: Floats, color: str, size: float, label: str, alpha: float = 1.0) -> None:
+    """Dots, and arrowheads at the frame for those beyond the limits that the axes already have."""
+    bottom, top = axes.get_ylim()
+    # As vectors, a short cadence campaign would take megabytes and be slow to open.
+    style = {"color": color, "markeredgewidth": 0, "linestyle": "none", "rasterized": True}
+    axes.add_line(Line2D(x, y, marker="o", markersize=size, alpha=alpha, label=label, **style))
+    for beyond, edge, marker in ((y > top, 0.975, "^"), (y < bottom, 0.025, "v")):
+        if beyond.any():
+            height = np.full(beyond.sum(), bottom + edge * (top - bottom))
+            axes.add_line(Line2D(x[beyond], height, marker=marker, markersize=3, label=f"_{label} beyond", **style))
+
+
+def draw_curves(panels: list[Axes], record: Record) -> None:
+    """One of `curves_of` in each panel, the first of which gets the legend."""
+    time, kinds = record.photometry.time, sort_cadences(record)
+    crowded = long_cadence_bin(time) > 1
+    margin = 0.01 * (time[-1] - time[0])
+    for axes, curve in zip(panels, curves_of(record), strict=True):
+        axes.set(xlim=(time[0] - margin, time[-1] + margin), ylim=_flux_limits(curve.flux, kinds))
+        for (name, color), rows in zip(_COLORS.items(), kinds, strict=True):
+            if name == "fitted" and crowded:
+                draw_points(axes, time[rows], curve.flux[rows], "0.72", 0.8, name)
+            else:
+                size = 1.3 if name == "fitted" or crowded else 2.0
+                draw_points(axes, time[rows], curve.flux[rows], color, size, name)
+        if crowded:
+            width = long_cadence_bin(time) * cadence_length(time)
+            draw_points(axes, *binned(time[kinds.fitted], curve.flux[kinds.fitted], width), "0.1", 1.3, "binned")
+        breaks = time[np.asarray(record.breakpoints, int)[:-1].clip(0, len(time) - 1)]
+        axes.vlines(breaks, *axes.get_ylim(), color=GREY, linewidth=0.5, linestyle="--", zorder=1)
+        axes.set_title(curve.title)
+        axes.set_ylabel("Flux (e⁻/s)")
+        axes.locator_params(axis="y", nbins=4)
+        axes.tick_params(labelbottom=axes is panels[-1])
+    panels[-1].set_xlabel(f"Time (BJD − {record.photometry.target.mission.time_offset:.0f})")
+    keys = [
+        Line2D([], [], color=color, marker="o", markersize=3, linestyle="none", label=f"{name} ({rows.sum():,})")
+        for (name, color), rows in zip(_COLORS.items(), kinds, strict=True)
+        if rows.any()
+    ]
+    if len(record.breakpoints) > 1:
+        keys.append(Line2D([], [], color=GREY, linewidth=0.5, linestyle="--", label="breakpoint"))
+    panels[0].legend(handles=keys, loc="lower right", bbox_to_anchor=(1, 1), ncols=5, borderaxespad=0, borderpad=0.1)
+
+
+def light_curve(record: Record, path: PathLike | None) -> Figure:
+    count = len(curves_of(record))
+
+    def draw(figure: Figure) -> None:
+        figure.suptitle(heading(record), fontsize=10)
+        draw_curves(list(figure.subplots(count, sharex=True, squeeze=False)[:, 0]), record)
+
+    return present(draw, 9, 0.8 + 2.1 * count, path)

@@ -1,0 +1,168 @@
+"""The data validation summary: a PDF that shows how one star's fit came about."""
+
+import math
+import textwrap
+from collections.abc import Sequence
+from pathlib import Path
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from .._record import Record
+from .._timeline import cadence_length
+from .curves import curves_of, draw_curves, heading, ppm
+from .figure import GREY, RED, checked_format, house_style, new_figure, plain, save_pages
+from .folding import draw_fold, known_folds
+from .stamps import draw_stamp, images_of
+from .tuning import draw_cdpp, draw_lambdas, draw_validation
+
+# Inches. The page fits on both A4 and US Letter.
+_WIDTH, _HEIGHT = 8.27, 11.0
+_MARGIN = 0.35
+_LEFT = 0.95  # of the panels, which leaves room for their labels
+_LINE = 0.145
+_CHARACTERS = 132  # on a line
+_SEGMENTS_BESIDE_CDPP = 3
+_SEGMENTS_IN_A_ROW = 4
+
+
+class _Pages:
+    """Hands out room from the top down, and starts a page when one is full."""
+
+    def __init__(self, title: str) -> None:
+        self.figures: list[Figure] = []
+        self._title = title
+        self._top = 0.0
+
+    def need(self, height: float) -> None:
+        if self._top - height < _MARGIN:
+            page = new_figure(_WIDTH, _HEIGHT)
+            page.set_layout_engine("none")
+            self.figures.append(page)
+            self._top = _HEIGHT - _MARGIN
+            page.text(_MARGIN / _WIDTH, self._top / _HEIGHT, self._title, va="top", fontsize=12, fontweight="bold")
+            self._top -= 0.27
+
+    def write(self, text: str, color: str = "black") -> None:
+        for line in textwrap.wrap(plain(text), _CHARACTERS, subsequent_indent="    ", break_on_hyphens=False):
+            self.need(_LINE)
+            self.figures[-1].text(_MARGIN / _WIDTH, (self._top - 0.1) / _HEIGHT, line, color=color, fontsize=7.5)
+            self._top -= _LINE
+
+    def row(self, height: float, shares: Sequence[float] = (1,), below: float = 0.4, gap: float = 0.55) -> list[Axes]:
+        """Panels side by side, with room above for their titles and `below` for their labels."""
+        self.need(0.2 + height + below)
+        bottom, left = self._top - 0.2 - height, _LEFT
+        room = _WIDTH - _MARGIN - _LEFT - gap * (len(shares) - 1)
+        panels = []
+        for share in shares:
+            width = room * share / sum(shares)
+            panels.append(
+                self.figures[-1].add_axes((left / _WIDTH, bottom / _HEIGHT, width / _WIDTH, height / _HEIGHT))
+            )
+            left += width + gap
+        self._top = bottom - below
+        return panels
+
+
+def _facts(record: Record) -> list[str]:
+    star = record.photometry
+    white, amplitude, timescale = record.kernel_params
+    minutes = 1440 * cadence_length(star.time)
+    lines = [
+        f"{record.model} of order {len(record.lam[0])}; neighbours: {len(record.neighbors)}; "
+        f"segments: {len(record.lam)}; {len(star.time):,} cadences of {minutes:.3g} min, "
+        f"{len(record.nanmask):,} without data; {star.stamp.aperture.sum()} pixels ({star.stamp.aperture_name})",
+        f"CDPP: raw {ppm(record.cdppr)}, de-trended {ppm(record.cdpp)}, in cross-validation {ppm(record.cdppv)}. "
+        "Depth kept of a shallow transit that is not masked: "
+        + (f"{record.depth_kept:.0%}" if math.isfinite(record.depth_kept) else "unknown"),
+    ]
+    if math.isfinite(timescale):
+        lines.append(f"GP: amplitude {amplitude:.4g} e⁻/s, timescale {timescale:.3g} d, white noise {white:.3g} e⁻/s")
+    if record.cbv is None or not record.cbv_num:
+        lines[-1] += ". No CBV correction: fcor equals flux"
+    return lines + ([f"File: {star.path.name}"] if star.path else [])
+
+
+def _add_curves(pages: _Pages, record: Record) -> None:
+    count = len(curves_of(record))
+    height = 1.45 if count == 2 else 1.0
+    pages.need(count * (height + 0.25) + 0.35)
+    draw_curves([pages.row(height, below=0.4 if i == count - 1 else 0.05)[0] for i in range(count)], record)
+
+
+def _add_stamps(pages: _Pages, record: Record) -> None:
+    star, images = record.photometry, images_of(record.photometry.stamp)
+    if not images:
+        pages.write("No image of the stamp is stored with this light curve.", GREY)
+        return
+    pages.need(1.65 + _LINE)
+    for axes, (title, image) in zip(pages.row(1.2, [1] * len(images), below=0.25, gap=0.3), images, strict=True):
+        draw_stamp(axes, star, title, image)
+    key = "Red: the aperture. Blue: other known sources, with their magnitudes."
+    if star.stamp.saturated:
+        columns = ", ".join(map(str, star.stamp.saturated_columns)) or "not recorded"
+        key += f" Orange: saturated columns, each summed into one pixel ({columns})."
+    pages.write(key, GREY)
+
+
+def _add_tuning(pages: _Pages, record: Record) -> dict[int, Axes]:
+    """Returns the panels for the segments' validation curves, if those fit beside the CDPP."""
+    segments = len(record.lam)
+    pages.need(1.85 + _LINE)
+    if record.validation is not None and segments <= _SEGMENTS_BESIDE_CDPP:
+        *panels, last = pages.row(1.25, [3 / segments] * segments + [1], gap=0.45)
+    else:
+        panels, (first, last) = [], pages.row(1.25, [3, 1], gap=0.45)
+        draw_lambdas(first, record)
+    draw_cdpp(last, record)
+    return dict(enumerate(panels))
+
+
+def _add_validation(pages: _Pages, record: Record, ready: dict[int, Axes]) -> None:
+    if record.validation is None:
+        pages.write("No cross-validation curves are stored with this light curve.", GREY)
+        return
+    segments = len(record.lam)
+    panels = list(ready.values())
+    while len(panels) < segments:
+        panels += pages.row(0.8, [1] * _SEGMENTS_IN_A_ROW, below=0.22, gap=0.45)
+    for segment, axes in enumerate(panels):
+        if segment >= segments:
+            axes.remove()
+            continue
+        draw_validation(axes, record, record.validation, segment)
+        axes.set(xlabel="log₁₀ λ" if ready else "", ylabel="" if segment % _SEGMENTS_IN_A_ROW else "Scatter (ppm)")
+    orders = ", ".join(f"{n + 1} {color}" for n, color in enumerate(("blue", "orange", "green")[: len(record.lam[0])]))
+    pages.write(
+        f"Scatter of held-out data against log₁₀ λ (order {orders}): mean and range of the folds. Dots: the chosen λ.",
+        GREY,
+    )
+
+
+def _add_folds(pages: _Pages, record: Record) -> None:
+    folds = known_folds(record)
+    for first in range(0, len(folds), 2):
+        pair = folds[first : first + 2]
+        for axes, fold in zip(pages.row(1.1, [1] * len(pair), below=0.33, gap=0.85), pair, strict=True):
+            draw_fold(axes, record, fold)
+
+
+def dvs_pages(record: Record) -> list[Figure]:
+    with house_style():
+        pages = _Pages(heading(record))
+        for line in _facts(record):
+            pages.write(line)
+        for warning in record.warnings:
+            pages.write(f"Warning: {warning}", RED)
+        _add_curves(pages, record)
+        _add_stamps(pages, record)
+        beside = _add_tuning(pages, record)
+        _add_validation(pages, record, beside)
+        _add_folds(pages, record)
+    return pages.figures
+
+
+def write_dvs(record: Record, path: Path) -> None:
+    checked_format(path, ["pdf"])  # before the work of drawing
+    save_pages(dvs_pages(record), path)

@@ -1,0 +1,113 @@
+"""Makes and saves figures without pyplot, so without a display or a backend."""
+
+import functools
+from collections.abc import Callable, Container, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib import font_manager, style
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.backends.backend_pdf import PdfPages
+from matplotlib.figure import Figure
+
+from .._atomic import replacing
+from .._errors import InputError
+from .._fits import as_path, peek
+from .._types import PathLike
+from .._version import __version__
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers.
+BLUE, ORANGE, GREEN, RED, PURPLE, SKY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9"
+GREY = "0.45"
+
+_FORMATS = ("pdf", "png", "svg", "eps", "jpg", "jpeg")
+_DPI = 150  # of images, and of the clouds of points inside vector files
+_STYLE: dict[str, Any] = {
+    "font.size": 8,
+    "axes.titlesize": 8,
+    "axes.titlelocation": "left",
+    "axes.titlepad": 3,
+    "axes.labelpad": 2,
+    "axes.linewidth": 0.6,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-5, 9),
+    "xtick.labelsize": 7,
+    "ytick.labelsize": 7,
+    "legend.fontsize": 7,
+    "legend.frameon": False,
+    "legend.handletextpad": 0.3,
+    "legend.columnspacing": 1.0,
+    "lines.linewidth": 1.0,
+    "text.parse_math": False,  # a $ in a name is a dollar
+    "pdf.fonttype": 42,  # text can be searched and copied
+}
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    """Our settings in place of the user's, whose LaTeX or font sizes would break the page."""
+    with style.context(["default", _STYLE]):
+        yield
+
+
+@functools.cache
+def _glyphs() -> Container[int]:
+    return font_manager.get_font(str(Path(matplotlib.get_data_path(), "fonts", "ttf", "DejaVuSans.ttf"))).get_charmap()
+
+
+def plain(text: object) -> str:
+    """One line in which control characters, and those that the font lacks, are spelt out as escapes."""
+    return "".join(c if c.isprintable() and ord(c) in _glyphs() else ascii(c)[1:-1] for c in str(text))
+
+
+def new_figure(width: float, height: float) -> Figure:
+    """A figure of this size in inches that pyplot does not know of, and that needs no closing."""
+    figure = Figure(figsize=(width, height), layout="constrained")
+    FigureCanvasAgg(figure)
+    return figure
+
+
+def checked_format(path: Path, formats: Sequence[str] = _FORMATS) -> str:
+    """The format that the name asks for, if a figure may be written there. Without an ending, the first."""
+    if peek(path):
+        raise InputError(f"{path}: this is a FITS file, which a figure never replaces. Write to another name")
+    kind = path.suffix[1:].lower() or formats[0]
+    if kind not in formats:
+        raise InputError(f"{path}: the name of this figure must end in {' or '.join(f'.{f}' for f in formats)}")
+    return kind
+
+
+def save(figure: Figure, path: PathLike) -> None:
+    """Write the figure in the format that the name ends in. The file appears whole or not at all."""
+    path = as_path(path)
+    kind = checked_format(path)
+    with house_style(), replacing(path) as stream:
+        figure.savefig(stream, format=kind, dpi=_DPI, metadata=_pdf_metadata() if kind == "pdf" else None)
+
+
+def save_pages(pages: Sequence[Figure], path: Path) -> None:
+    checked_format(path, ["pdf"])
+    with house_style(), replacing(path) as stream, PdfPages(stream, metadata=_pdf_metadata()) as document:
+        for page in pages:
+            document.savefig(page, dpi=_DPI)
+
+
+def _pdf_metadata() -> dict[str, Any]:
+    return {"Creator": f"everest-native {__version__}", "CreationDate": None}  # equal input, equal bytes
+
+
+def present(draw: Callable[[Figure], None], width: float, height: float, path: PathLike | None) -> Figure:
+    """Draw a figure and save it at `path`; without one, hand it to pyplot for the user to show."""
+    if path is None:
+        from matplotlib import pyplot
+
+        figure = pyplot.figure(figsize=(width, height), layout="constrained")
+    else:
+        figure = new_figure(width, height)
+    with house_style():
+        draw(figure)
+    if path is not None:
+        save(figure, path)
+    return figure

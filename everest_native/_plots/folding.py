@@ -1,0 +1,97 @@
+"""The flux folded on an ephemeris."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from .._baseline import flatten, reach
+from .._errors import InputError, naming
+from .._planets import FittedTransit, Planet, check_ephemeris, make_planet
+from .._record import Record
+from .._timeline import cadence_length
+from .._types import PathLike
+from .curves import binned, draw_points, heading, sort_cadences
+from .figure import BLUE, GREY, RED, present
+
+
+class Fold(NamedTuple):
+    planet: Planet
+    fit: FittedTransit | None = None
+    whole_orbit: bool = False  # the duration is unknown, and that in `planet` means nothing
+
+
+def known_folds(record: Record) -> list[Fold]:
+    """One for each fitted transit, and for each masked planet that is not also fitted."""
+    fitted = [Fold(transit.planet, transit) for transit in record.transits]
+    return fitted + [Fold(planet) for planet in record.planets if all(planet[:2] != f.planet[:2] for f in fitted)]
+
+
+def _asked_folds(record: Record, t0: Any, period: Any, duration: Any) -> list[Fold]:
+    if t0 is None and period is None and duration is None:
+        if folds := known_folds(record):
+            return folds
+        raise InputError("no planet is masked or fitted, so there is nothing to fold on. Give t0 and period")
+    if t0 is None or period is None:
+        raise InputError(f"t0 is {t0} and period is {period}, but folding needs both")
+    whole_orbit = duration is None
+    if whole_orbit:
+        duration = check_ephemeris(t0, period, 1e-300).period / 2
+    planet = make_planet((t0, period, duration), record.photometry.target.mission, record.photometry.time, [])
+    fit = next((transit for transit in record.transits if transit.planet == planet), None)
+    return [Fold(planet, fit, whole_orbit)]
+
+
+def draw_fold(axes: Axes, record: Record, fold: Fold) -> None:
+    planet, time, kinds = fold.planet, record.photometry.time, sort_cadences(record)
+    half = planet.period / 2 if fold.whole_orbit else reach(time, planet)
+    offsets = planet.offsets(time)
+    rows = (kinds.fitted | kinds.outlier | kinds.transit) & (np.abs(offsets) <= half) & np.isfinite(record.fcor)
+    title = f"P = {planet.period:.7g} d, t₀ = {planet.t0:.4f}"
+    flat = None if fold.whole_orbit else flatten(time, record.fcor, planet, kinds.fitted & rows)
+    if flat is None or not np.isfinite(flat[rows]).any():
+        flat = record.fcor / np.nanmedian(record.fcor)
+    else:
+        for other in known_folds(record):  # their dips would blur this one
+            if abs(other.planet.period / planet.period - 1) > 0.01 and other.planet.covers(time)[rows].mean() < 0.1:
+                rows &= ~other.planet.covers(time)
+        epochs, inside = np.rint((time - planet.t0) / planet.period), rows & planet.covers(time)
+        rows &= np.isfinite(flat)
+        title += f", {len(np.unique(epochs[inside & rows]))} of {len(np.unique(epochs[inside]))} transits"
+    per_day, unit = (1, "Days") if fold.whole_orbit else (24, "Hours")
+    axes.set(xlim=(-half * per_day, half * per_day), xlabel=f"{unit} from t₀", ylabel="Relative flux", title=title)
+    if not rows.any():
+        axes.text(0.5, 0.5, "No data at these times", ha="center", color=GREY, transform=axes.transAxes)
+        return
+
+    x, y = offsets[rows] * per_day, flat[rows]
+    # Bins of at least five points on average, and not finer than is needed to show an ingress.
+    centres, means = binned(x, y, 2 * half * per_day / np.clip(len(x) // 5, 5, 200 if fold.whole_orbit else 60))
+    bottom, top = min(np.percentile(y, 0.2), means.min()), np.percentile(y, 99.5)
+    margin = 0.12 * (top - bottom) or 1e-6
+    axes.set_ylim(bottom - margin, top + margin)
+    draw_points(axes, x, y, "0.65", 2.2 if len(x) < 2000 else 1.0, "cadences")
+    axes.plot(centres, means, "o", color=BLUE, markersize=3, markeredgewidth=0, label="binned")
+    if not fold.whole_orbit:
+        axes.axvspan(-12 * planet.duration, 12 * planet.duration, color=BLUE, alpha=0.07, linewidth=0)
+    if fold.fit is not None:
+        # shape() averages over the spacing of its times, so the fine grid is several of the true spacing.
+        step = cadence_length(time)
+        grids = np.arange(-half - step, half + step, step) + step * np.arange(8)[:, None] / 8
+        grid, shape = grids.T.ravel(), np.column_stack([fold.fit.shape(planet.t0 + g) for g in grids]).ravel()
+        label = f"fit: {1e6 * fold.fit.depth:,.0f} ± {1e6 * fold.fit.depth_err:,.0f} ppm"
+        (line,) = axes.plot(grid * per_day, 1 - fold.fit.depth * shape, color=RED, label=label)
+        axes.legend(handles=[line], loc="lower right")
+
+
+def folded(record: Record, t0: Any, period: Any, duration: Any, path: PathLike | None) -> Figure:
+    with naming(record.photometry.label):
+        folds = _asked_folds(record, t0, period, duration)
+
+    def draw(figure: Figure) -> None:
+        figure.suptitle(heading(record), fontsize=10)
+        for axes, fold in zip(figure.subplots(len(folds), squeeze=False)[:, 0], folds, strict=True):
+            draw_fold(axes, record, fold)
+
+    return present(draw, 7, 0.6 + 3.2 * len(folds), path)

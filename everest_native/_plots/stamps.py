@@ -1,0 +1,71 @@
+"""Images of the stamp, with the aperture, saturated columns and nearby sources."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+
+from .._photometry import Photometry, Stamp
+from .._types import Bools, Floats
+from .figure import BLUE, ORANGE, RED
+
+_MOST_LABELS = 6  # more would hide the stars
+
+
+def images_of(stamp: Stamp) -> list[tuple[str, Floats]]:
+    images = []
+    if stamp.frames is not None:
+        images += list(zip(("First cadence", "Middle cadence", "Last cadence"), stamp.frames, strict=True))
+    if stamp.survey_image is not None:
+        images.append(("Sky survey", stamp.survey_image[::-1]))  # stored with its top row first
+    return images
+
+
+def outline(mask: Bools) -> list[list[tuple[float, float]]]:
+    """The pixel edges between the mask and the rest, as pairs of (column, row)."""
+    padded = np.pad(mask, 1)
+    level = np.argwhere(padded[1:, 1:-1] != padded[:-1, 1:-1]) - 0.5
+    upright = np.argwhere(padded[1:-1, 1:] != padded[1:-1, :-1]) - 0.5
+    return [[(x, y), (x + 1, y)] for y, x in level] + [[(x, y), (x, y + 1)] for y, x in upright]
+
+
+def _stretched(image: Floats) -> Floats:
+    """From 0 to 1, and near logarithmic, so that stars five magnitudes fainter show."""
+    known = image[np.isfinite(image)]
+    if not known.size or known.max() == known.min():
+        return np.where(np.isfinite(image), 0.0, np.nan)
+    floor = np.percentile(known, 10)
+    scaled: Floats = np.clip((image - floor) / (known.max() - floor or 1), 0, 1)
+    return scaled if known.max() < 5 * floor else np.arcsinh(300 * scaled) / np.arcsinh(300)
+
+
+def draw_stamp(axes: Axes, star: Photometry, title: str, image: Floats) -> None:
+    stamp = star.stamp
+    rows, columns = stamp.aperture.shape
+    extent = (-0.5, columns - 0.5, -0.5, rows - 0.5)
+    axes.set_facecolor("#fdf3d9")  # shows through pixels that were not collected
+    aspect = "equal" if 1 / 3 < rows / columns < 3 else "auto"  # a long bleed trail would be a thread
+    axes.imshow(
+        _stretched(image), cmap="Greys", vmin=0, vmax=1.15, origin="lower", extent=extent,
+        aspect=aspect, interpolation="none",
+    )  # fmt: skip
+    axes.add_collection(LineCollection(outline(stamp.aperture), colors=RED, capstyle="projecting", label="aperture"))
+    full = stamp.aperture & np.isin(np.arange(columns), stamp.saturated_columns)
+    axes.plot(*np.nonzero(full)[::-1], "|", color=ORANGE, markersize=3, label="saturated")
+    others = [
+        source
+        for source in stamp.nearby
+        if source.id is None or source.id != star.target.id
+        if extent[0] <= source.column <= extent[1] and extent[2] <= source.row <= extent[3]
+    ]
+    others.sort(key=lambda source: np.inf if source.magnitude is None else source.magnitude)
+    axes.plot([s.column for s in others], [s.row for s in others], "o", color=BLUE, fillstyle="none", label="sources")
+    for source in others[:_MOST_LABELS]:
+        if source.magnitude is not None:
+            inward = (1 if source.column < columns / 2 else -1, 1 if source.row < rows / 2 else -1)
+            axes.annotate(
+                f"{source.magnitude:.1f}", (source.column, source.row), (9 * inward[0], 7 * inward[1]),
+                textcoords="offset points", ha="center", va="center", color=BLUE, fontsize=6,
+                bbox={"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.5},
+            )  # fmt: skip
+    axes.set(xlim=extent[:2], ylim=extent[2:], title=title)
+    axes.locator_params(integer=True, nbins=4, min_n_ticks=1)
