@@ -3,27 +3,39 @@
 import numpy as np
 
 from ._record import Record
-from ._types import Floats
+from ._types import Bools, Floats
+
+_CADENCES_PER_VECTOR = 10  # a segment with fewer is left as it is
+
+
+def fitted_rows(record: Record) -> Bools:
+    """(n) The rows that have a flux, and are neither masked nor in a fitted transit."""
+    fitted: Bools = np.isfinite(record.flux)
+    for mask in (record.badmask, record.nanmask, record.outmask, record.transitmask):
+        rows = np.asarray(mask)  # the user may have set a list, or a boolean array
+        fitted[rows if rows.dtype == bool else rows.astype(int)] = False
+    for transit in record.transits:
+        fitted &= ~transit.planet.covers(record.photometry.time)
+    return fitted
 
 
 def corrected_flux(record: Record) -> Floats:
-    """`fcor`: the flux less a least-squares fit of the first `cbv_num` vectors in each segment."""
+    """`fcor`: the flux less a least-squares fit of the first `cbv_num` vectors in each of their segments."""
     if record.cbv is None or record.cbv_num == 0:
         return record.flux.copy()
     flux, basis = record.flux, record.cbv[:, : record.cbv_num]
-    fitted = np.isfinite(flux) & np.isfinite(basis).all(axis=1)
-    for mask in (record.badmask, record.outmask, record.transitmask):
-        fitted[mask] = False
+    known = np.isfinite(basis).all(axis=1)
+    fitted = fitted_rows(record) & known
+    breakpoints = record.breakpoints if record.cbv_breakpoints is None else record.cbv_breakpoints
     model = np.zeros(len(flux))
-    start = 0
-    for end in record.breakpoints + 1:
-        rows = np.arange(start, end)
+    for rows in np.split(np.arange(len(flux)), np.unique(np.asarray(breakpoints, int)) + 1):
         use = rows[fitted[rows]]
-        if len(use) > 10 * basis.shape[1]:
-            design = np.column_stack([np.ones(len(use)), basis[use]])
-            model[rows] = np.nan_to_num(basis[rows]) @ np.linalg.lstsq(design, flux[use], rcond=None)[0][1:]
-        if start:
-            model[rows] += model[start - 1] - model[start]  # the flux is continuous here, and must stay so
-        start = end
-    fcor: Floats = flux - model + np.median(model)
+        if len(use) >= _CADENCES_PER_VECTOR * basis.shape[1]:
+            # Centring fits the segment's level, and keeps a zero or constant vector from taking part.
+            slopes = np.linalg.lstsq(basis[use] - basis[use].mean(axis=0), flux[use] - flux[use].mean(), rcond=1e-8)[0]
+            given = rows[known[rows]]
+            model[rows] = np.interp(rows, given, basis[given] @ slopes)
+        if len(rows) and rows[0]:
+            model[rows] += model[rows[0] - 1] - model[rows[0]]  # the flux is continuous here, and must stay so
+    fcor: Floats = flux - (model - np.median(model))
     return fcor
