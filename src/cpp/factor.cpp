@@ -3,17 +3,34 @@
 #include <algorithm>
 #include <cmath>
 
+#include "profile.hpp"
 #include "statistics.hpp"
 
 namespace everest::detail {
 namespace {
 
-// Pivots are chosen a block at a time from a pool of the largest residuals, so that the work on
-// full columns is matrix products.
-constexpr Index kBlock = 48, kPool = 80;
-// A pivot may be this much smaller than a residual outside the pool. That bounds the growth of
-// rounding errors, as in threshold pivoting.
-constexpr double kPivotThreshold = 0.05;
+// Pivots are chosen a block at a time within a small pool of rows, so that the work on full columns
+// is matrix products.
+constexpr Index kBlock = 48, kLargestInPool = 64;
+// A pivot may be this much smaller than the largest residual. That bounds the growth of rounding
+// errors, as in threshold pivoting.
+constexpr double kPivotThreshold = 0.01;
+
+// The rows with the largest residuals. For the first columns, which describe the motion, those
+// rows are much alike, so `spread` rows from all over the segment join them.
+Rows choose_pool(const Vector& residual, Index spread) {
+  Rows pool = rows_where(residual.size(), [&](Index i) { return residual[i] > 0; });
+  const Index largest = std::min(kLargestInPool, length(pool)), rest = length(pool) - largest;
+  std::nth_element(pool.begin(), pool.begin() + largest - 1, pool.end(), [&](Index a, Index b) {
+    return residual[a] > residual[b] || (residual[a] == residual[b] && a < b);
+  });
+  std::sort(pool.begin(), pool.begin() + largest);
+  spread = std::min(spread, rest);
+  if (spread > 0) std::sort(pool.begin() + largest, pool.end());
+  for (Index i = 0; i < spread; ++i) pool[largest + i] = pool[largest + i * rest / spread];
+  pool.resize(largest + spread);
+  return pool;
+}
 
 // Pivoted Cholesky of the pool's own residual matrix. Returns the pool's positions in the order
 // chosen, and leaves the columns of the factor in `lower`.
@@ -48,33 +65,27 @@ Factor::Factor(const Regressors& regressors, const Priors& priors)
   require(std::isfinite(remainder()), "the PLD covariance overflows: lambda is too large");
 }
 
-Index Factor::grow(const Regressors& regressors, double budget, Workers& workers) {
-  while (remainder() > std::max(budget, 0.0)) {
-    workers.poll();
-    add_block(regressors, budget);
-  }
+Index Factor::grow(const Regressors& regressors, double budget, Workers& workers, Index spare) {
+  const InStage stage(kFactorise);
   Index count = 0;
-  while (count < rank() && trace_[count] > budget) ++count;
-  return count;
+  for (;; ++count) {
+    while (count == rank() && remainder() > 0 && (trace_[count] > budget || spare > 0)) {
+      workers.poll();
+      add_block(regressors);
+    }
+    if (count == rank() || (trace_[count] <= budget && spare-- <= 0)) return count;
+  }
 }
 
-void Factor::add_block(const Regressors& regressors, double budget) {
-  Rows pool = rows_where(residual_.size(), [&](Index i) { return residual_[i] > 0; });
-  const Index size = std::min(kPool, length(pool));
-  std::partial_sort(pool.begin(), pool.begin() + size, pool.end(), [&](Index a, Index b) {
-    return residual_[a] > residual_[b] || (residual_[a] == residual_[b] && a < b);
-  });
-  pool.resize(size);
-
+void Factor::add_block(const Regressors& regressors) {
+  const Rows pool = choose_pool(residual_, rank() < 2 * kBlock ? kBlock : 0);
+  const Index size = length(pool);
   const Regressors pooled = regressors.subset(pool);
   const Matrix known = take_rows(columns(), pool);
   Matrix residual(size, size), lower;
   pooled.covariance(pooled, priors_, residual);
   add_outer(residual, -1, known, known);
-  // Once every residual is below budget / n the budget is met, so smaller pivots are not needed.
-  const double needed = budget / residual_.size();
-  const double threshold = std::max(kPivotThreshold * residual_[pool.back()], needed);
-  const Rows pivots = choose_pivots(residual, take(floor_, pool).cwiseMax(threshold), lower);
+  const Rows pivots = choose_pivots(residual, take(floor_, pool), lower);
   if (pivots.empty()) {  // what was left in these rows is rounding error
     for (const Index row : pool) residual_[row] = 0;
     trace_.back() = residual_.sum();
@@ -87,6 +98,9 @@ void Factor::add_block(const Regressors& regressors, double budget) {
   add_outer(block, -1, columns(), take_rows(known, pivots));
   solve_right(take_rows(lower.leftCols(block.cols()), pivots), block);
   for (Index j = 0; j < block.cols(); ++j) {
+    // The pool's choice holds only while no row outside it has a far larger residual.
+    const double pivot = lower(pivots[j], j) * lower(pivots[j], j);
+    if (j > 0 && pivot < kPivotThreshold * residual_.maxCoeff()) break;
     residual_ -= block.col(j).cwiseAbs2();
     residual_[pool[pivots[j]]] = 0;
     residual_.array() *= (residual_.array() > floor_.array()).cast<double>();

@@ -14,9 +14,9 @@ class Factor {
  public:
   Factor(const Regressors& regressors, const Priors& priors);
 
-  // Adds columns until trace(E) <= budget, or until only rounding error is left, and returns how
-  // many leading columns meet that budget. `regressors` are those given to the constructor.
-  Index grow(const Regressors& regressors, double budget, Workers& workers);
+  // How many leading columns bring trace(E) within the budget, plus `spare` more; fewer if only
+  // rounding error is left. Computes those that are new, from the constructor's `regressors`.
+  Index grow(const Regressors& regressors, double budget, Workers& workers, Index spare = 0);
 
   View columns(Index count) const { return columns_.leftCols(count); }
   View columns() const { return columns(rank()); }
@@ -25,7 +25,7 @@ class Factor {
   double typical_variance() const { return typical_variance_; }  // median of diag(S)
 
  private:
-  void add_block(const Regressors& regressors, double budget);
+  void add_block(const Regressors& regressors);
 
   Priors priors_;
   Vector residual_;  // (n) diag(E), or 0 once that is below the floor

@@ -5,12 +5,14 @@
 
 #include "matern.hpp"
 #include "optimize.hpp"
+#include "profile.hpp"
 #include "statistics.hpp"
 
 namespace everest::detail {
 
 Kernel fit_kernel(const Vector& time, const Vector& flux, const Vector& variance, Index bin,
                   std::uint64_t seed, Workers& workers) {
+  const InStage stage(kGpFit);
   constexpr int kStarts = 4;
   bin = std::clamp<Index>(time.size() / kFilterWindow, 1, bin);
   const Vector t = bin_means(time, bin), noise = bin_means(variance, bin) / bin;

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "profile.hpp"
 #include "statistics.hpp"
 
 namespace everest::detail {
@@ -134,6 +135,7 @@ Matrix Problem::fractions(const Rows& rows) const {
 }
 
 Regressors Problem::regressors(const Rows& rows, int orders) const {
+  const InStage stage(kRegressors);
   const RowMajor neighbors = view(star_.neighbors, star_.cadences, star_.neighbor_pixels);
   return {fractions(rows), gather(neighbors, rows, neighbor_order_), orders};
 }

@@ -6,6 +6,7 @@
 #include <algorithm>
 
 #include "linalg.hpp"
+#include "profile.hpp"
 
 namespace everest::detail {
 namespace {
@@ -111,6 +112,7 @@ void add_tile(double* c, Index c_stride, Index rows, double scale, const double*
 // c += scale a b^T; with `lower`, only the tiles that reach c's lower triangle.
 void add_product(MutableView& c, double scale, const Operand& a, const Operand& b, bool lower) {
   eigen_assert(c.rows() == a.rows && c.cols() == b.rows && a.depth == b.depth);
+  profile.flops[profile.stage] += (lower ? 1.0 : 2.0) * a.rows * b.rows * a.depth;
   alignas(64) double strip[kDepth * kTileRows];
   const Index passes = (a.depth + kDepth - 1) / kDepth;
   const Index depth = passes ? (a.depth + passes - 1) / passes : 0;

@@ -14,6 +14,9 @@ void refine_priors(const Folds& folds, const Regressors& regressors, int orders,
 
   // Each order's factor, to the rank that its largest lambda needs, side by side.
   std::vector<Factor> factors;
+  const auto rank = [&](int order, double decades) {
+    return search_rank(factors[order], std::pow(10, decades), regressors, folds.noise_variance(), workers);
+  };
   Vector centre(orders), ceiling(orders);  // log10 of lambda
   Rows first{0};
   for (int n = 0; n < orders; ++n) {
@@ -24,7 +27,7 @@ void refine_priors(const Folds& folds, const Regressors& regressors, int orders,
     centre[n] = std::log10(std::max(priors.own[n], weakest));
     ceiling[n] = std::min(centre[n] + kReach, std::log10(folds.largest_lambda(factor)));
     first.push_back(first.back() +
-                    factor.grow(regressors, folds.budget() / std::pow(10, ceiling[n]), workers));
+                    rank(n, ceiling[n]));
   }
   Matrix columns(regressors.rows(), first.back());
   for (int n = 0; n < orders; ++n)
@@ -45,8 +48,8 @@ void refine_priors(const Folds& folds, const Regressors& regressors, int orders,
     std::vector<double> ridge;
     for (int n = 0; n < orders; ++n) {
       const double lambda = std::pow(10, x[n]);
-      const Index rank = factors[n].grow(regressors, folds.budget() / lambda, workers);
-      for (Index j = 0; j < rank; ++j) used.push_back(first[n] + j), ridge.push_back(1 / lambda);
+      const Index count = rank(n, x[n]);
+ for (Index j = 0; j < count; ++j) used.push_back(first[n] + j), ridge.push_back(1 / lambda);
     }
     Matrix weights = Matrix::Zero(columns.cols(), kFolds);
     workers.for_each(kFolds, [&](Index f) {

@@ -8,6 +8,7 @@
 #include "outliers.hpp"
 #include "regression.hpp"
 #include "segments.hpp"
+#include "profile.hpp"
 #include "statistics.hpp"
 #include "validation.hpp"
 
@@ -137,12 +138,12 @@ class Search {
   void factorise(Index s, int orders) {
     const Regressors regressors = problem_.regressors(pieces_[s].rows, orders);
     Factor factor(regressors, priors_[s]);
-    const double budget = kSearchTolerance * problem_.noise_variance * regressors.rows();
-    factors_[s] = factor.columns(factor.grow(regressors, budget, workers_));
+    factors_[s] = factor.columns(search_rank(factor, 1, regressors, problem_.noise_variance, workers_));
   }
 
   // The de-trended flux (n) at the candidates, for the present priors, kernel and mask.
   Vector detrended() {
+  const InStage stage(kSolve);
     each_segment([&](Index s) {
       const Rows& rows = pieces_[s].rows;
       const Rows cadences = segments_[s].select(unflagged(flags_));

@@ -6,6 +6,7 @@
 #include "regression.hpp"
 #include "response.hpp"
 #include "segments.hpp"
+#include "profile.hpp"
 #include "statistics.hpp"
 #include "validation.hpp"
 
@@ -15,7 +16,7 @@ namespace {
 // Leaving E out of the covariance gives the exact solution for data changed by E alpha, where
 // alpha = (F F^T + K)^-1 y. That change is at most trace(E) rms(alpha) in rms, and the factor grows
 // until this bound is below the following fraction of the flux.
-constexpr double kBackwardError = 2e-8;
+constexpr double kBackwardError = 5e-8;
 
 struct SegmentFit {
   // For the data columns D, with C = S + K, summed over the rows that the segment owns:
@@ -26,6 +27,7 @@ struct SegmentFit {
 // Fits the columns of `data` (n, m): the flux first, then the transits, then the probes.
 SegmentFit fit_segment(const Problem& problem, const Result& result, Index s,
                        const Segment& segment, const Matrix& data, Piece& piece, Workers& workers) {
+  const InStage stage(kSolve);
   const Hyperparameters& hyper = result.hyperparameters;
   Priors priors;
   for (int n = 0; n < hyper.pld_order; ++n) priors.set(n, hyper.lambda[s * hyper.pld_order + n]);
@@ -39,8 +41,9 @@ SegmentFit fit_segment(const Problem& problem, const Result& result, Index s,
   const Index fitted = 1 + problem.transit_shapes.cols();
   Factor factor(regressors, priors);
   Matrix alpha;
-  // For noise as stated rms(alpha) is 1 / sigma. The margin saves most stars a second round.
-  for (double size = 2 / std::sqrt(problem.noise_variance);; size *= 2) {
+  // rms(alpha) is about the scatter over sigma^2. The margin saves most stars a second round.
+ const double sigma = std::sqrt(problem.noise_variance);
+  for (double size = 1.5 * std::hypot(sigma, hyper.kernel.white) / (sigma * sigma);; size *= 1.2) {
     const Index rank = factor.grow(regressors, kBackwardError * problem.level / size, workers);
     const Regression regression(factor.columns(rank), training, noise);
     piece.values = regression.model(y);

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <memory>
 
+#include "profile.hpp"
 #include "statistics.hpp"
 
 namespace everest::detail {
@@ -77,7 +78,7 @@ class FoldEquations {
 // fold caps the choice, so the rest of the grid, which costs the most, is not needed.
 bool clearly_overfits(View scatter, Index rank) {
   constexpr Index kNoiseRank = 200;
-  constexpr double kRisen = 1.2;
+  constexpr double kRisen = 1.15;
   if (rank < kNoiseRank || scatter.rows() < 2) return false;
   const auto recent = scatter.bottomRows(2).colwise().minCoeff().array();
   return (recent > kRisen * scatter.colwise().minCoeff().array()).any();
@@ -85,14 +86,23 @@ bool clearly_overfits(View scatter, Index rank) {
 
 }  // namespace
 
+Index search_rank(Factor& factor, double lambda, const Regressors& regressors,
+                  double noise_variance, Workers& workers) {
+  constexpr double kTolerance = 1e-3;
+  // What is left after few columns lies in a few directions and matters more. There the trace falls
+  // tenfold every dozen columns, so the spare ones tighten the tolerance just where that is needed.
+  constexpr Index kSpare = 40;
+  const double budget = kTolerance * noise_variance * regressors.rows();
+  return lambda > 0 ? factor.grow(regressors, budget / lambda, workers, kSpare) : 0;
+}
+
 Folds::Folds(const Problem& problem, const Rows& rows, const Flags& flags, const Kernel& kernel)
     : unmasked_(unmasked_positions(rows, flags)),
       flux_(take(take(problem.flux, rows), unmasked_)),
       variance_(take(take(problem.variance, rows), unmasked_)),
       noise_(take(take(problem.time, rows), unmasked_), variance_, kernel),
       to_ppm_(1e6 / problem.level / std::sqrt(kCdppWindow * problem.bin)),
-      noise_variance_(problem.noise_variance),
-      budget_(kSearchTolerance * problem.noise_variance * length(rows)) {
+      noise_variance_(problem.noise_variance) {
   flux_.array() -= median(flux_);
   const Index n = flux_.size();
   for (Index f = 0; f < kFolds; ++f) {
@@ -131,20 +141,22 @@ double Folds::largest_lambda(const Factor& unit) const {
 
 Matrix sweep(const Folds& folds, View fixed, const Regressors& regressors, int order,
              const Vector& grid, Workers& workers) {
+  const InStage stage(kSweep);
   Factor factor(regressors, Priors::unit(order));
   const Index admitted = (grid.array() <= folds.largest_lambda(factor)).count();
   std::array<std::unique_ptr<FoldEquations>, kFolds> equations;
   Matrix scatter = Matrix::Constant(grid.size(), kFolds, kNaN);
-  for (Index done = 0; done < admitted;) {
+  for (Index done = 0, rank = 0; done < admitted;) {
     // A stage takes values of lambda until they need enough new columns for efficient products.
-    constexpr Index kStageColumns = 64;
-    const Index old = factor.rank();
+    constexpr Index kStageColumns = 48;
+    const Index old = rank;
     Rows ranks;
-    while (done + length(ranks) < admitted && factor.rank() < old + kStageColumns) {
+    while (done + length(ranks) < admitted && rank < old + kStageColumns) {
       const double lambda = grid[done + length(ranks)];
-      ranks.push_back(lambda > 0 ? factor.grow(regressors, folds.budget() / lambda, workers) : 0);
+      rank = search_rank(factor, lambda, regressors, folds.noise_variance(), workers);
+ ranks.push_back(rank);
     }
-    const View free = factor.columns(ranks.back());
+    const View free = factor.columns(rank);
     Matrix fixed_weights(fixed.cols(), kFolds * length(ranks));
     Matrix free_weights = Matrix::Zero(free.cols(), fixed_weights.cols());
     workers.for_each(kFolds, [&](Index f) {
@@ -156,12 +168,10 @@ Matrix sweep(const Folds& folds, View fixed, const Regressors& regressors, int o
                             free_weights.col(kFolds * i + f).head(ranks[i]));
       }
     });
-    const Matrix stage = folds.scatter(product(fixed, fixed_weights) + product(free, free_weights));
-    for (Index i = 0; i < stage.rows(); ++i) {
-      if (!stage.row(i).allFinite()) return scatter;
-      scatter.row(done++) = stage.row(i);
+    const Matrix found = folds.scatter(product(fixed, fixed_weights) + product(free, free_weights));
+    for (Index i = 0; i < found.rows(); ++i) { if (!found.row(i).allFinite()) return scatter; scatter.row(done++) = found.row(i);
     }
-    if (clearly_overfits(scatter.topRows(done), ranks.back())) break;
+    if (clearly_overfits(scatter.topRows(done), rank)) break;
   }
   return scatter;
 }

@@ -8,9 +8,10 @@ namespace everest::detail {
 
 constexpr Index kFolds = 3;
 
-// While hyperparameters are chosen, the part of the PLD covariance that is left out may have this
-// fraction of the noise variance, on average over the cadences.
-constexpr double kSearchTolerance = 1e-4;
+// The columns of lambda times the factor that serve while hyperparameters are chosen. They leave
+// out at most a thousandth of the noise variance, on average over the cadences.
+Index search_rank(Factor& factor, double lambda, const Regressors& regressors,
+                  double noise_variance, Workers& workers);
 
 // A lambda is admitted while the rounding error of its term stays below this fraction of the noise
 // variance. Beyond it, rounding shows in the light curve and two correct solvers disagree.
@@ -34,14 +35,14 @@ class Folds {
   // (m, kFolds) in ppm that each leaves in its held-out third, once the GP's prediction is removed.
   Matrix scatter(const Matrix& models) const;
 
-  double budget() const { return budget_; }  // for Factor::grow, at lambda = 1
+  double noise_variance() const { return noise_variance_; }
   double largest_lambda(const Factor& unit) const;
 
  private:
   Rows unmasked_;  // positions in `rows`
   Vector flux_, variance_;
   Matern noise_;
-  double to_ppm_, noise_variance_, budget_;
+  double to_ppm_, noise_variance_;
   std::vector<Fold> folds_;
 };
 
