@@ -1,0 +1,89 @@
+"""Whole campaigns: a folder of target pixel files in, a catalogue out."""
+
+import warnings
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from .._errors import EverestWarning, warn
+from .._fit import Settings
+from .._types import PathLike
+
+if TYPE_CHECKING:
+    from astropy.table import Table
+
+
+def campaign(
+    folder: PathLike,
+    output: PathLike,
+    *,
+    model: str = "nPLD",
+    neighbors: int = 10,
+    aperture: str = "auto",
+    planets: PathLike | None = None,
+    breakpoints: str | Sequence[int] | None = "auto",
+    pld_order: int = 3,
+    seed: int = 0,
+    quality_bitmask: int | None = None,
+    compare: PathLike | Sequence[PathLike] | None = None,
+    dvs: bool = False,
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: bool | None = None,
+) -> "Table":
+    """De-trend every star in `folder`, apply their CBVs, and write the light curves and a summary to `output`.
+
+    Each star's `flux` is what `detrend` gives it alone. A later call continues an interrupted one, and
+    redoes only the stars that changed files or options affect. Options not listed here are as in `detrend`.
+
+    Parameters
+    ----------
+    neighbors
+        How many to choose for each star from `folder`.
+    aperture
+        "auto", "pipeline" or "all".
+    planets
+        A table of ID, t0, period and duration. Those transits are masked.
+    compare
+        A folder of K2SFF or K2SC light curves, or several. Such files in `folder` are always compared.
+    dvs
+        Whether to write each star's data validation summary, a PDF.
+    workers
+        How many of this machine's cores to use. By default, all.
+    scheduler
+        A Dask scheduler's address or a `distributed.Client`, to run on that cluster instead. Its workers
+        must see both folders at the same paths.
+    progress
+        Whether to show progress bars. By default, on a terminal.
+
+    Returns
+    -------
+    The summary as an astropy table. A star that failed has the reason in `error`, and one
+    `EverestWarning` counts those stars. Each star's own doubts are in `warnings`.
+
+    Raises
+    ------
+    InputError
+        If an option, the planet table or `folder` cannot be used.
+    EverestError
+        If `output` cannot be written or is in use by another run, or the cluster is lost.
+    """
+    from . import run, summary  # here, since every worker imports this package and needs little of it
+
+    output = run.absolute("output", output)
+    stars = run.execute(
+        run.absolute("folder", folder),
+        output,
+        settings=Settings.check(model, breakpoints, pld_order, 1, seed, quality_bitmask, progress),
+        neighbors=neighbors,
+        aperture=aperture,
+        planets=planets,
+        compare=compare,
+        dvs=dvs,
+        workers=workers,
+        scheduler=scheduler,
+        say=lambda note: warnings.warn(note, EverestWarning, stacklevel=5),
+    )
+    if failed := [star for star in stars if star.error]:
+        note = f"{len(failed)} of {len(stars)} stars failed. The first is {failed[0].file}: {failed[0].error}"
+        warn([note], str(output / summary.NAME))
+    return summary.read_table(output)

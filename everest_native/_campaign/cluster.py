@@ -1,0 +1,113 @@
+"""Runs tasks on dask.distributed."""
+
+import itertools
+import os
+import queue
+import secrets
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from .._errors import EverestError, InputError, import_extra
+from .._version import __version__
+from .pool import Failure, Label, Task, attempt
+
+_POLL = 5.0  # seconds between looks at the cluster's size
+_POLLS_BEFORE_WARNING = 6
+
+
+def _checked(version: str, scratch: Path, task: Task) -> Any:
+    """Runs on the worker. What this raises ends the run, since it would hold for every star."""
+    if version != __version__:
+        raise EverestError(f"it has everest-native {__version__}, and this machine {version}")
+    if not os.path.isdir(scratch):
+        raise EverestError(f"it does not see {scratch}")
+    return attempt(task)
+
+
+class ClusterPool:
+    cores = 1  # a task fills one of Dask's threads
+
+    def __init__(self, scheduler: Any, scratch: Path, say: Callable[[str], None]) -> None:
+        self._distributed = import_extra("distributed", "cluster")
+        self._scratch, self._say = scratch, say
+        self._owned = isinstance(scheduler, str)
+        if not self._owned and not isinstance(scheduler, self._distributed.Client):
+            raise InputError(f"scheduler is {scheduler!r}, but must be a Dask scheduler's address or a Client")
+        try:
+            self._client = self._distributed.Client(scheduler, set_as_default=False) if self._owned else scheduler
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"no Dask scheduler answers at {scheduler} ({error}). Give the address that 'dask scheduler' prints"
+            ) from None
+
+    def run(self, tasks: Iterable[tuple[Label, Task]]) -> Iterator[tuple[Label, Any]]:
+        # Dask blames every task that a dying worker holds, waiting ones too. Alone, only the guilty fail.
+        suspects: list[tuple[Label, Task]] = []
+        yield from self._stream(iter(tasks), suspects, alone=False)
+        guilty: list[tuple[Label, Task]] = []
+        yield from self._stream(iter(suspects), guilty, alone=True)
+        for label, _ in guilty:
+            yield label, Failure("every Dask worker that took it died. See their logs, and their memory limit")
+
+    def close(self) -> None:
+        if self._owned:
+            self._client.close()
+
+    def _stream(
+        self, tasks: Iterator[tuple[Label, Task]], killers: list[tuple[Label, Task]], alone: bool
+    ) -> Iterator[tuple[Label, Any]]:
+        """Keeps a few tasks for each thread in flight, so that no memory grows with their number."""
+        flying: dict[Any, tuple[Label, Task]] = {}
+        landed: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        threads = deserted = 0
+        try:
+            for turn in itertools.count():
+                if turn % max(threads, 1) == 0 or deserted:
+                    threads = sum(self._client.nthreads().values())
+                room = 1 if alone else 2 * threads + 1
+                for label, task in itertools.islice(tasks, max(room - len(flying), 0)):
+                    call = partial(_checked, __version__, self._scratch, task)
+                    future = self._client.submit(call, key=f"everest-{secrets.token_hex(12)}")
+                    flying[future] = label, task
+                    future.add_done_callback(landed.put)
+                if not flying:
+                    return
+                try:
+                    future = landed.get(timeout=_POLL)
+                except queue.Empty:
+                    deserted = 1 if threads else deserted + 1
+                    if deserted == _POLLS_BEFORE_WARNING:
+                        self._say("the Dask cluster has no workers. The run goes on when one joins")
+                    continue
+                deserted = 0
+                yield from self._collect(future, flying.pop(future), killers)
+        except (OSError, CancelledError, RuntimeError) as error:
+            raise EverestError(
+                f"the Dask scheduler is lost ({type(error).__name__}: {error}). Once it is back, the same command "
+                "continues"
+            ) from None
+        finally:
+            for future in flying:
+                future.release()
+
+    def _collect(
+        self, future: Any, errand: tuple[Label, Task], killers: list[tuple[Label, Task]]
+    ) -> Iterator[tuple[Label, Any]]:
+        try:
+            result = future.result()
+        except self._distributed.KilledWorker:
+            killers.append(errand)
+            return
+        except Exception as error:
+            if future.status != "error":
+                raise
+            raise EverestError(
+                f"a Dask worker cannot take part: {error}. The scheduler and every worker need this release of "
+                "everest-native, and the workers must see the input and output folders at the same paths"
+            ) from error
+        finally:
+            future.release()  # or Dask would compute it again if its worker died
+        yield errand[0], result

@@ -1,0 +1,39 @@
+"""What a worker is told of the run, and the files through which processes share arrays."""
+
+import os
+import secrets
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._fit import Settings
+from .state import FOLDER
+
+
+@dataclass(frozen=True)
+class Job:
+    """Paths are absolute, since a cluster's workers start in other folders."""
+
+    folder: Path
+    output: Path
+    scratch: Path
+    settings: Settings
+    aperture: str
+    neighbors: int
+
+    def curve(self, fit: str) -> Path:
+        """Where the arrays that SysRem needs of that fit are kept."""
+        return self.output / FOLDER / "curves" / f"{fit}.npz"
+
+    def save_arrays(self, path: Path, named: dict[str, Any]) -> None:
+        """The file appears whole. Values of None are left out."""
+        draft = self.scratch / f"{secrets.token_hex(8)}.npz"
+        np.savez(draft, **{name: array for name, array in named.items() if array is not None})
+        os.replace(draft, path)
+
+
+def load_arrays(path: Path) -> dict[str, Any]:
+    with path.open("rb") as stream, np.load(stream) as archive:
+        return dict(archive)

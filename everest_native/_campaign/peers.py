@@ -1,0 +1,111 @@
+"""Measures other pipelines' light curves as ours are measured."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError, naming
+from .._fits import Columns, open_fits
+from .._limits import FEWEST_CADENCES
+from .._native import core
+from .._photometry import BAD_BIT, NAN_BIT, TRANSIT_BIT
+from .._target import Target
+from .._timeline import FULL_JULIAN_DATE, cadence_length, long_cadence_bin
+from .._types import Bools, Floats
+
+PIPELINES = ("k2sff", "k2sc")
+_K2SC_TRENDS = ("TRTIME", "TREND_T")  # the star's own variability, in the second release and the first
+
+
+@dataclass(frozen=True)
+class Peer:
+    pipeline: str
+    path: Path
+    target: Target
+    digest: str | None
+
+    def matches(self, target: Target) -> bool:
+        seasons = (target.season, target.whole_season, None)
+        return self.target.mission == target.mission and self.target.season in seasons and target.mode != "short"
+
+
+def pipeline(columns: Collection[str]) -> str | None:
+    """The pipeline whose first table has these columns. K2SFF has no keyword that names it."""
+    if all(name in columns for name in ("T", "FCOR", "ARCLENGTH")):
+        return "k2sff"
+    if all(name in columns for name in ("TIME", "FLUX", "MFLAGS")) and any(name in columns for name in _K2SC_TRENDS):
+        return "k2sc"
+    return None
+
+
+def compare(result: Path, peers: Sequence[Peer]) -> dict[str, Any]:
+    """The summary's columns for one star. The first sound file of each pipeline counts."""
+    ours = _first_table(result, ["TIME", "QUALITY"])
+    figures: dict[str, Any] = {"warnings": []}
+    for peer in peers:
+        if f"{peer.pipeline}_cdpp" in figures:
+            continue
+        try:
+            with naming(peer.path.name):
+                figures[f"{peer.pipeline}_cdpp"], figures[f"{peer.pipeline}_usable"] = _measure(peer, ours)
+        except InputError as error:
+            figures["warnings"].append(f"not compared with {error}")
+    return figures
+
+
+def _first_table(path: Path, names: Collection[str]) -> Columns:
+    with open_fits(path) as reader:
+        reader.next_header()
+        return reader.table(names)
+
+
+def _light_curve(peer: Peer) -> tuple[Floats, Floats]:
+    """Time and flux, with the spacecraft's signal removed and the star's kept."""
+    table = _first_table(peer.path, ["T", "FCOR", "TIME", "FLUX", *_K2SC_TRENDS])
+    if peer.pipeline == "k2sff":
+        time, flux = table["T"], table["FCOR"]
+    else:  # its FLUX has lost the variability too
+        trend = next(table[name] for name in _K2SC_TRENDS if name in table)
+        known = trend[np.isfinite(trend)]
+        time, flux = table["TIME"], table["FLUX"] + trend - (np.median(known) if known.size else 0)
+    good = np.flatnonzero(np.isfinite(time) & np.isfinite(flux))
+    good = good[np.argsort(time[good])]
+    time = time[good].astype(float)
+    return time - peer.target.mission.time_offset * (time > FULL_JULIAN_DATE), flux[good].astype(float)
+
+
+def _measure(peer: Peer, ours: Columns) -> tuple[float, int]:
+    """CDPP and usable cadences, at the cadences that we do not flag. Thruster firings are among those."""
+    time, flux = _light_curve(peer)
+    if long_cadence_bin(ours["TIME"]) > 1:
+        raise InputError("it is long cadence, and this star short cadence")
+    rows = np.rint(np.interp(time, ours["TIME"], np.arange(len(ours["TIME"])))).astype(int)
+    quality = ours["QUALITY"][rows]
+    shared = (np.abs(ours["TIME"][rows] - time) < cadence_length(ours["TIME"]) / 2) & (
+        quality & (BAD_BIT | NAN_BIT) == 0
+    )
+    in_transit = quality & TRANSIT_BIT > 0
+    flux = flux[shared & ~in_transit]
+    if len(flux) < FEWEST_CADENCES:
+        raise InputError(f"it shares only {len(flux)} usable cadences with this star")
+    kept = _inliers(flux)
+    return core.cdpp(flux[kept]), int(kept.sum() + np.sum(shared & in_transit))
+
+
+def _inliers(flux: Floats) -> Bools:
+    """The paper's clipping: 5 sigma about a second-order Savitzky-Golay filter, repeated."""
+    from scipy.signal import savgol_filter
+
+    kept = np.ones(len(flux), bool)
+    for _ in range(10):
+        rows = np.flatnonzero(kept)
+        residual = flux[rows] - savgol_filter(flux[rows], min(49, 2 * ((len(rows) - 1) // 2) + 1), 2)
+        distance = np.abs(residual - np.median(residual))
+        far = distance > 5 * 1.4826 * np.median(distance)
+        if not far.any() or np.sum(~far) < FEWEST_CADENCES:
+            break
+        kept[rows[far]] = False
+    return kept

@@ -1,0 +1,109 @@
+"""One run of a campaign, from the checks of its options to its summary."""
+
+import os
+import sys
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from .._aperture import NAMED
+from .._errors import InputError, integer
+from .._fit import Settings
+from .._fits import as_path
+from .._limits import MOST_NEIGHBORS
+from .._native import usable_cores
+from .._planet_table import read_planet_table
+from .._version import __version__
+from . import stages, summary
+from .cluster import ClusterPool
+from .inputs import Inputs, Star, list_folder, list_peers, take_stock
+from .job import Job
+from .pool import LocalPool, Pool
+from .state import State, open_state
+
+
+def absolute(name: str, path: Any) -> Path:
+    """Links are kept, since a cluster's nodes may share a link's name and not its target's."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"{name} is {path!r}, but must be a path")
+    return as_path(path).absolute()
+
+
+def execute(
+    folder: Path,
+    output: Path,
+    *,
+    settings: Settings,
+    neighbors: Any,
+    aperture: Any,
+    planets: Any,
+    compare: Any,
+    dvs: bool,
+    workers: Any,
+    scheduler: Any,
+    say: Callable[[str], None],
+) -> list[Star]:
+    """`say` gets the doubts that concern no single star. Returns the stars, in the summary's order."""
+    count = integer("neighbors", 0 if neighbors is None else neighbors, 0, MOST_NEIGHBORS)
+    if not isinstance(aperture, str) or aperture.lower() not in NAMED:
+        raise InputError(f"aperture is {aperture!r}, but for a campaign must be one of {', '.join(NAMED)}")
+    if workers is not None and scheduler is not None:
+        raise InputError("workers is for this machine, and the scheduler has its own. Give only one of the two")
+    cores = usable_cores() if workers is None else integer("workers", workers, 1, 4096)
+    several = isinstance(compare, list | tuple)
+    others = [absolute("compare", path) for path in (compare if several else [] if compare is None else [compare])]
+    notes: list[str] = []
+    ephemerides = {} if planets is None else read_planet_table(absolute("planets", planets), notes)
+    listed, peers = list_folder(folder, output), list_peers(others)
+    progress = sys.stderr is not None and sys.stderr.isatty() if settings.progress is None else settings.progress
+    settings = replace(settings, threads=1, progress=False)  # neither changes a result, so they stay out of the keys
+
+    def tell() -> None:
+        while notes:
+            say(notes.pop(0))
+
+    with open_state(output, notes) as state:
+        summary.check_replaceable(output)
+        job = Job(folder, output, state.scratch, settings, aperture.lower(), 0 if settings.model == "rPLD" else count)
+        pool: Pool = LocalPool(cores) if scheduler is None else ClusterPool(scheduler, state.scratch, say)
+        with closing(pool):
+            run = stages.Run(job, state, pool, progress, notes)
+            inputs = take_stock(folder, listed, peers, state, run.each, notes)
+            if ephemerides and not any(star.target and star.target.id in ephemerides for star in inputs.stars):
+                notes.append(f"{planets}: none of its stars is in {folder}, so no planet is masked")
+            tell()  # before the long wait, while it is cheap to stop and mend them
+            stages.Fitting(run, inputs.stars, ephemerides)()
+            stages.cotrend(run, inputs.stars)
+            stages.draw(run, inputs.stars, dvs)
+            if not stages.compare(run, inputs) and others:
+                notes.append("no K2SFF or K2SC file of these stars and campaigns was found, so nothing is compared")
+        _mention_old_results(output, inputs)
+        _summarize(state, inputs.stars)
+    tell()
+    return inputs.stars
+
+
+def _mention_old_results(output: Path, inputs: Inputs) -> None:
+    current = {star.result for star in inputs.stars if star.fitted}
+    for star in inputs.stars:
+        if star.result not in current and os.path.exists(output / star.result):
+            star.error += f". The {star.result} in the output folder is not from this run"
+
+
+def _summarize(state: State, stars: list[Star]) -> None:
+    origin = [__version__, summary.write(state, stars)]
+    earlier, names = state.recall("figures") or (None, [])
+    if earlier == origin and all((state.output / name).exists() for name in names):
+        return
+    from . import figures
+
+    state.remember("figures", None)
+    names = figures.draw(summary.read_rows(state.output), state.scratch)
+    for name in summary.FIGURES:
+        if name in names:
+            state.publish(name)
+        else:
+            (state.output / name).unlink(missing_ok=True)
+    state.remember("figures", (origin, names))

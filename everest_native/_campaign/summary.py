@@ -1,0 +1,99 @@
+"""The table with one row for each star."""
+
+import csv
+import math
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._errors import InputError
+from .._missions import LONG_CADENCE
+from .inputs import Star
+from .peers import PIPELINES
+from .state import Receipt, State, digest
+
+if TYPE_CHECKING:
+    from astropy.table import Table
+
+NAME = "summary.csv"
+FIGURES = ("summary_cdpp.png", "summary_cadences.png", "summary_comparison.png")
+COLUMNS: dict[str, type] = {
+    "id": int, "file": str, "result": str, "campaign": int, "module": int, "cadence": str, "kp": float,
+    "model": str, "cdpp_raw": float, "cdpp": float, "cdpp_validation": float, "depth_kept": float,
+    "cadences": int, "usable": int, "outliers": int, "saturated": int, "neighbors": int, "neighbor_ids": str,
+    "planets": int, "cbvs": int,
+    **{f"{name}_{figure}": kind for name in PIPELINES for figure, kind in (("cdpp", float), ("usable", int))},
+    "warnings": str, "error": str,
+}  # fmt: skip
+
+# Where a cell starts, also for a spreadsheet that splits at semicolons, and would be run as a formula.
+_FORMULA = re.compile(r"(^|;)(?=[\s\"]*[=+\-@])")
+
+
+def check_replaceable(output: Path) -> None:
+    path = output / NAME
+    if path.is_file():
+        with path.open("rb") as stream:
+            if not re.match(rb"\W*id\W+file\W+result\b", stream.read(100)):
+                raise InputError(f"{path}: this is not a campaign's summary, and would be replaced. Move it away")
+
+
+def _row(star: Star, receipt: Receipt | None) -> dict[str, Any]:
+    row: dict[str, Any] = {"file": star.file, "error": star.error}
+    if target := star.target:
+        module = target.group[0] if target.group else None
+        row |= {"id": target.id, "campaign": target.season, "module": module, "kp": target.magnitude}
+    elif named := re.match(r"(?:ktwo|kplr)([0-9]{9})", star.file):
+        row["id"] = int(named[1])
+    if receipt:
+        notes = receipt.row["warnings"] + receipt.comparison.get("warnings", [])
+        row |= receipt.row | receipt.comparison | {"warnings": " | ".join(notes), "result": star.result}
+        row |= {"cbvs": int(bool(receipt.basis)), "cadence": "long" if row["step"] > LONG_CADENCE / 1.5 else "short"}
+    return row
+
+
+def _cell(content: Any) -> str:
+    if isinstance(content, str):
+        return _FORMULA.sub(r"\1'", re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]", " ", content))
+    if isinstance(content, float):
+        return f"{content:.6g}" if math.isfinite(content) else ""
+    return "" if content is None else str(content)
+
+
+def write(state: State, stars: Iterable[Star]) -> str | None:
+    """Returns the table's digest. An equal table is left as it is."""
+    # A file name that is not valid text is spelt out as escapes.
+    with (state.scratch / NAME).open("w", encoding="utf-8", errors="backslashreplace", newline="") as stream:
+        lines = csv.writer(stream)
+        lines.writerow(COLUMNS)
+        for star in stars:
+            row = _row(star, state.receipt(star.result) if star.fitted else None)
+            lines.writerow(_cell(row.get(name)) for name in COLUMNS)
+    checksum = digest(state.scratch / NAME)
+    if checksum != digest(state.output / NAME):
+        state.publish(NAME)
+    return checksum
+
+
+def read_rows(output: Path) -> Iterator[dict[str, str]]:
+    with (output / NAME).open(encoding="utf-8", newline="") as stream:
+        yield from csv.DictReader(stream)
+
+
+def read_table(output: Path) -> "Table":
+    """Unlike astropy's reader, this gives a column its type even if it is empty."""
+    from astropy.table import MaskedColumn, Table
+
+    rows = list(read_rows(output))
+    table = Table()
+    for name, kind in COLUMNS.items():
+        cells = [row[name] for row in rows]
+        if kind is str:
+            table[name] = np.array(cells, str)
+        else:
+            unit = "ppm" if "cdpp" in name else None
+            table[name] = MaskedColumn([kind(c or 0) for c in cells], mask=[not c for c in cells], unit=unit)
+    return table

@@ -1,0 +1,104 @@
+"""What a worker does to one star. Results go to the run's scratch folder."""
+
+import threading
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .. import _neighbors
+from .._errors import naming
+from .._fit import fit
+from .._record import Record
+from .._sources import load, open_record
+from .._sysrem import Basis, Curve
+from .._timeline import cadence_length
+from .._version import __version__
+from .._write_result import check_replaceable, write_record
+from . import neighbors
+from .inputs import Star
+from .job import Job
+from .neighbors import Needs
+from .state import Receipt, digest, key
+
+_DRAWING = threading.Lock()  # matplotlib's settings are global, and a Dask worker may have several threads
+
+
+def own_key(job: Job, star: Star, planets: Sequence[Sequence[float]]) -> str:
+    """All that the star's flux depends on, its neighbours aside."""
+    masks = [[float(value) for value in planet] for planet in planets]
+    return key(__version__, job.settings, job.aperture, job.neighbors, star.digest, masks)
+
+
+def detrend(
+    job: Job, file: str, result: str, planets: Sequence[Sequence[float]], own: str, earlier: str | None, threads: int
+) -> Receipt | Needs | None:
+    """None if the fit would be the `earlier` one again."""
+    settings, source = job.settings, job.folder / file
+    check_replaceable(job.output / result, [source])
+    star, stored = load(source, job.aperture, settings.quality_bitmask)
+    chosen: list[_neighbors.Neighbor] | Needs = []
+    reused = stored if stored and stored.neighbor_vectors.size and job.neighbors else None
+    if job.neighbors and not reused:
+        chosen = neighbors.choose(job, star)
+    if isinstance(chosen, Needs):
+        return chosen
+    fit_key = key(own, neighbors.digests(job, chosen))
+    if fit_key == earlier:
+        return None
+
+    notes = []
+    if reused:
+        vectors, ids = reused.neighbor_vectors, reused.neighbors
+    else:
+        vectors, ids = _neighbors.vectors(star, chosen), [neighbor.target.id or 0 for neighbor in chosen]
+        if settings.model != "rPLD":
+            notes = _neighbors.shortfall(star, len(chosen), job.neighbors, settings.model)
+    with naming(star.label):
+        record = fit(star, vectors, ids, planets, replace(settings, threads=threads), notes)
+    write_record(record, job.scratch / result)
+    job.save_arrays(job.curve(fit_key), vars(Curve.from_record(record)))
+    return Receipt(digest(job.scratch / result), fit_key, _row(record))
+
+
+def _row(record: Record) -> dict[str, Any]:
+    """The summary's figures, and what the CBVs' grid is made from."""
+    star = record.photometry
+    outliers = int(star.usable[record.outmask].sum())
+    return {
+        "model": record.model,
+        "cdpp_raw": record.cdppr,
+        "cdpp": record.cdpp,
+        "cdpp_validation": record.cdppv,
+        "depth_kept": record.depth_kept,
+        "cadences": len(star.time),
+        "usable": int(star.usable.sum()) - outliers,
+        "outliers": outliers,
+        "saturated": int(star.stamp.saturated),
+        "neighbors": len(record.neighbors),
+        "neighbor_ids": " ".join(f"{star.target.mission.catalogue}{n}" for n in record.neighbors),
+        "planets": len(record.planets),
+        "warnings": record.warnings,
+        "step": cadence_length(star.time),
+        "numbered": bool(star.numbered),
+        "joins": np.asarray(record.breakpoints)[:-1].tolist(),
+    }
+
+
+def correct(job: Job, result: str, basis: Basis | None) -> str | None:
+    """Write the light curve again with these CBVs, or without any. Returns the new file's digest."""
+    record = open_record(job.output / result)
+    if basis:
+        basis.apply(record)
+    else:
+        record.cbv, record.cbv_breakpoints, record.fcor = None, None, record.flux
+    write_record(record, job.scratch / result)
+    return digest(job.scratch / result)
+
+
+def draw(job: Job, result: str, name: str) -> None:
+    with _DRAWING:
+        from .._plots import write_dvs
+
+        write_dvs(open_record(job.output / result), job.scratch / name)
