@@ -86,7 +86,7 @@ def _facts(record: Record) -> list[str]:
 
 def _add_curves(pages: _Pages, record: Record) -> None:
     count = len(curves_of(record))
-    height = 1.45 if count == 2 else 1.0
+    height = 1.35 if count == 2 else 0.85
     pages.need(count * (height + 0.25) + 0.35)
     draw_curves([pages.row(height, below=0.4 if i == count - 1 else 0.05)[0] for i in range(count)], record)
 
@@ -102,7 +102,7 @@ def _add_stamps(pages: _Pages, record: Record) -> None:
     key = "Red: the aperture. Blue: other known sources, with their magnitudes."
     if star.stamp.saturated:
         columns = ", ".join(map(str, star.stamp.saturated_columns)) or "not recorded"
-        key += f" Orange: saturated columns, each summed into one pixel ({columns})."
+        key += f" Orange: saturated columns ({columns})."
     pages.write(key, GREY)
 
 
@@ -144,7 +144,7 @@ def _add_folds(pages: _Pages, record: Record) -> None:
     folds = known_folds(record)
     for first in range(0, len(folds), 2):
         pair = folds[first : first + 2]
-        for axes, fold in zip(pages.row(1.1, [1] * len(pair), below=0.33, gap=0.85), pair, strict=True):
+        for axes, fold in zip(pages.row(1.15, [1] * len(pair), below=0.33, gap=0.85), pair, strict=True):
             draw_fold(axes, record, fold)
 
 

@@ -18,8 +18,8 @@ from .._fits import as_path, peek
 from .._types import PathLike
 from .._version import __version__
 
-# Okabe and Ito's colours, which stay apart for colour-blind readers.
-BLUE, ORANGE, GREEN, RED, PURPLE, SKY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9"
+# These differ in lightness as well as in hue, for colour-blind readers.
+BLUE, ORANGE, GREEN, RED, PURPLE, SKY = "#0072b2", "#e69f00", "#009e73", "#c4211c", "#cc79a7", "#56b4e9"
 GREY = "0.45"
 
 _FORMATS = ("pdf", "png", "svg", "eps", "jpg", "jpeg")
@@ -69,10 +69,14 @@ def new_figure(width: float, height: float) -> Figure:
     return figure
 
 
+def check_not_fits(path: Path) -> None:
+    if peek(path):
+        raise InputError(f"{path}: this is a FITS file, which only a light curve may replace. Write to another name")
+
+
 def checked_format(path: Path, formats: Sequence[str] = _FORMATS) -> str:
     """The format that the name asks for, if a figure may be written there. Without an ending, the first."""
-    if peek(path):
-        raise InputError(f"{path}: this is a FITS file, which a figure never replaces. Write to another name")
+    check_not_fits(path)
     kind = path.suffix[1:].lower() or formats[0]
     if kind not in formats:
         raise InputError(f"{path}: the name of this figure must end in {' or '.join(f'.{f}' for f in formats)}")

@@ -49,7 +49,11 @@ def draw_fold(axes: Axes, record: Record, fold: Fold) -> None:
     offsets = planet.offsets(time)
     rows = (kinds.fitted | kinds.outlier | kinds.transit) & (np.abs(offsets) <= half) & np.isfinite(record.fcor)
     title = f"P = {planet.period:.7g} d, t₀ = {planet.t0:.4f}"
-    flat = None if fold.whole_orbit else flatten(time, record.fcor, planet, kinds.fitted & rows)
+    flat = None
+    if not fold.whole_orbit:
+        # Outliers anchor the baseline only at transits that would otherwise have none.
+        flat, loose = (flatten(time, record.fcor, planet, rows & ok) for ok in (kinds.fitted, ~kinds.transit))
+        flat = np.where(np.isfinite(flat), flat, loose)
     if flat is None or not np.isfinite(flat[rows]).any():
         flat = record.fcor / np.nanmedian(record.fcor)
     else:

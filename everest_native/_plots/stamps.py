@@ -61,10 +61,12 @@ def draw_stamp(axes: Axes, star: Photometry, title: str, image: Floats) -> None:
     axes.plot([s.column for s in others], [s.row for s in others], "o", color=BLUE, fillstyle="none", label="sources")
     for source in others[:_MOST_LABELS]:
         if source.magnitude is not None:
-            inward = (1 if source.column < columns / 2 else -1, 1 if source.row < rows / 2 else -1)
+            # Above or below the source, whichever is further from the target but still on the stamp.
+            upward = source.row < 0.12 * rows or rows / 2 <= source.row < 0.8 * rows
             axes.annotate(
-                f"{source.magnitude:.1f}", (source.column, source.row), (9 * inward[0], 7 * inward[1]),
-                textcoords="offset points", ha="center", va="center", color=BLUE, fontsize=6,
+                f"{source.magnitude:.1f}", (source.column, source.row), (0, 7 if upward else -7),
+                textcoords="offset points", ha="right" if source.column > 0.8 * columns else "center",
+                va="center", color=BLUE, fontsize=6,
                 bbox={"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.5},
             )  # fmt: skip
     axes.set(xlim=extent[:2], ylim=extent[2:], title=title)

@@ -1,0 +1,135 @@
+"""Injection and recovery: how much of a transit's depth survives the de-trending."""
+
+import math
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+from astropy.table import Table
+from tqdm import tqdm
+
+from .._arrays import as_days, as_floats
+from .._detrend import gather_neighbors
+from .._errors import InputError, integer, naming, warn
+from .._fit import Settings, fit
+from .._fits import as_path
+from .._record import Record
+from .._sources import load
+from .._types import PathLike
+from .result import Injections
+from .trials import FEWEST_DURATIONS_IN_A_PERIOD, Plan, Run, runs
+
+
+def inject(
+    sources: Any,
+    *,
+    depths: float | Sequence[float] = (1e-2, 1e-3, 1e-4),
+    trials: int = 1,
+    period: float | None = None,
+    duration: float = 0.1,
+    model: str = "nPLD",
+    neighbors: int | PathLike | Iterable[PathLike] | None = 10,
+    aperture: Any = "auto",
+    planets: Iterable[Sequence[float]] = (),
+    breakpoints: str | Sequence[int] | None = "auto",
+    pld_order: int = 3,
+    threads: int | None = None,
+    seed: int = 0,
+    quality_bitmask: int | None = None,
+    progress: bool | None = None,
+) -> Injections:
+    """Plant limb-darkened transits in stars' pixels, de-trend, and measure their depths. No file is written.
+
+    Each planet is de-trended twice from scratch, with its transits unmasked and masked, which gives
+    `recovered` = D/D0. `control` is the same for the transit planted after de-trending, so it shows the
+    noise of the measurement alone. The two share that noise, and `kept` = 1 + recovered - control is
+    largely free of it. A star costs 1 + 2 × depths × trials fits. Options not listed here are `detrend`'s.
+
+    Parameters
+    ----------
+    sources
+        One source as `detrend` takes it, or a list. One of several that cannot be used is skipped with a warning.
+    depths
+        At mid-transit, as fractions of the flux.
+    trials
+        Planets for each star and depth.
+    period, duration
+        Days. By default each period is drawn from 3 to 10 days, or less for under 30 days of data.
+    neighbors
+        As for `detrend`, except that a list may include the sources: no star is its own neighbour.
+    planets
+        Real planets, masked in every run and left out of the measurement.
+    seed
+        Also draws the ephemerides. A star's own do not depend on the other sources.
+    progress
+        Whether to show a progress bar. By default, on a terminal.
+
+    Returns
+    -------
+    Injections
+        With `table`, `summary()`, `plot()` and `skipped`.
+    """
+    settings = Settings.check(model, breakpoints, pld_order, threads, seed, quality_bitmask, False)
+    plan = _check_plan(depths, trials, period, duration)
+    several = isinstance(sources, Iterable) and not isinstance(sources, str) and not hasattr(sources, "hdu")
+    sources = list(sources) if several else [sources]
+    if not sources:
+        raise InputError("sources is empty, but must hold at least one pixel file")
+    # Every star reads these again.
+    planets, neighbors = (list(x) if isinstance(x, Iterator) else x for x in (planets, neighbors))
+
+    rows: list[tuple[Any, ...]] = []
+    skipped: list[str] = []
+    each = 2 * len(plan.depths) * plan.trials
+    with tqdm(total=each * len(sources), unit="run", disable=None if progress is None else not progress) as bar:
+        for number, source in enumerate(sources):
+            try:
+                clean = _clean_fit(source, aperture, neighbors, planets, settings)
+                star, found = clean.photometry, []
+                warn(clean.warnings, star.label)
+                with naming(star.label):
+                    for run in runs(clean, plan, settings, abs(star.target.id or number)):
+                        found.append((number, star.target.name, *run, 1 + run.recovered - run.control))
+                        bar.update()
+                rows += found
+            except InputError as error:
+                if not rows and number == len(sources) - 1:  # there is no result to save
+                    raise
+                skipped.append(str(error))
+                warn([str(error)], "skipped")
+                bar.update(each * (number + 1) - bar.n)
+    return Injections(Table(rows=rows, names=["source", "star", *Run._fields, "kept"]), skipped)
+
+
+def _check_plan(depths: Any, trials: Any, period: Any, duration: Any) -> Plan:
+    fractions = as_floats("depths", depths).ravel().tolist()
+    if not fractions or not all(1e-7 <= depth <= 0.9 for depth in fractions):
+        raise InputError(f"depths is {depths!r}, but must be fractions of the flux from 1e-7 to 0.9")
+    duration = _positive_days("duration", duration)
+    if period is not None:
+        period = _positive_days("period", period)
+        if period < FEWEST_DURATIONS_IN_A_PERIOD * duration:
+            raise InputError(
+                f"period is {period:g}, but must be at least {FEWEST_DURATIONS_IN_A_PERIOD} times the duration, "
+                f"{duration:g} days"
+            )
+    return Plan(tuple(dict.fromkeys(fractions)), integer("trials", trials, 1), period, duration)
+
+
+def _positive_days(name: str, value: Any) -> float:
+    days = as_days(name, value)
+    if days.shape != () or not 0 < days < math.inf:
+        raise InputError(f"{name} is {value!r}, but must be a positive number of days")
+    return float(days)
+
+
+def _clean_fit(source: Any, aperture: Any, neighbors: Any, planets: Any, settings: Settings) -> Record:
+    """The star without planted transits. Its pixels and neighbours then serve every run."""
+    star, stored = load(source, aperture, settings.quality_bitmask)
+    if star.path and isinstance(neighbors, Iterable) and not isinstance(neighbors, str):
+        itself = star.path.resolve()
+        neighbors = [n for n in neighbors if not isinstance(n, str | os.PathLike) or as_path(n).resolve() != itself]
+    notes: list[str] = []
+    vectors, ids, _ = gather_neighbors(star, stored, neighbors, settings, notes)
+    with naming(star.label):
+        return fit(star, vectors, ids, planets, settings, notes)

@@ -1,0 +1,55 @@
+"""The outcome of an injection test."""
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from astropy.table import Table
+
+from .._types import Floats, PathLike
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_RATIOS = ("recovered", "control", "kept")
+_RESAMPLES = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Injections:
+    """What `inject` found. `recovered`, `control` and `kept` are depths over the planted depth, D/D0."""
+
+    table: Table
+    """One row for each run: source, star, depth, masked, t0, period, duration, transits and the three ratios."""
+    skipped: list[str]
+    """Why each source that has no rows could not be used."""
+
+    def summary(self) -> Table:
+        """For each depth, unmasked and masked: the median of each ratio, and its bootstrap error."""
+        rows = []
+        for depth in sorted(set(self.table["depth"]), reverse=True):
+            for masked in (False, True):
+                runs = self.table[(self.table["depth"] == depth) & (self.table["masked"] == masked)]
+                medians = [x for name in _RATIOS for x in median_and_error(np.asarray(runs[name]))]
+                rows.append((depth, masked, len(runs), *medians))
+        figures = [name + suffix for name in _RATIOS for suffix in ("", "_err")]
+        summary = Table(rows=rows, names=["depth", "masked", "runs", *figures])
+        for name in figures:
+            summary[name].format = ".4f"
+        return summary
+
+    def plot(self, path: PathLike | None = None) -> "Figure":
+        """The histograms of D/D0. With a `path` the figure is saved there; otherwise it is a pyplot figure."""
+        from .._plots.injections import histograms
+
+        return histograms(self.table, path)
+
+
+def median_and_error(values: Floats) -> tuple[float, float]:
+    """The error is NaN for fewer than three values, which say too little about their spread."""
+    if len(values) < 3:
+        return float(np.median(values)), math.nan
+    random = np.random.default_rng(0)
+    medians = [np.median(random.choice(values, len(values))) for _ in range(_RESAMPLES)]
+    return float(np.median(values)), float(np.std(medians))
