@@ -221,12 +221,17 @@ def _regress(weighted: Floats, weight: Floats, vector: Floats) -> tuple[Floats, 
 
 
 def _smooth(values: Floats, bins: Ints) -> Floats:
+    from scipy.interpolate import LSQUnivariateSpline
     from scipy.signal import savgol_filter
 
-    if bins[-1] - bins[0] < _WINDOW:
+    every = np.arange(bins[0], bins[-1] + 1)
+    if len(every) <= _WINDOW:
         return np.asarray(np.polynomial.Polynomial.fit(bins, values, _ORDER)(bins))
-    filled = np.interp(np.arange(bins[0], bins[-1] + 1), bins, values)
-    return np.asarray(savgol_filter(filled, _WINDOW, _ORDER)[bins - bins[0]])
+    smooth = savgol_filter(np.interp(every, bins, values), _WINDOW, _ORDER)
+    # The filter lets a few per cent of fast signals through. Once the slow ones are used up, that ripple would be
+    # scaled up to a whole vector. A spline with three knots to the window keeps the pass band and drops the ripple.
+    knots = np.linspace(bins[0], bins[-1], 3 * len(every) // _WINDOW + 2)[1:-1]
+    return np.asarray(LSQUnivariateSpline(every, smooth, knots)(bins))
 
 
 def _orthonormal(vector: Floats, others: list[Floats]) -> Floats:

@@ -52,9 +52,10 @@ def read_lines(path: Path) -> list[str]:
     text = unicodedata.normalize("NFKC", text).translate(
         dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a")) | {0x2212: "-", 0x2013: "-", 0x2019: "'"}
     )
-    if "\0" in text.rstrip("\0"):
+    text = text.rstrip("\0")
+    if text.count("\0") > 1 + len(text) / 1000:
         raise InputError("it is not a text table. Save it as CSV")
-    return re.split(r"\r*\n|\r", text.rstrip("\0"))
+    return re.split(r"\r*\n|\r", text.replace("\0", "\ufffd"))  # a stray NUL matters only in a cell that is used
 
 
 def is_comment(line: str) -> bool:

@@ -1,0 +1,221 @@
+"""SysRem against planted trends, and `fcor` against plain least squares."""
+
+import copy
+import pickle
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import everest_native as everest
+from everest_native._cbv import corrected_flux
+from everest_native._sim import Field, Star, signals, simulate
+from everest_native._sysrem import Curve, Ensemble
+
+CADN = 100_000 + np.arange(3700)
+X = np.linspace(0, 1, len(CADN))
+SEGMENTS = (slice(0, 1800), slice(1800, None))
+TRENDS = np.array([2 * X + np.exp(-6 * X), 0.15 * np.sin(11 * X)])
+
+
+def curves(count, trends=TRENDS, seed=0):
+    """Stars with 30 to 1,000 ppm of noise, a shared gap and masks of their own."""
+    rng = np.random.default_rng(seed)
+    for _ in range(count):
+        noise, level = 10 ** rng.uniform(-4.5, -3), 10 ** rng.uniform(3, 6)
+        shared = 2e-3 * rng.normal([1, 0][: len(trends)], [0.4, 1][: len(trends)]) @ trends
+        good = rng.random(len(CADN)) > 0.05
+        good[900:980] = False
+        flux = level * (1 + shared + noise * rng.standard_normal(len(CADN)))
+        yield Curve(CADN, np.where(good, flux, 0), np.full(len(CADN), noise * level), good)
+
+
+def solve(stars, cadn=CADN, breakpoints=CADN[[1799, -1]]):
+    stars = list(stars)
+    ensemble = Ensemble(cadn, breakpoints, len(stars))
+    for curve in stars:
+        ensemble.add(curve)
+    return ensemble.solve(), ensemble.notes
+
+
+def correlation(vectors, signal):
+    """Between the signal and its best fit by the vectors (n, k)."""
+    design = np.column_stack([np.ones(len(signal)), vectors])
+    return np.corrcoef(design @ np.linalg.lstsq(design, signal, rcond=None)[0], signal)[0, 1]
+
+
+def test_planted_trends_are_recovered():
+    basis, notes = solve(curves(60))
+    assert notes == []
+    for rows in SEGMENTS:
+        for trend in TRENDS:
+            assert correlation(basis.vectors[rows, :2], trend[rows]) > 0.99
+        vectors = basis.vectors[rows]
+        np.testing.assert_allclose(vectors.T @ vectors / len(vectors), np.eye(5), atol=1e-9)
+
+
+@pytest.mark.parametrize("amplitude", [0.2, 2e-3])
+@pytest.mark.parametrize("count", [9, 40])
+def test_bright_variables_take_over_no_vector(count, amplitude):
+    """Three alike, each with more weight than all other stars together."""
+    wave = np.sin(17 * X)
+    variable = Curve(CADN, 1e7 * (1 + amplitude * wave), np.full(len(CADN), 30.0), np.ones(len(CADN), bool))
+    alone, _ = solve(curves(count + 1, TRENDS[:1]))
+    basis, _ = solve([*curves(count + 1, TRENDS[:1]), *[variable] * 3])
+    for rows in SEGMENTS:
+        assert np.corrcoef(basis.vectors[rows, 0], TRENDS[0, rows])[0, 1] > 0.99
+        # The later vectors hold only noise here, which the variables would be the first to displace.
+        chance = correlation(alone.vectors[rows, :2], wave[rows])
+        assert correlation(basis.vectors[rows, :2], wave[rows]) < chance + 0.2
+
+
+def test_noisy_cadences_count_by_their_errors():
+    rng = np.random.default_rng(1)
+    stars = list(curves(20, TRENDS[:1]))
+    for curve in stars:
+        rows = slice(start := rng.integers(3300), start + 400)
+        curve.errors[rows] *= 1e4
+        curve.flux[rows] *= 1.02
+    basis, _ = solve(stars)
+    for rows in SEGMENTS:
+        assert np.corrcoef(basis.vectors[rows, 0], TRENDS[0, rows])[0, 1] > 0.99
+
+
+def test_fast_common_signals_stay_out_of_the_vectors():
+    fast = 0.2 * np.sin(2 * np.pi * CADN / 49)
+    basis, _ = solve(curves(20, (TRENDS[0] + fast)[None]))
+    assert correlation(basis.vectors[:1800], fast[:1800]) < 0.15
+
+
+def test_vectors_repeat_to_the_bit_and_survive_pickling():
+    first, _ = solve(curves(12))
+    second, _ = solve(pickle.loads(pickle.dumps(list(curves(12)))))
+    assert pickle.loads(pickle.dumps(first)).vectors.tobytes() == second.vectors.tobytes()
+
+
+def test_trimmed_curves_are_matched_by_cadence_number():
+    trimmed = [
+        Curve(*(array[13 * i :] for array in (curve.cadn, curve.flux, curve.errors, curve.good)))
+        for i, curve in enumerate(curves(30, TRENDS[:1]))
+    ]
+    basis, _ = solve(trimmed)
+    assert np.corrcoef(basis.vectors[100:1800, 0], TRENDS[0, 100:1800])[0, 1] > 0.99
+
+
+def test_too_few_stars_or_an_empty_segment_are_explained():
+    basis, notes = solve(curves(9))
+    assert basis is None
+    assert "too few stars" in notes[0]
+    basis, notes = solve(replace(curve, good=curve.good & (X < 0.48)) for curve in curves(12))
+    assert basis.vectors[:1800].any()
+    assert not basis.vectors[1800:].any()
+    assert "101800 to 103699" in notes[0]
+
+
+def test_no_real_star_decides_the_first_vector(data):
+    with np.load(data / "c13_channel50_sap.npz") as file:
+        cadn, flux, errors, quality = (file[name] for name in ("cadence", "flux", "flux_err", "quality"))
+    quality = np.broadcast_to(quality, flux.shape)
+    stars = [Curve(cadn, *arrays) for arrays in zip(flux, errors, quality == 0, strict=True)]
+    halves = [solve(stars[i::2], cadn, cadn[[2157, -1]])[0].vectors for i in (0, 1)]
+    for rows in (slice(0, 2158), slice(2158, None)):
+        assert correlation(halves[0][rows, :2], halves[1][rows, 0]) > 0.9
+
+
+def detrended(field, number, *own, **options):
+    def trend(time):
+        return 1 + (1 + number % 5 / 4) * 0.01 * np.exp((2306.6 - time) / 6)
+
+    simulation = simulate(field, Star(number, 12.5, signals.product(trend, *own)))
+    pixels, errors = (cube[:, simulation.pipeline_aperture] for cube in (simulation.flux, simulation.flux_err))
+    options = {"cadn": simulation.cadence, "quality": simulation.quality, "pld_order": 1, "threads": 1} | options
+    return everest.detrend_arrays(simulation.time, pixels, errors, model="rPLD", **options)
+
+
+FIELD = Field(seed=2, cadences=600, roll=0.1)
+PLANET = (2308.0, 3.0, 0.15)
+
+
+@pytest.fixture(scope="module")
+def campaign():
+    """Eleven quiet stars, a planet's host, and a short cadence star, co-trended."""
+    stars = [detrended(FIELD, 201000001 + i, breakpoints=[299]) for i in range(11)]
+    stars.append(detrended(FIELD, 201000020, signals.transit(*PLANET, 0.01), planets=[PLANET], breakpoints=[299]))
+    short = replace(FIELD, cadences=18_000, short_cadence=True)
+    stars.append(detrended(short, 201000021, breakpoints=range(999, 17_000, 1000)))
+    everest.cotrend(stars)
+    return stars
+
+
+def slow_scatter(star, flux):
+    """The rms of daily medians."""
+    days = np.array_split(np.delete(flux, np.r_[star.badmask, star.nanmask, star.transitmask]), 12)
+    return np.std([np.median(day) for day in days])
+
+
+def test_cotrend_removes_the_trend_at_both_cadences(campaign):
+    for star in campaign:
+        assert star.cbv.shape == (len(star.time), 5)
+        assert slow_scatter(star, star.fcor) < 0.1 * slow_scatter(star, star.flux)
+        np.testing.assert_array_equal(np.isnan(star.fcor), np.isnan(star.flux))
+    assert list(campaign[0]._record.cbv_breakpoints) == [299, 599]
+    assert abs(campaign[-1]._record.cbv_breakpoints[0] - 8999) <= 3  # barycentric times differ by a minute or so
+
+
+def test_correction_has_no_jump_and_keeps_a_transit(campaign):
+    for star in campaign[-2:]:
+        steps = np.abs(np.diff(star.flux - star.fcor))
+        assert np.nanmax(steps) < 5 * np.nanmedian(steps)
+    host = campaign[-2]
+    assert 1 - host.fcor[host.transitmask].min() / np.nanmedian(host.fcor) == pytest.approx(0.01, rel=0.06)
+
+
+def test_vectors_and_their_segments_survive_a_file(campaign, tmp_path):
+    star = copy.deepcopy(campaign[-1])
+    again = everest.Everest(star.write(tmp_path / "star.fits"))
+    star.cbv_num = again.cbv_num = 2
+    np.testing.assert_allclose(again.fcor, star.fcor, rtol=1e-9)
+    again.cbv_num = 0
+    np.testing.assert_array_equal(again.fcor, again.flux)
+
+
+def test_stars_without_cadence_numbers_are_matched_by_time(campaign):
+    stars = copy.deepcopy(campaign[:12])
+    photometry = stars[0]._record.photometry
+    photometry.cadn, photometry.numbered = np.arange(600), False
+    everest.cotrend(stars)
+    for star, numbered in zip(stars, campaign, strict=False):
+        np.testing.assert_allclose(star.fcor, numbered.fcor, rtol=2e-5)
+
+
+def test_fcor_removes_exactly_what_the_vectors_span(campaign):
+    record = copy.deepcopy(campaign[0]._record)
+    record.cbv_num = 5
+    before, rows = corrected_flux(record), np.arange(600)
+    record.flux = record.flux + 40 * record.cbv[:, 1] * (rows < 300) - 25 * record.cbv[:, 2] * (rows >= 300)
+    record.flux[record.badmask] += 1e6  # masked rows must not pull the fit
+    change = corrected_flux(record) - before
+    change[record.badmask] = np.nan
+    assert max(np.nanstd(change[:300]), np.nanstd(change[300:])) < 1e-6
+
+
+def test_too_few_stars_leave_fcor_equal_to_flux(fitted):
+    stars = [copy.deepcopy(fitted) for _ in range(12)]  # one star, however often it is given
+    with pytest.warns(everest.EverestWarning, match="too few stars for CBVs: 1 "):
+        everest.cotrend(stars)
+    assert stars[0].cbv is None
+    np.testing.assert_array_equal(stars[0].fcor, stars[0].flux)
+
+
+def test_short_cadence_alone_is_too_few(campaign):
+    with pytest.warns(everest.EverestWarning, match="too few stars for CBVs: 0 "):
+        everest.cotrend(campaign[-1:])
+
+
+def test_bad_lists_are_refused(fitted):
+    other = copy.deepcopy(fitted)
+    other._record.photometry.target = replace(other._record.photometry.target, season=6)
+    cases = {"campaign 5 and K2 campaign 6": [fitted, other], "empty": [], "a.fits": ["a.fits"], "a list": fitted}
+    for message, stars in cases.items():
+        with pytest.raises(everest.InputError, match=message):
+            everest.cotrend(stars)
