@@ -14,6 +14,7 @@ from ._arrays import as_floats, from_arrays
 from ._errors import InputError, integer, naming, warn
 from ._fit import Settings, fit
 from ._fits import as_path
+from ._ids import epic_number
 from ._limits import MOST_NEIGHBORS
 from ._missions import mission_named
 from ._photometry import Photometry
@@ -21,6 +22,7 @@ from ._record import Record
 from ._scene import percentiles
 from ._sources import load
 from ._star import Everest, wrap
+from ._timeline import long_cadence_bin
 from ._types import Floats, PathLike
 
 _DEFAULT_NEIGHBORS = 10
@@ -39,8 +41,10 @@ def detrend(
     seed: int = 0,
     quality_bitmask: int | None = None,
     progress: bool | None = None,
+    campaign: int | None = None,
+    cadence: str | None = None,
 ) -> Everest:
-    """Remove the spacecraft's motion from one star's light curve. No file is written.
+    """Remove the spacecraft's motion from one star's light curve. No file is written, downloads aside.
 
     The instrumental model is m = S (S + K)^-1 y. Here y is the flux summed over the aperture, K is
     the covariance of the star and its noise, and S = sum_n lambda_n X_n X_n^T is that of the
@@ -50,15 +54,18 @@ def detrend(
     ----------
     source
         A target pixel file of K2, Kepler or TESS, plain or gzipped; an EVEREST 2.0 light curve file;
-        or a lightkurve target pixel file.
+        a lightkurve target pixel file; or an EPIC number, such as 201367065 or "EPIC 201367065". Only
+        for a number is the network used, and a file of that name goes before it.
     model
         "nPLD" regresses on the star's and its neighbours' pixels, "rPLD" on the star's alone, and
         "pPLD" refines nPLD's lambda by Powell's method. Any letter case.
     neighbors
         How many to choose from the files beside `source`; a folder to choose ten from; or a list of
-        files, all of which are used. With a count, an EVEREST file's stored neighbours are reused.
+        files, all of which are used. With a count, an EVEREST file's stored neighbours are reused,
+        and an EPIC number's come from the archive.
     aperture
         "auto", "pipeline", "all", a boolean image of the stamp's shape, or the star's K2SFF file.
+        For an EPIC number, "auto" takes the archive's K2SFF mask if there is a usable one.
     planets
         (t0, period, duration) triples in days, masked before anything is fitted. t0 is in the file's
         time system, or a full BJD.
@@ -73,17 +80,30 @@ def detrend(
     quality_bitmask
         The QUALITY bits that keep a cadence out of the fit. By default, the paper's.
     progress
-        Whether to show a progress bar. By default, for short cadence on a terminal.
+        Whether to show a progress bar. By default, for short cadence and downloads on a terminal.
+    campaign
+        Which of an EPIC number's campaigns, if it has several. The halves of the split campaigns are
+        91, 92, 101, 102, 111 and 112. A file must be of this campaign.
+    cadence
+        "long", which is an EPIC number's default, or "short". A file must be of this cadence.
 
     Raises
     ------
     InputError
         If a file or option cannot be used. Doubts are issued as `EverestWarning`.
+    EverestError
+        If the star's pixels cannot be downloaded.
     """
     settings = Settings.check(model, breakpoints, pld_order, threads, seed, quality_bitmask, progress)
-    star, stored = load(source, aperture, settings.quality_bitmask)
     notes: list[str] = []
-    vectors, ids, paths = gather_neighbors(star, stored, neighbors, settings, notes)
+    if epic := epic_number(source):
+        star, (vectors, ids, paths) = _from_archive(epic, campaign, cadence, aperture, neighbors, settings, notes)
+    else:
+        if isinstance(source, numbers.Integral):
+            raise InputError(f"source is {source!r}, but must be a path or an EPIC number, such as 201367065")
+        star, stored = load(source, aperture, settings.quality_bitmask)
+        _check_choice(star, campaign, cadence)
+        vectors, ids, paths = gather_neighbors(star, stored, neighbors, settings, notes)
     with naming(star.label):
         record = fit(star, vectors, ids, planets, settings, notes)
     if aperture_kind(aperture) == "k2sff":
@@ -91,6 +111,43 @@ def detrend(
     record.inputs = [path.resolve() for path in record.inputs + paths]
     warn(record.warnings, star.label)
     return wrap(record, settings.threads)
+
+
+def _from_archive(
+    epic: int, campaign: Any, cadence: Any, aperture: Any, neighbors: Any, settings: Settings, notes: list[str]
+) -> tuple[Photometry, tuple[Floats, list[int], list[Path]]]:
+    """The star, and its neighbours as `gather_neighbors` gives them."""
+    from ._archive import client, products
+    from ._archive.neighbors import choose
+    from ._archive.star import open_star
+
+    # A wrong option should not wait for a download to be found out.
+    aperture_kind(aperture)
+    wanted = integer("neighbors", neighbors, 0, MOST_NEIGHBORS) if isinstance(neighbors, numbers.Number) else 0
+    product, campaign = (
+        products.pixel_product("long" if cadence is None else cadence),
+        products.check_campaign(campaign),
+    )
+
+    archive = client.Client(settings.progress)
+    path, campaign = products.find(archive, product, epic, campaign)
+    star = open_star(archive, path, epic, campaign, aperture, settings.quality_bitmask, notes)
+    if not wanted or settings.model == "rPLD":
+        return star, gather_neighbors(star, None, neighbors, settings, notes)
+    chosen = choose(archive, star, product, campaign, wanted, settings.seed, notes)
+    notes += _neighbors.shortfall(star, len(chosen), wanted, settings.model)
+    return star, _regressors(star, chosen)
+
+
+def _check_choice(star: Photometry, campaign: Any, cadence: Any) -> None:
+    """A file leaves nothing to choose, but must not pass for another campaign or cadence than was asked for."""
+    target = star.target
+    if campaign is not None and campaign not in (target.season, target.whole_season):
+        held = f"{target.mission.season_key.lower()} {target.season}"
+        raise InputError(f"{star.label}: campaign is {campaign!r}, but this file is of {held}. Leave campaign out")
+    mode = target.mode or ("short" if long_cadence_bin(star.time) > 1 else "long")
+    if cadence is not None and str(cadence).lower() != mode:
+        raise InputError(f"{star.label}: cadence is {cadence!r}, but this file's is {mode!r}. Leave cadence out")
 
 
 def gather_neighbors(
@@ -116,6 +173,10 @@ def gather_neighbors(
         elif folder and wanted:
             chosen = _neighbors.choose(star, _neighbors.index_folder(folder), wanted, settings.seed, settings.threads)
         notes += _neighbors.shortfall(star, len(chosen), wanted, settings.model)
+    return _regressors(star, chosen)
+
+
+def _regressors(star: Photometry, chosen: list[_neighbors.Neighbor]) -> tuple[Floats, list[int], list[Path]]:
     ids = [neighbor.target.id or 0 for neighbor in chosen]
     return _neighbors.vectors(star, chosen), ids, [neighbor.path for neighbor in chosen]
 

@@ -3,6 +3,7 @@ from pathlib import Path
 
 from ..._detrend import detrend
 from ..._errors import EverestError, InputError
+from ..._ids import epic_number
 from ..._names import dvs_name, result_name
 from ..common import add_fit_options, add_output, add_star_options, complain, fit_options, say, star_options
 
@@ -10,24 +11,30 @@ HELP = "de-trend stars one at a time, and write a FITS light curve for each"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("files", nargs="+", metavar="FILE", help="a target pixel file, or an EVEREST light curve file")
+    add = parser.add_argument
+    add("files", nargs="+", metavar="FILE|EPIC", help="a target pixel file, an EVEREST file, or an EPIC number")
     add_output(parser)
     add_fit_options(parser)
     add_star_options(parser)
-    parser.add_argument("--dvs", action="store_true", help="also write the data validation summary, a PDF")
+    add("--campaign", type=int, metavar="N", help="which of an EPIC number's campaigns: 0 to 19, or a half such as 102")
+    add("--cadence", help="of an EPIC number: long or short (default: long)")
+    add("--dvs", action="store_true", help="also write the data validation summary, a PDF")
 
 
 def run(arguments: argparse.Namespace) -> int:
     written: dict[Path, str] = {}
     for source in arguments.files:
         try:
-            path = arguments.output / result_name(Path(source))
+            choice = {"campaign": arguments.campaign, "cadence": arguments.cadence}
+            star = detrend(source, **choice, **fit_options(arguments), **star_options(arguments))
+            # An EPIC number's result is named after the file that was downloaded for it.
+            named = (epic_number(source) and star._record.photometry.path) or Path(source)
+            path = arguments.output / result_name(named)
             if path in written:
                 raise InputError(f"{source}: its result would replace that of {written[path]}. Give it another -o")
-            star = detrend(source, **fit_options(arguments), **star_options(arguments))
             star.write(path)
             if arguments.dvs:
-                star.dvs(arguments.output / dvs_name(Path(source)))
+                star.dvs(arguments.output / dvs_name(named))
         except EverestError as error:  # one bad file does not cost the others
             complain("error", error)
             continue

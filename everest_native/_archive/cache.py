@@ -1,0 +1,89 @@
+"""Keeps checked downloads, each with its SHA-256 beside it, so that later damage is noticed."""
+
+import hashlib
+import json
+import os
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from .._atomic import replacing
+from .._fits import as_path
+from .client import Chunks, NotFoundError, UnavailableError
+
+
+def folder() -> Path:
+    if named := os.environ.get("EVEREST_CACHE"):
+        return as_path(named)
+    return as_path(os.environ.get("XDG_CACHE_HOME") or "~/.cache") / "everest-native"
+
+
+def _beside(path: Path, ending: str) -> Path:
+    return path.with_name(f".{path.name}.{ending}")
+
+
+def digest(path: Path) -> bytes:
+    total = hashlib.sha256()
+    with path.open("rb") as stream:
+        while chunk := stream.read(1 << 20):
+            total.update(chunk)
+    return total.hexdigest().encode()
+
+
+def intact(path: Path) -> bool:
+    try:
+        return _beside(path, "sha256").read_bytes() == digest(path)
+    except OSError:
+        return False
+
+
+def store(path: Path, chunks: Chunks, check: Callable[[Path], object] | None = None) -> None:
+    """The file appears only if all of it arrives and `check` does not raise."""
+    with replacing(path) as stream:
+        stream.writelines(chunks)
+        stream.flush()
+        if check:
+            check(Path(stream.name))
+        total = digest(Path(stream.name))
+    with replacing(_beside(path, "sha256")) as stream:
+        stream.write(total)
+
+
+def file(name: str, download: Callable[[Path], object]) -> Path:
+    """The cached file, which `download` stores first if need be.
+
+    A file that the server lacked is asked for each time, lest a passing fault be kept for ever. Without
+    an answer, the last one stands, so that a run without the network goes as the run before it.
+    """
+    path = folder() / name
+    if intact(path):
+        return path
+    absent = _beside(path, "absent")
+    try:
+        download(path)
+    except NotFoundError:
+        with suppress(OSError):  # a read-only cache loses only the memory of this
+            absent.parent.mkdir(parents=True, exist_ok=True)
+            absent.touch()
+        raise
+    except UnavailableError as error:
+        if os.path.exists(path):
+            raise UnavailableError(f"the cached {path} is damaged, and {error}") from None
+        if os.path.exists(absent):
+            raise NotFoundError(f"the archive had no {path.name} when it last answered") from None
+        raise
+    with suppress(OSError):
+        absent.unlink()
+    return path
+
+
+def answer(name: str, ask: Callable[[], list[Any]], *, keep_empty: bool = False) -> list[Any]:
+    """The rows that a search gave, from the cache if it was made before. K2's holdings no longer change."""
+    path = folder() / "searches" / f"{name}.json"
+    rows: list[Any] = json.loads(path.read_bytes()) if intact(path) else []
+    if not rows and not (keep_empty and intact(path)):
+        rows = ask()
+        if rows or keep_empty:
+            store(path, iter([json.dumps(rows).encode()]))
+    return rows

@@ -1,0 +1,54 @@
+"""The EPIC catalogue (Huber et al. 2016), through VizieR."""
+
+import io
+import warnings
+
+from .._errors import import_extra
+from . import cache
+from .client import VIZIER, Chunks, Client
+from .searches import Listed, finite
+
+_COLUMNS = ["ID", "Kpmag", "RAJ2000", "DEJ2000"]
+
+
+def _read(chunks: Chunks) -> list[Listed]:
+    from astropy.io import votable
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", votable.exceptions.VOWarning)  # VizieR bends the standard
+        document = votable.parse(io.BytesIO(b"".join(chunks)), verify="ignore")
+        notices = [(info.name, info.value) for info in document.iter_info()]
+        tables = [table.to_table(use_names_over_ids=True) for table in document.iter_tables() if len(table.array)]
+    if ("QUERY_STATUS", "ERROR") in notices:  # which comes with HTTP 200, and must not pass for an empty sky
+        raise ValueError(" ".join(str(text) for name, text in notices if name == "Error") or "an error")
+    if not all(set(table.colnames) >= set(_COLUMNS) for table in tables):
+        raise ValueError(f"it is not a table with the columns {', '.join(_COLUMNS)}")
+    rows = [map(finite, row) for table in tables for row in zip(*(table[n].tolist() for n in _COLUMNS), strict=True)]
+    return [
+        Listed(int(epic), None if magnitude is None else round(magnitude, 3), ra, dec)
+        for epic, magnitude, ra, dec in rows
+        if epic and ra is not None and dec is not None
+    ]
+
+
+def cone(client: Client, ra: float, dec: float, radius: float, faintest: float | None = None) -> list[Listed]:
+    """The sources within `radius` of a place, all in degrees."""
+
+    def ask() -> list[Listed]:
+        from astropy import units
+        from astropy.coordinates import SkyCoord
+
+        vizier = import_extra("astroquery.vizier", "archive").VizierClass(
+            columns=_COLUMNS,
+            column_filters={} if faintest is None else {"Kpmag": f"<{faintest:g}"},
+            catalog="IV/34/epic",
+            row_limit=-1,
+        )
+        # astroquery only words the query.
+        script = vizier.query_region_async(
+            SkyCoord(ra, dec, unit="deg"), radius=radius * units.deg, get_query_payload=True
+        )
+        return client.request(VIZIER, "/viz-bin/votable", _read, form=script)
+
+    rows = cache.answer(f"epic-{ra:.6f}{dec:+.6f}-{radius:.6f}-{faintest or 'all'}", ask, keep_empty=True)
+    return [Listed(*row) for row in rows]
