@@ -1,0 +1,71 @@
+"""Eclipses in crowded apertures: the depth that is kept, and the warning."""
+
+import warnings
+
+import numpy as np
+import pytest
+
+import everest_native as everest
+from everest_native._sim import Companion, Star, signals, simulate
+
+DEEP = signals.transit(2307.3, 1.9, 0.16, 0.2)
+
+
+@pytest.fixture
+def fit(small_field, field_files, tmp_path):
+    def run(magnitude, signal, *companions, **options):
+        simulation = simulate(small_field, Star(201000009, magnitude, signal, companions=companions))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", everest.EverestWarning)
+            star = everest.detrend(simulation.write(tmp_path), neighbors=field_files[1:], threads=1, **options)
+        return star, simulation.truth
+
+    return run
+
+
+def crowded(star):
+    return any("crowded" in note for note in star.warnings)
+
+
+def depth_kept(star, truth):
+    rows = np.setdiff1d(np.arange(len(truth)), np.r_[star.badmask, star.nanmask])
+    return np.polyfit(truth[rows], star.flux[rows] / np.median(star.flux[rows]), 1)[0]
+
+
+@pytest.mark.parametrize(
+    ("companion", "aperture", "share"),
+    [
+        (Companion(3.0, 0.0, 0.0), "all", 0.5),
+        (Companion(0.6, 0.36, 0.5), "auto", 1 / (1 + 10**-0.2)),
+        (Companion(-0.36, 0.6, 0.5), "auto", 1 / (1 + 10**-0.2)),
+        (Companion(3.5, 1.5, 1.0), "auto", 1.0),
+    ],
+)
+def test_deep_eclipses_lose_only_what_dilution_takes_and_are_warned_of(fit, companion, aperture, share):
+    star, truth = fit(13, DEEP, companion, aperture=aperture)
+    assert depth_kept(star, truth) == pytest.approx(share, abs=0.04)
+    assert crowded(star)
+
+
+def test_a_visible_companion_needs_no_eclipse_to_be_warned_of(fit):
+    assert crowded(fit(13, None, Companion(3.0, 0.0, 0.0))[0])
+
+
+def test_a_hidden_companions_eclipses_are_warned_of(fit):
+    star, _ = fit(13, None, Companion(1.0, 1.0, 4.0, DEEP))
+    assert any("as in a blend" in note for note in star.warnings)
+
+
+@pytest.mark.parametrize(
+    ("magnitude", "signal", "companions"),
+    [
+        (9.5, DEEP, ()),
+        (13, DEEP, ()),
+        (16.5, DEEP, ()),
+        (12, signals.transit(2307.3, 1.9, 0.16, 0.002), ()),
+        (13, signals.flares([2308, 2311, 2315], 0.3), ()),
+        (13, DEEP, (Companion(3.0, 1.0, 6.0),)),
+    ],
+)
+def test_uncrowded_stars_get_no_warning(fit, magnitude, signal, companions):
+    assert not crowded(fit(magnitude, signal, *companions)[0])
