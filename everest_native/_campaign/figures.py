@@ -40,6 +40,10 @@ def draw(rows: Iterable[dict[str, str]], folder: Path) -> list[str]:
     return [name for name, figure in figures.items() if figure]
 
 
+def _stars(values: Floats) -> str:
+    return "1 star" if len(values) == 1 else f"{len(values):,} stars"
+
+
 def _cloud(axes: Axes, magnitude: Floats, values: Floats, color: str, label: str, **line: Any) -> None:
     """Stars as dots, and their median in bins of magnitude."""
     known = np.isfinite(magnitude) & np.isfinite(values)
@@ -77,7 +81,7 @@ def _precision(stars: Numbers) -> Figure:
         axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,)))
         axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
         axes.yaxis.set_minor_formatter(NullFormatter())
-    _finish(axes, f"{len(raw):,} stars. Circles are medians in bins of {_BIN} magnitudes", "6-hour CDPP (ppm)")
+    _finish(axes, f"{_stars(raw)}. Circles are medians in bins of {_BIN} magnitudes", "6-hour CDPP (ppm)")
     return figure
 
 
@@ -94,7 +98,7 @@ def _cadences(stars: Numbers) -> Figure:
         width = np.ceil((high - low + 1) / 50)
         edges = np.arange(low - 0.5, high + width, width)
         for label, found in counts.items():
-            text = f"{label}: {len(found):,} stars, median {np.median(found):,.0f}"
+            text = f"{label}: {_stars(found)}, median {np.median(found):,.0f}"
             axes.hist(np.maximum(found, low), edges.tolist(), histtype="step", color=series[label][1], label=text)
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         axes.yaxis.set_major_locator(MaxNLocator(integer=True))
@@ -115,9 +119,7 @@ def _comparison(stars: Numbers) -> Figure | None:
         axes.axhline(0, color="k", lw=0.6)
         _cloud(axes, stars["kp"][~saturated], change[~saturated], BLUE, "not saturated")
         _cloud(axes, stars["kp"][saturated], change[saturated], RED, "saturated", ls="--")
-        title = (
-            f"Against {name.upper()}: {len(known):,} stars, median {np.median(known):+.1f} %. Below zero, ours is lower"
-        )
+        title = f"Against {name.upper()}: {_stars(known)}, median {np.median(known):+.1f} %. Below zero, ours is lower"
         if beyond := np.sum(known > 100):
             axes.set_ylim(-100, 100)
             title += f". {beyond:,} lie above the plot"

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError, naming
-from .._fits import Columns, open_fits
+from .._fits import Columns, open_fits, value
 from .._limits import FEWEST_CADENCES
 from .._native import core
 from .._photometry import BAD_BIT, NAN_BIT, TRANSIT_BIT
@@ -18,6 +18,7 @@ from .._types import Bools, Floats
 
 PIPELINES = ("k2sff", "k2sc")
 _K2SC_TRENDS = ("TRTIME", "TREND_T")  # the star's own variability, in the second release and the first
+_K2SC_MOTION = ("TRPOSI", "TREND_P")
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ def pipeline(columns: Collection[str]) -> str | None:
 
 def compare(result: Path, peers: Sequence[Peer]) -> dict[str, Any]:
     """The summary's columns for one star. The first sound file of each pipeline counts."""
-    ours = _first_table(result, ["TIME", "QUALITY"])
+    _, ours = _first_table(result, ["TIME", "QUALITY"])
     figures: dict[str, Any] = {"warnings": []}
     for peer in peers:
         if f"{peer.pipeline}_cdpp" in figures:
@@ -56,21 +57,31 @@ def compare(result: Path, peers: Sequence[Peer]) -> dict[str, Any]:
     return figures
 
 
-def _first_table(path: Path, names: Collection[str]) -> Columns:
+def _first_table(path: Path, names: Collection[str]) -> tuple[str, Columns]:
+    """Its name, and those of the columns that it has."""
     with open_fits(path) as reader:
         reader.next_header()
-        return reader.table(names)
+        return str(value(reader.header, "EXTNAME")).upper(), reader.table(names)
+
+
+def _trend(table: Columns, names: Sequence[str]) -> Floats:
+    """About its median."""
+    trend = next((table[name] for name in names if name in table), np.zeros(0))
+    if not np.isfinite(trend).any():
+        raise InputError(f"its column {names[0]} is missing or empty")
+    centred: Floats = trend - np.nanmedian(trend)
+    return centred
 
 
 def _light_curve(peer: Peer) -> tuple[Floats, Floats]:
     """Time and flux, with the spacecraft's signal removed and the star's kept."""
-    table = _first_table(peer.path, ["T", "FCOR", "TIME", "FLUX", *_K2SC_TRENDS])
+    name, table = _first_table(peer.path, ["T", "FCOR", "TIME", "FLUX", *_K2SC_TRENDS, *_K2SC_MOTION])
     if peer.pipeline == "k2sff":
         time, flux = table["T"], table["FCOR"]
-    else:  # its FLUX has lost the variability too
-        trend = next(table[name] for name in _K2SC_TRENDS if name in table)
-        known = trend[np.isfinite(trend)]
-        time, flux = table["TIME"], table["FLUX"] + trend - (np.median(known) if known.size else 0)
+    elif name == "K2_DETREND":  # as the k2sc program writes it, with the raw flux
+        time, flux = table["TIME"], table["FLUX"] - _trend(table, _K2SC_MOTION)
+    else:  # as the archive has it, with both trends removed
+        time, flux = table["TIME"], table["FLUX"] + _trend(table, _K2SC_TRENDS)
     good = np.flatnonzero(np.isfinite(time) & np.isfinite(flux))
     good = good[np.argsort(time[good])]
     time = time[good].astype(float)

@@ -24,6 +24,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    try:
+        return _run(arguments)
+    except KeyboardInterrupt:
+        complain("note", "the finished stars are kept, and the same command continues from here")
+        raise
+
+
+def _run(arguments: argparse.Namespace) -> int:
     from ..._campaign import summary
     from ..._campaign.run import execute
 
