@@ -24,7 +24,7 @@ def corrected_flux(record: Record) -> Floats:
     if record.cbv is None or record.cbv_num == 0:
         return record.flux.copy()
     flux, basis = record.flux, record.cbv[:, : record.cbv_num]
-    known = np.isfinite(basis).all(axis=1)
+    known = np.asarray(np.isfinite(basis).all(axis=1))
     fitted = fitted_rows(record) & known
     breakpoints = record.breakpoints if record.cbv_breakpoints is None else record.cbv_breakpoints
     model = np.zeros(len(flux))

@@ -73,7 +73,8 @@ class Basis:
         _, rows, known = np.intersect1d(star.cadn, self.cadn, return_indices=True)
         if len(rows) > len(star.cadn) / 2 and np.median(np.abs(star.time[rows] - self.time[known])) < _SAME_MOMENT:
             return star.cadn.astype(float)
-        return np.interp(star.time, self.time, self.cadn, left=self.cadn[0] - 1, right=self.cadn[-1] + 1)
+        at: Floats = np.interp(star.time, self.time, self.cadn, left=self.cadn[0] - 1, right=self.cadn[-1] + 1)
+        return at
 
 
 class Ensemble:
