@@ -13,16 +13,20 @@ from ._checks import doubts
 from ._errors import InputError, integer
 from ._fits import number
 from ._native import core, usable_cores
+from ._periodicity import Peak, stellar_period
 from ._photometry import Photometry
 from ._planets import Planet, check_room, in_transit, make_planets
-from ._record import MODELS, Record
+from ._record import MODELS, JointFit, Record
 from ._timeline import long_cadence_bin
 from ._types import Bools, Floats, Ints
 
 _BAD, _MISSING, _OUTLIER, _TRANSIT = 1, 2, 4, 8  # everest::Flag
 _MASKS = {"badmask": _BAD, "nanmask": _MISSING, "outmask": _OUTLIER, "transitmask": _TRANSIT}
-_METHODS = {"nPLD": "grid", "rPLD": "grid", "pPLD": "powell"}
+_METHODS = {"nPLD": "grid", "rPLD": "grid", "pPLD": "powell", "jPLD": "joint"}
 _MOST_DEFAULT_THREADS = 16  # each holds a segment's matrices, and more gain little
+# A period's amplitude over the noise of one cadence: from where its harmonics are worth fitting, and from
+# where it spoils the paper's models, if it is also shorter than a day and a half.
+_USEFUL_CONTRAST, _HARMFUL_CONTRAST, _HARMFUL_FREQUENCY = 2.0, 10.0, 1 / 1.5
 
 
 @dataclass(frozen=True)
@@ -142,6 +146,25 @@ def _take_model(record: Record, result: dict[str, Any]) -> None:
     record.fcor = corrected_flux(record)
 
 
+def _period(star: Photometry, result: dict[str, Any], least_contrast: float) -> Peak | None:
+    good = result["flags"] == 0
+    return stellar_period(star.time[good], result["flux"][good], star.pixels.sum(axis=1)[good], least_contrast)
+
+
+def _with_stellar_terms(
+    star: Photometry, result: dict[str, Any], search: Callable[[dict[str, Any]], dict[str, Any]]
+) -> tuple[dict[str, Any], float | None]:
+    """If the star is periodic, fits it again with its harmonics. Returns the result and the period."""
+    peak = _period(star, result, _USEFUL_CONTRAST)
+    if peak is None:
+        return result, None
+    from ._stellar import stellar_terms  # SciPy is slow to import
+
+    good = star.usable & ~np.isnan(result["flux"])
+    terms = stellar_terms(star.time, result["flux"], good & (result["flags"] == 0), peak.frequency)
+    return search({"stellar_basis": terms.basis, "stellar_groups": terms.groups}), terms.period
+
+
 def fit(
     star: Photometry,
     neighbor_vectors: Floats,
@@ -157,16 +180,21 @@ def fit(
     check_room(star.usable, transits)
     flags = _BAD * star.bad + _MISSING * star.missing + _TRANSIT * transits
     breakpoints = _breakpoints(star, settings.breakpoints)
-    with _progress_bar(star, settings.progress) as progress:
-        result = _call(
-            core.detrend,
-            _arrays(star, neighbor_vectors, flags),
-            method=_METHODS[settings.model],
-            pld_order=settings.pld_order,
-            breakpoints=breakpoints,
-            threads=settings.threads,
-            seed=settings.seed,
-            progress=progress,
+    arrays = _arrays(star, neighbor_vectors, flags)
+
+    def search(stellar: dict[str, Any]) -> dict[str, Any]:
+        with _progress_bar(star, settings.progress) as progress:
+            method, order = _METHODS[settings.model], settings.pld_order
+            options = {"threads": settings.threads, "seed": settings.seed, "progress": progress}
+            return _call(core.detrend, arrays | stellar, method, order, breakpoints, **options)
+
+    result, period = search({}), None
+    if settings.model == "jPLD":
+        result, period = _with_stellar_terms(star, result, search)
+    elif (peak := _period(star, result, _HARMFUL_CONTRAST)) and peak.frequency > _HARMFUL_FREQUENCY:
+        notes.append(
+            f"the star varies by {2 * peak.amplitude:.1%} every {1 / peak.frequency:.4g} days, which this model's GP "
+            "cannot follow. Much of the roll may be left, and the amplitude harmed: use model='jPLD'"
         )
 
     shape = (len(result["breakpoints"]), settings.pld_order)
@@ -179,15 +207,25 @@ def fit(
         lam=result["lam"].reshape(shape),
         kernel_params=np.array(result["kernel"]),
         blend_joins=result["blend_joins"],
+        scale_in_dips=result["scale_in_dips"],
         planets=known,
         cdppv=float(result["cdpp_validation"].mean()),
         cdpp_by_order=result["cdpp_by_order"],
         lambda_grid=result["lambda_grid"],
-        validation=result["validation"].reshape(*shape, len(result["lambda_grid"]), -1),
         seed=settings.seed,
         inputs=[star.path] if star.path else [],
         **_masks(result["flags"]),
     )
+    if settings.model == "jPLD":
+        record.joint = JointFit(
+            result["neighbor_lam"].reshape(shape),
+            result["noise_scale"],
+            result["log_flux"],
+            result["stellar_model"],
+            period,
+        )
+    else:
+        record.validation = result["validation"].reshape(*shape, len(result["lambda_grid"]), -1)
     _take_model(record, result)
     if shape[0] < len(breakpoints):
         notes.append("a segment had almost no usable cadences, and was merged with the one beside it")
@@ -228,7 +266,11 @@ def recompute(record: Record, threads: int) -> list[str]:
         "lam": lam.ravel().tolist(),
         "kernel": kernel.tolist(),
         "blend_joins": record.blend_joins,
+        "scale_in_dips": record.scale_in_dips,
     }
+    if joint := record.joint:
+        hyperparameters |= {"neighbor_lam": joint.neighbor_lam.ravel().tolist(), "noise_scale": joint.noise_scale}
+        hyperparameters |= {"log_flux": joint.log_flux, "stellar_model": joint.stellar_model.tolist()}
     arrays = _arrays(star, record.neighbor_vectors, flags) | {"transit_shapes": shapes}
     result = _call(core.compute, arrays, hyperparameters, threads=threads)
 

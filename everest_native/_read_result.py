@@ -14,7 +14,7 @@ from ._fits import Columns, Reader, number, value, whole
 from ._limits import check_aperture_pixels, check_cadences
 from ._photometry import BAD_BIT, MISSION_BITS, NAN_BIT, OUTLIER_BIT, TRANSIT_BIT, Photometry, Source, Stamp
 from ._planets import FittedTransit, Planet
-from ._record import MOST_CBVS, Record
+from ._record import MOST_CBVS, JointFit, Record
 from ._target import Target
 from ._timeline import make_timeline
 from ._tpf import Headers
@@ -43,7 +43,7 @@ def read_record(reader: Reader, primary: fits.Header) -> Record:
     if pixel_header is None or "FPIX" not in reader.column_shapes():
         raise InputError(f"the PIXELS table is missing, {_DAMAGED}")
     check_aperture_pixels(math.prod(reader.column_shapes()["FPIX"]))
-    arrays |= reader.table(["FPIX", "X1N", "CVCURVES"])
+    arrays |= reader.table(["FPIX", "X1N", "CVCURVES", "STARMOD"])
     count = len(arrays["FPIX"])
     for name in _NEEDED:
         if name not in arrays or arrays[name].shape != (count,):
@@ -52,7 +52,7 @@ def read_record(reader: Reader, primary: fits.Header) -> Record:
     reader.finish()
 
     target = Target.from_header(primary)
-    stamp.contamination = number(header, "CONTAM") or _catalogue_contamination(stamp, target)
+    stamp.contamination = number(header, "CONTAM") or catalogue_contamination(stamp, target)
     timeline = make_timeline(arrays["TIME"], np.nan_to_num(arrays["CADN"]).astype(np.int64), target.mission, [])
     curves = arrays.pop("CVCURVES", None)
     arrays = {name: column[timeline.order] for name, column in arrays.items()}
@@ -87,7 +87,7 @@ def read_record(reader: Reader, primary: fits.Header) -> Record:
         fcor=arrays.get("FCOR", arrays["FLUX"]).astype(float),
         cbv=_cbvs(arrays),
         warnings=notes,
-        **_hyperparameters(header, count),
+        **_hyperparameters(header, count, arrays),
     )
     _read_figures(record, header, curves)
     return record
@@ -115,7 +115,7 @@ def _texts(header: fits.Header, prefix: str) -> list[str]:
         raise InputError(f"a {prefix} keyword is unreadable, {_DAMAGED}") from None
 
 
-def _hyperparameters(header: fits.Header, count: int) -> dict[str, Any]:
+def _hyperparameters(header: fits.Header, count: int, arrays: Columns) -> dict[str, Any]:
     # The original's short cadence files may end with a breakpoint beyond the last row.
     breakpoints = np.array([min(int(row), count - 1) for (row,) in _numbers(header, "BRKPT", "")])
     orders = [f"{order:02d}" for order in range(1, min(whole(header, "PLDORDER") or 3, 99) + 1)]
@@ -123,11 +123,19 @@ def _hyperparameters(header: fits.Header, count: int) -> dict[str, Any]:
     kernel = np.array([number(header, key) for key in ("GPWHITE", "GPRED", "GPTAU")], dtype=float)
     if not len(breakpoints) or len(lam) != len(breakpoints) or np.isnan(lam).any():
         raise InputError(f"the BRKPT and LAMB keywords do not agree, {_DAMAGED}")
+    joint = None
+    if (noise_scale := number(header, "NOISESCL")) is not None:
+        neighbor_lam = np.array(list(_numbers(header, "LAMN", *orders)))
+        stellar_model = arrays.get("STARMOD", np.zeros(0)).astype(float).ravel()
+        log_flux, period = value(header, "LOGFLUX") is True, number(header, "STARPER")
+        joint = JointFit(neighbor_lam, noise_scale, log_flux, stellar_model, period)
     return {
+        "joint": joint,
         "breakpoints": breakpoints,
         "lam": lam,
         "kernel_params": kernel,  # NaN for the original's other kernels, which compute() then refuses
         "blend_joins": value(header, "BLEND") is True,
+        "scale_in_dips": value(header, "DIPSCALE") is True,
     }
 
 
@@ -195,7 +203,7 @@ def _read_stamp(reader: Reader, header: fits.Header, whole_file: bool) -> tuple[
     return stamp, aperture_header
 
 
-def _catalogue_contamination(stamp: Stamp, target: Target) -> float:
+def catalogue_contamination(stamp: Stamp, target: Target) -> float:
     """The brightest listed source in or touching the aperture, over the target."""
     rows, columns = np.nonzero(stamp.aperture)
     ratios = [

@@ -10,12 +10,23 @@ from ._photometry import Photometry
 from ._planets import FittedTransit, Planet
 from ._types import Floats, Ints
 
-MODELS = ("nPLD", "rPLD", "pPLD")
+MODELS = ("nPLD", "rPLD", "pPLD", "jPLD")
 MOST_CBVS = 5
 
 
 def _none() -> Floats:
     return np.zeros(0)
+
+
+@dataclass(frozen=True)
+class JointFit:
+    """The hyperparameters that only jPLD has."""
+
+    neighbor_lam: Floats  # like `lam`, which is then for the target's own vectors alone
+    noise_scale: float  # multiplies the errors
+    log_flux: bool  # the model multiplies the flux
+    stellar_model: Floats  # (n) the star's periodic terms, as a fraction of the flux; empty if it has none
+    period: float | None  # days
 
 
 @dataclass
@@ -42,6 +53,8 @@ class Record:
     cbv: Floats | None = None  # (n, MOST_CBVS)
     cbv_breakpoints: Ints | None = None  # the last row of each of the CBVs' segments; None: the star's own
     cbv_num: int = 1
+    scale_in_dips: bool = False
+    joint: JointFit | None = None
     planets: list[Planet] = field(default_factory=list)
     transits: list[FittedTransit] = field(default_factory=list)
 

@@ -12,6 +12,7 @@ from ._cbv import corrected_flux
 from ._errors import InputError, import_extra, integer, naming, warn
 from ._fit import recompute, thread_count
 from ._fits import as_path
+from ._ids import epic_number
 from ._planets import FittedTransit, Planet, check_room, make_planet
 from ._record import MOST_CBVS, Record
 from ._sources import open_record
@@ -47,6 +48,7 @@ class Everest:
     """A de-trended light curve, with one row for each row of the input, in order of time.
 
     `detrend` returns one. `Everest(path)` opens a file that `write` or the original EVEREST 2.0 wrote.
+    `Everest(epic_number, campaign=...)` downloads the published one.
     Fluxes are in e-/s, times in days and CDPP in ppm. The masks are arrays of row numbers; they, `lam`,
     `kernel_params` and `breakpoints` may be changed, and take effect at `compute`.
     """
@@ -71,9 +73,15 @@ class Everest:
     transits = _Stored[list[FittedTransit]]("The results of `fit_transit`.")
     warnings = _Stored[list[str]]("Every doubt about this light curve.")
 
-    def __init__(self, source: PathLike) -> None:
+    def __init__(self, source: PathLike | int, *, campaign: int | None = None) -> None:
+        if epic_number(source) is not None:
+            from ._archive import published
+
+            source = published(source, campaign)
+        elif campaign is not None:
+            raise InputError("campaign chooses among an EPIC number's light curves, but source is a file")
         if not isinstance(source, str | os.PathLike):
-            raise InputError(f"source is {source!r}, but must be the path of an EVEREST light curve file")
+            raise InputError(f"source is {source!r}, but must be an EVEREST light curve file or an EPIC number")
         self._record = open_record(as_path(source))
         self._threads = thread_count(None)
 
@@ -120,6 +128,11 @@ class Everest:
     def saturated(self) -> bool:
         """Whether saturated columns were collapsed."""
         return self._record.photometry.stamp.saturated
+
+    @property
+    def period(self) -> float | None:
+        """The period in days whose harmonics jPLD fitted; None for a quiet star or another model."""
+        return self._record.joint.period if self._record.joint else None
 
     @property
     def cbv_num(self) -> int:

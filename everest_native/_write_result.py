@@ -182,11 +182,18 @@ def _hyperparameters(record: Record) -> Iterator[Entry]:
     yield "PLDORDER", lam.shape[1], "highest PLD order"
     yield "BPAD", 300 if record.blend_joins else 100, "cadences fitted beyond each break"
     yield "BLEND", record.blend_joins, "segments are joined over their overlap"
+    yield "DIPSCALE", record.scale_in_dips, "the model is dimmed in deep eclipses"
     yield "KERNEL", "Basic", "Matern-3/2"
     comments = ("[e-/s] GP white noise", "[e-/s] GP amplitude", "[d] GP timescale")
     yield from zip(("GPWHITE", "GPRED", "GPTAU"), map(float, record.kernel_params), comments, strict=True)
     yield from _numbered("BRKPT", {"": "last row of the segment"}, [[int(row)] for row in record.breakpoints])
-    yield from _numbered("LAMB", {f"{n + 1:02d}": "prior variance" for n in range(lam.shape[1])}, lam.tolist())
+    orders = {f"{n + 1:02d}": "prior variance" for n in range(lam.shape[1])}
+    yield from _numbered("LAMB", orders, lam.tolist())
+    if joint := record.joint:
+        yield "NOISESCL", joint.noise_scale, "multiplies the errors"
+        yield "LOGFLUX", joint.log_flux, "the model multiplies the flux"
+        yield "STARPER", joint.period, "[d] period of the stellar model"
+        yield from _numbered("LAMN", orders, joint.neighbor_lam.tolist())
     if record.validation is not None:
         yield "CVGRID", len(record.lambda_grid), "values of lambda in CVCURVES"
         yield "CDIVS", record.validation.shape[-1], "cross-validation folds"
@@ -221,6 +228,8 @@ def _pixels(record: Record) -> list[tuple[str, Any, str | None]]:
     columns: list[tuple[str, Any, str | None]] = [("FPIX", record.photometry.pixels, "e-/s")]
     if record.neighbor_vectors.size:
         columns.append(("X1N", record.neighbor_vectors, None))
+    if record.joint and record.joint.stellar_model.size:
+        columns.append(("STARMOD", record.joint.stellar_model, None))
     if record.validation is not None:  # the layout has no HDU for these, so they fill a column row by row
         flat, rows = np.r_[record.lambda_grid, record.validation.ravel()], len(record.flux)
         padded: Floats = np.r_[flat, np.full(-len(flat) % rows, np.nan)]

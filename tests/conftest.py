@@ -35,7 +35,7 @@ def _is_loopback(host):
 
 
 @pytest.fixture(scope="session", autouse=True)
-def loopback_only():
+def loopback_only(tmp_path_factory):
     """Refuses every connection, and every name look-up, that could leave this machine."""
     lookup = socket.getaddrinfo
 
@@ -58,6 +58,9 @@ def loopback_only():
         patch.setattr(socket, "getaddrinfo", guarded_lookup)
         for name in [name for name in os.environ if name.lower().endswith("_proxy")]:
             patch.delenv(name)  # a proxy on loopback would carry requests further
+        for service in ("ARCHIVE", "MAST", "VIZIER"):  # subprocesses inherit these, though not the guard
+            patch.setenv(f"EVEREST_{service}_URL", "http://127.0.0.1:9")
+        patch.setenv("EVEREST_CACHE", str(tmp_path_factory.mktemp("cache")))
         yield
 
 

@@ -6,7 +6,7 @@ from typing import Any
 from .._aperture import aperture_kind
 from .._errors import EverestError, InputError
 from .._photometry import Photometry
-from .._read_result import _catalogue_contamination
+from .._read_result import catalogue_contamination
 from .._sources import load
 from . import sky
 from .client import Client, NotFoundError
@@ -32,7 +32,7 @@ def open_star(
     stamp = star.stamp
     try:
         stamp.nearby = sky.nearby(client, star)
-        stamp.contamination = max(stamp.contamination, _catalogue_contamination(stamp, star.target))
+        stamp.contamination = max(stamp.contamination, catalogue_contamination(stamp, star.target))
     except EverestError as error:
         notes.append(f"the catalogue's nearby sources are left out: {error}")
     try:

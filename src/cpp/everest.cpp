@@ -4,6 +4,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "factor_cache.hpp"
+#include "joint.hpp"
 #include "search.hpp"
 #include "segments.hpp"
 #include "solve.hpp"
@@ -31,6 +33,13 @@ void check_kernel(const Kernel& kernel) {
           "the kernel needs a finite white term and amplitude >= 0, and a finite timescale > 0");
 }
 
+void check_priors(const std::vector<double>& lambdas, const Hyperparameters& hyper) {
+  require(lambdas.size() == hyper.breakpoints.size() * hyper.pld_order,
+          "lambda must have one value for each segment and order");
+  for (const double lambda : lambdas)
+    require(lambda >= 0 && lambda < 1e100, "lambda must be finite and not negative");
+}
+
 Vector finite_vector(const double* values, std::size_t count, const std::string& name) {
   require(values && count > 0, name + " is empty");
   const Vector copy = Eigen::Map<const Vector>(values, static_cast<Index>(count));
@@ -40,14 +49,20 @@ Vector finite_vector(const double* values, std::size_t count, const std::string&
 
 }  // namespace
 
+std::shared_ptr<Cache> make_cache() { return std::make_shared<Cache>(); }
+
 Result detrend(const Star& star, const Options& options) {
   check_order(options.pld_order);
   check_threads(options.threads);
-  const detail::Problem problem(star);
+  const bool joint = options.method == Method::kJoint;
+  require(joint || star.stellar_terms == 0, "only the joint method fits stellar terms");
+  if (options.cache) options.cache->clear();
+  detail::Problem problem(star);
   detail::Workers workers(options.threads, options.progress);
-  Result result = detail::search(problem, options, workers, 0.8);
-  detail::solve(problem, result, workers, 0.2);
-  result.cdpp_by_order.push_back(result.cdpp);
+  Result result = joint ? detail::joint_search(problem, options, workers, 0.8)
+                        : detail::search(problem, options, workers, 0.8);
+  detail::solve(problem, result, options.cache.get(), workers, 0.2);
+  if (!joint) result.cdpp_by_order.push_back(result.cdpp);
   return result;
 }
 
@@ -55,19 +70,24 @@ Result compute(const Star& star, const Hyperparameters& hyperparameters, const O
   check_order(hyperparameters.pld_order);
   check_threads(options.threads);
   check_kernel(hyperparameters.kernel);
-  const detail::Problem problem(star);
+  detail::Problem problem(star);
   Result result;
   Hyperparameters& hyper = result.hyperparameters = hyperparameters;
   hyper.breakpoints = detail::complete_breakpoints(hyper.breakpoints, problem.size());
-  require(hyper.lambda.size() == hyper.breakpoints.size() * hyper.pld_order,
-          "lambda must have one value for each segment and order");
-  for (const double lambda : hyper.lambda)
-    require(lambda >= 0 && lambda < 1e100, "lambda must be finite and not negative");
+  check_priors(hyper.lambda, hyper);
+  if (!hyper.neighbor_lambda.empty()) check_priors(hyper.neighbor_lambda, hyper);
+  require(hyper.noise_scale > 1e-3 && hyper.noise_scale < 1e9, "noise_scale is out of range");
+  if (!hyper.stellar_model.empty()) {
+    require(hyper.stellar_model.size() == star.cadences,
+            "stellar_model must have one value for each cadence");
+    finite_vector(hyper.stellar_model.data(), star.cadences, "stellar_model");
+  }
+  problem.adapt(hyper);
   result.flags = problem.flags;
   for (Index i = 0; i < problem.size(); ++i)
     if (problem.faint[i]) result.flags[i] |= kOutlier;
   detail::Workers workers(options.threads, options.progress);
-  detail::solve(problem, result, workers, 1);
+  detail::solve(problem, result, options.cache.get(), workers, 1);
   return result;
 }
 

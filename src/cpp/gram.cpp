@@ -1,5 +1,8 @@
 #include "gram.hpp"
 
+#include <algorithm>
+#include <string_view>
+
 namespace everest::detail {
 namespace {
 
@@ -58,6 +61,48 @@ Vector Regressors::variance(const Priors& priors) const {
   for (int n = 0; n < kOrders; ++n)
     if (priors.neighbor[n] > 0) sum += priors.neighbor[n] * squares(neighbor_[n]);
   return sum;
+}
+
+Matrix Regressors::times(const Priors& priors, View a) const {
+  Matrix out = Matrix::Zero(rows(), a.cols());
+  // The terms that are linear in some known columns need no matrix of cadences by cadences.
+  const auto add_linear = [&](const Matrix& x, double lambda) {
+    if (lambda > 0) add_times(out, lambda, x, inner(x, a));
+  };
+  add_linear(own_[0], priors.own[0]);
+  add_linear(own_[2], priors.own[2] / 3);
+  for (int n = 0; n < kOrders; ++n) add_linear(neighbor_[n], priors.neighbor[n]);
+  const std::array<double, kOrders> lambda{0, priors.own[1], priors.own[2]};
+  if (lambda[1] + lambda[2] == 0) return out;
+
+  constexpr Index kTile = 96;  // two such squares stay in the cache
+  Matrix p1, p2;
+  for (Index i = 0; i < rows(); i += kTile) {
+    for (Index j = 0; j <= i; j += kTile) {
+      const Index height = std::min(kTile, rows() - i), width = std::min(kTile, rows() - j);
+      add_outer(p1.setZero(height, width), 1, own_[0].middleRows(i, height),
+                own_[0].middleRows(j, width));
+      add_outer(p2.setZero(height, width), 1, own_[1].middleRows(i, height),
+                own_[1].middleRows(j, width));
+      p1 = newton_terms(p1.array(), p2.array(), lambda);
+      add_times(out.middleRows(i, height), 1, p1, a.middleRows(j, width));
+      if (j < i) add_inner(out.middleRows(j, width), 1, p1, a.middleRows(i, height));
+    }
+  }
+  return out;
+}
+
+std::uint64_t Regressors::fingerprint(const Priors& priors) const {
+  std::uint64_t hash = rows();
+  const auto add = [&](const double* values, Index count) {
+    const std::string_view bytes(reinterpret_cast<const char*>(values), count * sizeof(double));
+    hash = 0x9e3779b97f4a7c15 * hash + std::hash<std::string_view>()(bytes);
+  };
+  add(own_[0].data(), own_[0].size());
+  add(neighbor_[0].data(), neighbor_[0].size());
+  add(priors.own.data(), kOrders);
+  add(priors.neighbor.data(), kOrders);
+  return hash;
 }
 
 }  // namespace everest::detail

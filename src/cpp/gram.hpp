@@ -7,6 +7,7 @@
 #pragma once
 
 #include <array>
+#include <cstdint>
 
 #include "linalg.hpp"
 
@@ -37,6 +38,9 @@ class Regressors {
   // The covariance (rows, other.rows) between these cadences and the other's.
   void covariance(const Regressors& other, const Priors& priors, MutableView out) const;
   Vector variance(const Priors& priors) const;  // its diagonal
+  // The whole covariance times a (rows, m), exactly, without storing it.
+  Matrix times(const Priors& priors, View a) const;
+  std::uint64_t fingerprint(const Priors& priors) const;  // a hash of all that it depends on
 
  private:
   Regressors() = default;

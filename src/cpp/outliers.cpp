@@ -63,12 +63,27 @@ Flags gross_outliers(const Vector& flux, double sigma) {
   return beyond(standardise(residual, scatter, sigma), 10);
 }
 
-Flags clip(const Vector& time, const Vector& flux, const Flags& previous, double sigma, Index bin) {
+Flags clip(const Vector& time, const Vector& flux, const Flags& previous, double sigma, Index bin,
+           const Vector& leeway) {
   const Rows kept = unflagged(without_long_runs(previous));
   const Vector smooth = savitzky_golay(take(flux, kept));
   const Vector residual = flux - interpolate(take(time, kept), smooth, time);
-  Flags flags = beyond(standardise(residual, robust_sigma(residual), sigma), 5);
+  const Vector excess = residual - residual.cwiseMin(leeway).cwiseMax(-leeway);
+  Flags flags = beyond(standardise(excess, robust_sigma(residual), sigma), 5);
   if (bin > 1) flag_deep_transits(flux, sigma, bin, flags);
+  return flags;
+}
+
+Flags mark_eclipses(const Vector& time, const Vector& flux, Flags flags) {
+  const Index n = flux.size();
+  const Rows kept = unflagged(flags);
+  const Vector dip = interpolate(take(time, kept), take(flux, kept), time) - flux;
+  const Flags clipped = flags;
+  const auto low = [&](Index i) { return clipped[i] && dip[i] > 0; };
+  for (Index i = 0; i + 1 < n; ++i)
+    if (low(i) && low(i + 1))
+      std::fill(flags.begin() + std::max<Index>(i - 1, 0), flags.begin() + std::min(i + 3, n),
+                kTransit);
   return flags;
 }
 

@@ -44,6 +44,14 @@ Matrix gather(const RowMajor& a, const Rows& rows, const Rows& columns) {
 
 }  // namespace
 
+Priors stored_priors(const Hyperparameters& hyper, Index segment) {
+  const auto& neighbor = hyper.neighbor_lambda.empty() ? hyper.lambda : hyper.neighbor_lambda;
+  Priors priors;
+  std::copy_n(&hyper.lambda[segment * hyper.pld_order], hyper.pld_order, priors.own.begin());
+  std::copy_n(&neighbor[segment * hyper.pld_order], hyper.pld_order, priors.neighbor.begin());
+  return priors;
+}
+
 Rows rows_without(const Flags& flags, int excluded) {
   return rows_where(length(flags), [&](Index i) { return !(flags[i] & excluded); });
 }
@@ -73,6 +81,12 @@ Problem::Problem(const Star& star) : star_(star) {
   require(in_range(neighbors, 1e6), "the neighbours' fractional fluxes must be finite, below 1e6");
   transit_shapes = view(star.transit_shapes, star.cadences, star.transits);
   require(in_range(transit_shapes, 1e6), "the transit shapes must be finite, below 1e6");
+  require((star.stellar_basis && star.stellar_groups) || !star.stellar_terms,
+          "stellar_basis or stellar_groups is null");
+  require(in_range(view(star.stellar_basis, star.cadences, star.stellar_terms), 1e6),
+          "the stellar terms must be finite, below 1e6");
+  stellar_group.assign(star.stellar_groups, star.stellar_groups + star.stellar_terms);
+  for (const Index group : stellar_group) require(group < 32, "stellar groups must be below 32");
 
   const Eigen::Map<const Vector> error(star.flux_err, n);
   const RowMajor pixels = view(star.pixel_flux, star.cadences, star.pixels);
@@ -97,6 +111,21 @@ Problem::Problem(const Star& star) : star_(star) {
           "the summed flux is not positive, so there is no star in the aperture");
   require(noise_variance > 1e-20 * level * level, "the errors are below 1e-10 of the flux");
   find_faint_cadences(usable);
+  data = flux;
+}
+
+void Problem::adapt(const Hyperparameters& hyper) {
+  log_flux = hyper.log_flux;
+  data = flux;
+  variance = (hyper.noise_scale * Eigen::Map<const Vector>(star_.flux_err, size())).cwiseAbs2();
+  if (log_flux) {
+    const Vector relative =
+        flux.cwiseMax(std::max(2 * sigma(), 1e-3 * level)) / level;  // as `faint`
+    data = level * (1 + relative.array().log());
+    variance.array() /= relative.array().square();
+  }
+  if (!hyper.stellar_model.empty())
+    data -= level * Eigen::Map<const Vector>(hyper.stellar_model.data(), size());
 }
 
 void Problem::sum_pixels() {
@@ -111,12 +140,11 @@ void Problem::sum_pixels() {
 // Dividing by a sum near zero makes the regressors explode. If that is so at most cadences, their
 // size alone would predict the flux and PLD would fit out the star, so they are not used at all.
 void Problem::find_faint_cadences(const Rows& usable) {
-  const double sigma = std::sqrt(noise_variance);
   const RowMajor pixels = view(star_.pixel_flux, star_.cadences, star_.pixels);
-  own_pixels_usable_ = level > 5 * sigma;
+  own_pixels_usable_ = level > 5 * sigma();
   faint.assign(size(), false);
   if (own_pixels_usable_)
-    for (Index i = 0; i < size(); ++i) faint[i] = flux[i] < std::max(2 * sigma, 1e-3 * level);
+    for (Index i = 0; i < size(); ++i) faint[i] = flux[i] < std::max(2 * sigma(), 1e-3 * level);
   const Rows sample = rows_where(std::min<Index>(length(usable), 101), [](Index) { return true; });
   Rows spread;
   for (const Index i : sample) spread.push_back(usable[i * length(usable) / length(sample)]);
@@ -138,6 +166,14 @@ Regressors Problem::regressors(const Rows& rows, int orders) const {
   const InStage stage(kRegressors);
   const RowMajor neighbors = view(star_.neighbors, star_.cadences, star_.neighbor_pixels);
   return {fractions(rows), gather(neighbors, rows, neighbor_order_), orders};
+}
+
+Matrix Problem::stellar_terms(const Rows& rows, Rows& terms) const {
+  const RowMajor basis = view(star_.stellar_basis, star_.cadences, star_.stellar_terms);
+  Eigen::RowVectorXd size = Eigen::RowVectorXd::Zero(basis.cols());
+  for (const Index i : rows) size += basis.row(i).cwiseAbs();
+  terms = rows_where(basis.cols(), [&](Index j) { return size[j] > 0; });
+  return gather(basis, rows, terms);
 }
 
 Matern Problem::noise(const Rows& rows, const Kernel& kernel) const {

@@ -15,19 +15,20 @@ void refine_priors(const Folds& folds, const Regressors& regressors, int orders,
   // Each order's factor, to the rank that its largest lambda needs, side by side.
   std::vector<Factor> factors;
   const auto rank = [&](int order, double decades) {
-    return search_rank(factors[order], std::pow(10, decades), regressors, folds.noise_variance(), workers);
+    return search_rank(factors[order], std::pow(10, decades), regressors, folds.noise_variance(),
+                       workers);
   };
   Vector centre(orders), ceiling(orders);  // log10 of lambda
   Rows first{0};
   for (int n = 0; n < orders; ++n) {
     Factor& factor = factors.emplace_back(regressors, Priors::unit(n));
-    if (factor.typical_variance() == 0) return;
+    const double largest = largest_lambda(factor, folds.noise_variance());
+    if (largest == 0) return;
     // An order that the grid left out starts where its variance equals the noise's.
-    const double weakest = folds.largest_lambda(factor) * kEpsilon / kRoundingLimit;
+    const double weakest = largest * kEpsilon / kRoundingLimit;
     centre[n] = std::log10(std::max(priors.own[n], weakest));
-    ceiling[n] = std::min(centre[n] + kReach, std::log10(folds.largest_lambda(factor)));
-    first.push_back(first.back() +
-                    rank(n, ceiling[n]));
+    ceiling[n] = std::min(centre[n] + kReach, std::log10(largest));
+    first.push_back(first.back() + rank(n, ceiling[n]));
   }
   Matrix columns(regressors.rows(), first.back());
   for (int n = 0; n < orders; ++n)
@@ -49,7 +50,7 @@ void refine_priors(const Folds& folds, const Regressors& regressors, int orders,
     for (int n = 0; n < orders; ++n) {
       const double lambda = std::pow(10, x[n]);
       const Index count = rank(n, x[n]);
- for (Index j = 0; j < count; ++j) used.push_back(first[n] + j), ridge.push_back(1 / lambda);
+      for (Index j = 0; j < count; ++j) used.push_back(first[n] + j), ridge.push_back(1 / lambda);
     }
     Matrix weights = Matrix::Zero(columns.cols(), kFolds);
     workers.for_each(kFolds, [&](Index f) {

@@ -12,10 +12,10 @@ Regression::Regression(View columns, Rows training, Matern noise)
   require(cholesky(lower_), "the PLD equations are singular: lambda is too large for the errors");
 }
 
-Matrix Regression::weights(View data) const {
+Matrix Regression::model(View data) const {
   Matrix weights = inner(whitened_, noise_.whiten(data, training_));
   solve_cholesky(lower_, weights);
-  return weights;
+  return product(columns_, weights);
 }
 
 }  // namespace everest::detail

@@ -12,14 +12,11 @@ class Regression {
   Regression(View columns, Rows training, Matern noise);
 
   // For data (n, m), of which only the training rows are read:
-  Matrix weights(View data) const;                                            // (rank, m)
-  Matrix model(View data) const { return product(columns_, weights(data)); }  // (n, m)
+  Matrix model(View data) const;  // (n, m)
   // (S + K)^-1 data, from the data minus their model; (training rows, m).
   Matrix precision_times(View residual) const {
     return noise_.solve(take_rows(residual, training_));
   }
-
-  const Rows& training() const { return training_; }
 
  private:
   View columns_;

@@ -2,11 +2,11 @@
 
 #include <cmath>
 
-#include "factor.hpp"
+#include "factor_cache.hpp"
+#include "profile.hpp"
 #include "regression.hpp"
 #include "response.hpp"
 #include "segments.hpp"
-#include "profile.hpp"
 #include "statistics.hpp"
 #include "validation.hpp"
 
@@ -14,9 +14,13 @@ namespace everest::detail {
 namespace {
 
 // Leaving E out of the covariance gives the exact solution for data changed by E alpha, where
-// alpha = (F F^T + K)^-1 y. That change is at most trace(E) rms(alpha) in rms, and the factor grows
-// until this bound is below the following fraction of the flux.
-constexpr double kBackwardError = 5e-8;
+// alpha = (F F^T + K)^-1 y. Over the noise in alpha, the rms of that change is at most
+// trace(E) rms(alpha) / sqrt(n). The factor grows until this is below a fraction of the flux:
+constexpr double kBackwardError = 1e-7;
+// Then E alpha is computed from the exact covariance and taken back out of the data. That step of
+// refinement shrinks the error by trace(E) / sigma^2 or more, and also removes the rounding errors
+// of the factor. With this limit on that ratio, the bound ends at 0.005 ppm.
+constexpr double kContraction = 0.05;
 
 struct SegmentFit {
   // For the data columns D, with C = S + K, summed over the rows that the segment owns:
@@ -26,11 +30,11 @@ struct SegmentFit {
 
 // Fits the columns of `data` (n, m): the flux first, then the transits, then the probes.
 SegmentFit fit_segment(const Problem& problem, const Result& result, Index s,
-                       const Segment& segment, const Matrix& data, Piece& piece, Workers& workers) {
+                       const Segment& segment, const Matrix& data, Piece& piece, Cache* cache,
+                       Workers& workers) {
   const InStage stage(kSolve);
   const Hyperparameters& hyper = result.hyperparameters;
-  Priors priors;
-  for (int n = 0; n < hyper.pld_order; ++n) priors.set(n, hyper.lambda[s * hyper.pld_order + n]);
+  const Priors priors = stored_priors(hyper, s);
   const Rows cadences = segment.select(unflagged(result.flags));
   Matrix y = take_rows(data, piece.rows);
   y.col(0).array() -= median(take_rows(data.col(0), cadences));
@@ -39,31 +43,53 @@ SegmentFit fit_segment(const Problem& problem, const Result& result, Index s,
   const Matern noise = problem.noise(cadences, hyper.kernel);
   const Rows training = unmasked_positions(piece.rows, result.flags);
   const Index fitted = 1 + problem.transit_shapes.cols();
-  Factor factor(regressors, priors);
-  Matrix alpha;
-  // rms(alpha) is about the scatter over sigma^2. The margin saves most stars a second round.
- const double sigma = std::sqrt(problem.noise_variance);
-  for (double size = 1.5 * std::hypot(sigma, hyper.kernel.white) / (sigma * sigma);; size *= 1.2) {
-    const Index rank = factor.grow(regressors, kBackwardError * problem.level / size, workers);
-    const Regression regression(factor.columns(rank), training, noise);
-    piece.values = regression.model(y);
-    alpha = regression.precision_times((y - piece.values).leftCols(fitted));
-    const double found = alpha.col(0).norm() / std::sqrt(std::max<Index>(alpha.rows(), 1));
-    if (!(found > size)) break;
-    size = found;
-  }
-
+  const std::uint64_t fingerprint = cache ? regressors.fingerprint(priors) : 0;
+  std::optional<Factor> kept = cache ? cache->take(s, fingerprint) : std::nullopt;
+  Factor factor = kept ? std::move(*kept) : Factor(regressors, priors);
   SegmentFit fit;
   // All orders together may reach a few times the limit that holds for each.
   fit.rounding_limited =
       kEpsilon * factor.typical_variance() > 10 * kRoundingLimit * problem.noise_variance;
+
+  const double variance = hyper.noise_scale * hyper.noise_scale * problem.noise_variance;
+  const double tolerance = kBackwardError * problem.level * std::sqrt(regressors.rows());
+  std::optional<Regression> regression;
+  Matrix alpha;
+  // rms(alpha) is about the scatter over sigma^2. The margin saves most stars a second round.
+  for (double size = 1.5 * std::hypot(problem.sigma(), hyper.kernel.white) / variance;;) {
+    const double budget = std::min(tolerance / size, kContraction * variance);
+    regression.emplace(factor.columns(factor.grow(regressors, budget, workers)), training, noise);
+    piece.values = regression->model(y);
+    alpha = regression->precision_times((y - piece.values).leftCols(fitted));
+    const double found = alpha.col(0).norm() / std::sqrt(std::max<Index>(alpha.rows(), 1));
+    if (!(budget * found > tolerance)) break;
+    size = 1.2 * found;
+  }
+  if (!fit.rounding_limited) {  // or the exact covariance is no better than its factor
+    Matrix scattered = Matrix::Zero(y.rows(), fitted);
+    for (Index i = 0; i < alpha.rows(); ++i) scattered.row(training[i]) = alpha.row(i);
+    const Matrix missed = regressors.times(priors, scattered) - piece.values.leftCols(fitted);
+    piece.values.leftCols(fitted) += missed - regression->model(missed);
+  }
+
   Matrix own = take_rows(y.leftCols(fitted), training);
   for (Index i = 0; i < own.rows(); ++i) {
     const bool owned = cadences[i] >= segment.begin && cadences[i] < segment.end;
     if (!owned) own.row(i).setZero();  // or the padding would count twice
   }
   fit.information = inner(own, alpha);
+  if (cache) cache->put(s, {fingerprint, std::move(factor)});
   return fit;
+}
+
+// The systematics scale with the star's light, but an additive model is fitted at its usual level.
+// In a deep eclipse it is too large, and the noise of the fractional fluxes makes it larger still.
+void dim_in_dips(const Problem& problem, const Flags& flags, Vector& model) {
+  for (Index i = 0; i < model.size(); ++i) {
+    const double ratio = problem.flux[i] / problem.level;
+    // The ratio itself up to a half, then rising to 1 at three quarters.
+    if (flags[i] && ratio < 0.75) model[i] *= std::max({0.0, ratio, 2 * ratio - 0.5});
+  }
 }
 
 // Generalised least squares for the depths, which all segments share.
@@ -84,7 +110,7 @@ Vector fit_depths(const Matrix& information, double noise_ratio, Result& result)
 
 }  // namespace
 
-void solve(const Problem& problem, Result& result, Workers& workers, double share) {
+void solve(const Problem& problem, Result& result, Cache* cache, Workers& workers, double share) {
   const Hyperparameters& hyper = result.hyperparameters;
   const Index transits = problem.transit_shapes.cols();
   const Rows good = unflagged(result.flags);
@@ -95,14 +121,15 @@ void solve(const Problem& problem, Result& result, Workers& workers, double shar
   const auto segments = lay_out(hyper.breakpoints, good, hyper.blend_joins);
 
   Matrix data(problem.size(), 1 + transits + kProbes);
-  data.col(0) = problem.flux;
+  data.col(0) = problem.data;
   data.middleCols(1, transits) = -problem.level * problem.transit_shapes;
   data.rightCols(kProbes) = transit_probes(problem.time);
+  if (length(segments) > kMostSegmentsHeld) cache = nullptr;
   std::vector<Piece> pieces(segments.size());
   std::vector<SegmentFit> fits(segments.size());
   workers.for_each(length(segments), [&](Index s) {
     pieces[s].rows = segments[s].select(present);
-    fits[s] = fit_segment(problem, result, s, segments[s], data, pieces[s], workers);
+    fits[s] = fit_segment(problem, result, s, segments[s], data, pieces[s], cache, workers);
     workers.advance(share / length(segments));
   });
   const Matrix models = stitch(segments, pieces, result.flags, hyper.blend_joins);
@@ -114,12 +141,21 @@ void solve(const Problem& problem, Result& result, Workers& workers, double shar
   }
   Vector model = models.col(0);
   if (transits > 0) {
-    // K lacks the white noise that the GP found beyond the errors, but the depths do suffer it.
-    const double excess = hyper.kernel.white * hyper.kernel.white / problem.noise_variance;
-    model -= product(models.middleCols(1, transits), fit_depths(information, 1 + excess, result));
+    // The depths suffer all the white noise that the GP found, whether K has it or not.
+    const double white = 1 + hyper.kernel.white * hyper.kernel.white / problem.noise_variance;
+    const double noise_ratio = std::max(white / (hyper.noise_scale * hyper.noise_scale), 1.0);
+    model -= product(models.middleCols(1, transits), fit_depths(information, noise_ratio, result));
+    for (Index t = 0; t < transits && hyper.log_flux; ++t) {
+      result.transit_depth[t] = -std::expm1(-result.transit_depth[t]);
+      result.transit_depth_err[t] *= 1 - result.transit_depth[t];
+    }
   }
+  model.array() -= median(take(model, present));
+  if (hyper.scale_in_dips && !hyper.log_flux) dim_in_dips(problem, result.flags, model);
   Vector flux = problem.flux - model;
-  flux.array() += median(take(model, present));
+  // Wild pixels at a flagged cadence can give any model, which must not overflow.
+  if (hyper.log_flux)
+    flux = problem.flux.array() * (-model / problem.level).array().max(-5.0).min(5.0).exp();
   require(take(flux, present).allFinite(), "the model is not finite: the input is out of range");
 
   result.cdpp = proxy_cdpp(take(flux, good), problem.bin);

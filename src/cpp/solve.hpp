@@ -7,7 +7,8 @@
 namespace everest::detail {
 
 // Reads the result's hyperparameters and flags; fills in its flux and the figures derived from it.
-// Advances the workers' progress by `share`.
-void solve(const Problem& problem, Result& result, Workers& workers, double share);
+// The problem is adapted to them already. `cache` may be null. Advances the workers' progress by
+// `share`.
+void solve(const Problem& problem, Result& result, Cache* cache, Workers& workers, double share);
 
 }  // namespace everest::detail

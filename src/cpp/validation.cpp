@@ -98,7 +98,7 @@ Index search_rank(Factor& factor, double lambda, const Regressors& regressors,
 
 Folds::Folds(const Problem& problem, const Rows& rows, const Flags& flags, const Kernel& kernel)
     : unmasked_(unmasked_positions(rows, flags)),
-      flux_(take(take(problem.flux, rows), unmasked_)),
+      flux_(take(take(problem.data, rows), unmasked_)),
       variance_(take(take(problem.variance, rows), unmasked_)),
       noise_(take(take(problem.time, rows), unmasked_), variance_, kernel),
       to_ppm_(1e6 / problem.level / std::sqrt(kCdppWindow * problem.bin)),
@@ -134,16 +134,16 @@ Matrix Folds::scatter(const Matrix& models) const {
   return out;
 }
 
-double Folds::largest_lambda(const Factor& unit) const {
-  const double variance = unit.typical_variance();  // 0 when there are no regressors
-  return variance > 0 ? kRoundingLimit * noise_variance_ / (kEpsilon * variance) : 0;
+double largest_lambda(const Factor& unit, double noise_variance) {
+  const double variance = unit.typical_variance();
+  return variance > 0 ? kRoundingLimit * noise_variance / (kEpsilon * variance) : 0;
 }
 
 Matrix sweep(const Folds& folds, View fixed, const Regressors& regressors, int order,
              const Vector& grid, Workers& workers) {
   const InStage stage(kSweep);
   Factor factor(regressors, Priors::unit(order));
-  const Index admitted = (grid.array() <= folds.largest_lambda(factor)).count();
+  const Index admitted = (grid.array() <= largest_lambda(factor, folds.noise_variance())).count();
   std::array<std::unique_ptr<FoldEquations>, kFolds> equations;
   Matrix scatter = Matrix::Constant(grid.size(), kFolds, kNaN);
   for (Index done = 0, rank = 0; done < admitted;) {
@@ -154,7 +154,7 @@ Matrix sweep(const Folds& folds, View fixed, const Regressors& regressors, int o
     while (done + length(ranks) < admitted && rank < old + kStageColumns) {
       const double lambda = grid[done + length(ranks)];
       rank = search_rank(factor, lambda, regressors, folds.noise_variance(), workers);
- ranks.push_back(rank);
+      ranks.push_back(rank);
     }
     const View free = factor.columns(rank);
     Matrix fixed_weights(fixed.cols(), kFolds * length(ranks));
@@ -169,7 +169,9 @@ Matrix sweep(const Folds& folds, View fixed, const Regressors& regressors, int o
       }
     });
     const Matrix found = folds.scatter(product(fixed, fixed_weights) + product(free, free_weights));
-    for (Index i = 0; i < found.rows(); ++i) { if (!found.row(i).allFinite()) return scatter; scatter.row(done++) = found.row(i);
+    for (Index i = 0; i < found.rows(); ++i) {
+      if (!found.row(i).allFinite()) return scatter;
+      scatter.row(done++) = found.row(i);
     }
     if (clearly_overfits(scatter.topRows(done), rank)) break;
   }

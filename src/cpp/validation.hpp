@@ -17,6 +17,9 @@ Index search_rank(Factor& factor, double lambda, const Regressors& regressors,
 // variance. Beyond it, rounding shows in the light curve and two correct solvers disagree.
 constexpr double kRoundingLimit = 1e-6;
 
+// That limit for the term that `unit` factorises at lambda = 1; 0 if it has no regressors.
+double largest_lambda(const Factor& unit, double noise_variance);
+
 // The model is trained on two thirds of the unmasked cadences and judged on the rest.
 class Folds {
  public:
@@ -36,7 +39,6 @@ class Folds {
   Matrix scatter(const Matrix& models) const;
 
   double noise_variance() const { return noise_variance_; }
-  double largest_lambda(const Factor& unit) const;
 
  private:
   Rows unmasked_;  // positions in `rows`

@@ -35,7 +35,10 @@ class StarArrays {
     star.flags = get<std::uint8_t>("flags", 1, nullptr);
     star.neighbors = get<double>("neighbors", 2, &star.neighbor_pixels);
     star.transit_shapes = get<double>("transit_shapes", 2, &star.transits);
+    star.stellar_basis = get<double>("stellar_basis", 2, &star.stellar_terms);
     star.cadences = rows_ < 0 ? 0 : rows_;
+    rows_ = static_cast<py::ssize_t>(star.stellar_terms);
+    star.stellar_groups = get<std::uint8_t>("stellar_groups", 1, nullptr);
   }
 
   Star star;
@@ -71,6 +74,13 @@ Hyperparameters to_hyperparameters(const py::dict& values) {
   hyper.lambda = values["lam"].cast<std::vector<double>>();
   hyper.kernel = to_kernel(values["kernel"].cast<std::array<double, 3>>());
   hyper.blend_joins = values["blend_joins"].cast<bool>();
+  hyper.scale_in_dips = values.contains("scale_in_dips") && values["scale_in_dips"].cast<bool>();
+  if (values.contains("neighbor_lam")) {
+    hyper.neighbor_lambda = values["neighbor_lam"].cast<std::vector<double>>();
+    hyper.noise_scale = values["noise_scale"].cast<double>();
+    hyper.log_flux = values["log_flux"].cast<bool>();
+    hyper.stellar_model = values["stellar_model"].cast<std::vector<double>>();
+  }
   return hyper;
 }
 
@@ -81,8 +91,11 @@ py::dict to_dict(const Result& result) {
       "flux"_a = to_array(result.flux), "flags"_a = to_array(result.flags),
       "breakpoints"_a = hyper.breakpoints, "lam"_a = to_array(hyper.lambda),
       "kernel"_a = py::make_tuple(kernel.white, kernel.amplitude, kernel.timescale),
-      "blend_joins"_a = hyper.blend_joins, "cdpp"_a = result.cdpp, "cdpp_raw"_a = result.cdpp_raw,
-      "depth_kept"_a = result.depth_kept, "transit_depth"_a = to_array(result.transit_depth),
+      "blend_joins"_a = hyper.blend_joins, "scale_in_dips"_a = hyper.scale_in_dips,
+      "neighbor_lam"_a = to_array(hyper.neighbor_lambda), "noise_scale"_a = hyper.noise_scale,
+      "log_flux"_a = hyper.log_flux, "stellar_model"_a = to_array(hyper.stellar_model),
+      "cdpp"_a = result.cdpp, "cdpp_raw"_a = result.cdpp_raw, "depth_kept"_a = result.depth_kept,
+      "transit_depth"_a = to_array(result.transit_depth),
       "transit_depth_err"_a = to_array(result.transit_depth_err),
       "rounding_limited"_a = result.rounding_limited,
       "cdpp_by_order"_a = to_array(result.cdpp_by_order),
@@ -95,6 +108,8 @@ py::dict to_dict(const Result& result) {
 template <class Fit>
 py::dict run(Options options, const py::object& progress, Fit fit) {
   std::optional<py::error_already_set> raised;
+  static const auto cache = make_cache();  // of the last star, so that memory does not grow
+  options.cache = cache;
   options.progress = [&](double fraction) {
     const py::gil_scoped_acquire gil;
     try {
@@ -119,6 +134,7 @@ py::dict run(Options options, const py::object& progress, Fit fit) {
 Method to_method(const std::string& name) {
   if (name == "grid") return Method::kGrid;
   if (name == "powell") return Method::kPowell;
+  if (name == "joint") return Method::kJoint;
   throw std::invalid_argument("unknown method " + name);
 }
 
@@ -144,7 +160,7 @@ void define(py::module_& module) {
          std::vector<std::size_t> breakpoints, int threads, std::uint64_t seed,
          const py::object& progress) {
         const StarArrays input(arrays);
-        return run({to_method(method), pld_order, std::move(breakpoints), threads, seed, {}},
+        return run({to_method(method), pld_order, std::move(breakpoints), threads, seed, {}, {}},
                    progress, [&](const Options& options) { return detrend(input.star, options); });
       },
       "arrays"_a, "method"_a = "grid", "pld_order"_a = 3,

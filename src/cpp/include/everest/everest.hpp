@@ -8,6 +8,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <functional>
+#include <memory>
 #include <stdexcept>
 #include <vector>
 
@@ -36,13 +37,26 @@ struct Star {
   // Transits whose depths are solved for with the PLD weights: 0 outside, 1 at full depth.
   std::size_t transits = 0;
   const double* transit_shapes = nullptr;  // (cadences, transits)
+
+  // For Method::kJoint: terms of the star's own signal, such as harmonics of its period. They are
+  // fitted but not removed. Each is a fraction of the flux, about as large as it is expected to be.
+  // The terms of one group, numbered from 0 to 31, share a fitted prior.
+  std::size_t stellar_terms = 0;
+  const double* stellar_basis = nullptr;         // (cadences, stellar_terms)
+  const std::uint8_t* stellar_groups = nullptr;  // (stellar_terms)
 };
 
 // How the prior variances are chosen.
 enum class Method {
   kGrid,    // cross-validation order by order: rPLD, or nPLD when there are neighbours
   kPowell,  // then Powell's method over all orders at once: pPLD
+  kJoint,   // maximum marginal likelihood, together with the GP: jPLD
 };
+
+// Keeps the costliest part of a long cadence star's final model, some 20 MB, so that compute() on
+// the same star is several times faster. It never changes a result, and threads may share one.
+struct Cache;
+std::shared_ptr<Cache> make_cache();
 
 struct Options {
   Method method = Method::kGrid;
@@ -53,6 +67,7 @@ struct Options {
   // Called on the calling thread, about 20 times a second, with the fraction done.
   // Returning false stops the fit, which then throws Cancelled.
   std::function<bool(double)> progress;
+  std::shared_ptr<Cache> cache;  // optional
 };
 
 // amplitude^2 (1 + x) exp(-x) + white^2 delta, with x = sqrt(3) |dt| / timescale.
@@ -68,7 +83,14 @@ struct Hyperparameters {
   int pld_order = 3;
   std::vector<double> lambda;  // (segments, pld_order) prior variance of the weights, (e-/s)^2
   Kernel kernel;
-  bool blend_joins = false;  // join segments over their whole overlap, not at one cadence
+  bool blend_joins = false;    // join segments over their whole overlap, not at one cadence
+  bool scale_in_dips = false;  // at masked cadences below 3/4 of the median flux, dim the model too
+
+  // Only Method::kJoint changes the rest.
+  std::vector<double> neighbor_lambda;  // like lambda, for the neighbours' vectors; empty: the same
+  double noise_scale = 1;               // multiplies flux_err
+  bool log_flux = false;                // the model multiplies the flux rather than adds to it
+  std::vector<double> stellar_model;    // (cadences) the fitted stellar terms, or empty
 };
 
 struct Result {
@@ -83,7 +105,7 @@ struct Result {
   std::vector<double> transit_depth_err;  // (transits)
   bool rounding_limited = false;          // a lambda is too large for double precision
 
-  // Only detrend() fills the rest.
+  // Only detrend() fills the rest; Method::kJoint fills cdpp_validation alone.
   std::vector<double> cdpp_by_order;    // (pld_order) ppm
   std::vector<double> cdpp_validation;  // (segments) ppm, on held-out data
   std::vector<double> lambda_grid;      // (grid)
@@ -97,7 +119,8 @@ struct Cancelled : std::runtime_error {
 // The whole method: outliers, GP, cross-validation and the final model. Ignores kOutlier on input.
 Result detrend(const Star& star, const Options& options = {});
 
-// The final model alone, for the star's present flags. Uses only options.threads and .progress.
+// The final model alone, for the star's present flags. Of the options it uses threads, progress and
+// cache.
 Result compute(const Star& star, const Hyperparameters& hyperparameters,
                const Options& options = {});
 
