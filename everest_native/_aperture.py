@@ -7,6 +7,8 @@ import numpy as np
 
 from ._errors import InputError, naming
 from ._fits import as_path, open_fits, value
+from ._limits import MOST_APERTURE_PIXELS, check_aperture_pixels
+from ._locate import Sighting
 from ._scene import Scene, connected, distances, grow
 from ._target import Target
 from ._types import Bools, PathLike
@@ -25,35 +27,40 @@ def aperture_kind(aperture: Any) -> str:
     return "k2sff" if isinstance(aperture, str | os.PathLike) else "custom"
 
 
-def automatic(scene: Scene, saturated: bool) -> Bools:
+def automatic(scene: Scene, star: Sighting, saturated: bool) -> Bools:
     """The pixels that the target lights at some time, short of other stars.
 
     A faint star's aperture ends where a pixel would add more noise than light. A bright star's ends
     at about 40 pixels, like the paper's: beyond that, more pixels only dilute the prior.
     """
-    free = scene.collected & ~scene.others
-    peak = scene.typical[scene.center]
+    peak = min(star.height, scene.typical.max())
     threshold = min(max(10 * scene.noise, 2 * scene.clutter, 2e-3 * peak), 0.3 * peak)
-    core = distances(free.shape, scene.center) == 0
-    aperture = connected(free & (scene.swept > threshold), core) | (grow(core) & free)
-    return grow(aperture, diagonal=True) & free if saturated else aperture
+    core = distances(star.own.shape, star.center) == 0
+    while True:
+        aperture = connected(star.own & (scene.swept > threshold), core) | (grow(core) & star.own)
+        if saturated:
+            aperture = grow(aperture, diagonal=True) & star.own
+        # The halo of a naked-eye star would pass the limit. The rest is room for padding its columns.
+        if aperture.sum() <= 0.8 * MOST_APERTURE_PIXELS or threshold > 0.3 * peak:
+            return aperture
+        threshold *= 1.5
 
 
-def custom(aperture: Any, shape: tuple[int, ...]) -> Bools:
+def custom(aperture: Any) -> Bools:
+    """The user's image, checked as far as can be without the stamp."""
     try:
         image = np.asarray(aperture, dtype=float)
     except (TypeError, ValueError):
         raise InputError("the aperture is not an image of True and False") from None
-    if image.shape != shape:
-        raise InputError(
-            f"the aperture has shape {image.shape}, but the stamp has {shape}. Give one value for each pixel"
-        )
+    if image.ndim != 2:
+        raise InputError(f"the aperture has shape {image.shape}, but must be an image of the stamp's rows and columns")
     if not np.isin(image, (0, 1)).all():
         raise InputError(
             "the aperture has values other than True and False. For the mission's bit image, pass image & 2 > 0"
         )
     if not image.any():
         raise InputError("the aperture has no pixels. Set at least one to True")
+    check_aperture_pixels(int(image.sum()))
     return image > 0
 
 
@@ -80,10 +87,10 @@ def k2sff(path: PathLike, target: Target, shape: tuple[int, ...], saturated: boo
     return mask
 
 
-def contamination(scene: Scene, aperture: Bools) -> float:
-    """The light of the brightest other star that lies in or beside the aperture, over the target's."""
-    beside = grow(aperture, diagonal=True)
-    peaks = [scene.typical[peak] for peak in scene.peaks if beside[peak]]
-    if not scene.resolved:
-        return max(1.0, max(peaks, default=0) / scene.typical[scene.center])
-    return float(max(peaks, default=0) / scene.typical[scene.center])
+def contamination(scene: Scene, star: Sighting, aperture: Bools) -> float:
+    """The light of the brightest other star that reaches the aperture, over the target's."""
+    beside = grow(aperture, diagonal=True) & scene.covered
+    reach = np.zeros(len(scene.peaks))  # each star's brightest pixel in or beside the aperture
+    np.maximum.at(reach, scene.owner[beside], scene.typical[beside])
+    heights = [peak.height for peak in star.others if reach[scene.owner[peak.at]] > 0.1 * scene.typical[peak.at] > 0]
+    return max(star.blend, max(heights, default=0) / star.height)

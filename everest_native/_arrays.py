@@ -16,6 +16,7 @@ from ._photometry import (
     flag_bad,
     steady_pixels,
 )
+from ._scene import percentiles, sample_rows
 from ._target import Target
 from ._timeline import make_timeline
 from ._types import Floats, Ints
@@ -99,5 +100,16 @@ def from_arrays(
         each = errors.shape == shape
         errors = np.broadcast_to(errors, shape if each else (count,)).reshape(count, -1)[timeline.order]
         errors = errors[:, keep] if each else errors
+    if len(shape) == 3 and _bleeds(percentiles(table[sample_rows(usable)], 50)[0].reshape(shape[1:]), mission):
+        notes.append(
+            "the pixels look saturated, and PLD would fit out the star's own signal. "
+            "Sum each saturated column into one pixel, or pass the file to detrend"
+        )
     stamp = Stamp(aperture=keep.reshape(shape[1:] if len(shape) == 3 else (1, -1)))
     return assemble(target, timeline, flags, table[:, keep], errors, bad, stamp, notes), timeline.order
+
+
+def _bleeds(image: Floats, mission: Mission) -> bool:
+    """Whether the brightest pixels are at the mission's well depth, one above the other."""
+    full = image > 0.9 * min(mission.saturation)
+    return bool(np.any(full[1:] & full[:-1]) and image.max() < 1.2 * max(mission.saturation))

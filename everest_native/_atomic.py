@@ -16,6 +16,8 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
     final = Path(os.path.realpath(path))  # write through a link rather than replace it
     partial = final.parent / f".{final.name[:40]}.{secrets.token_hex(6)}.part"
     try:
+        if final.exists() and not final.is_file():
+            raise EverestError(f"{path}: this is a folder or a device. Give the name of a file")
         final.parent.mkdir(parents=True, exist_ok=True)
         with partial.open("wb") as stream:
             yield stream

@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from . import _aperture, _saturation
+from . import _aperture, _saturation, _sky
 from ._errors import InputError
 from ._fits import number
 from ._limits import check_aperture_pixels
+from ._locate import Sighting, locate, locate_within
 from ._photometry import (
     Photometry,
     Source,
@@ -19,43 +20,49 @@ from ._photometry import (
     steady_pixels,
     white_noise,
 )
-from ._scene import Scene, grow, percentiles, sample_rows, survey
+from ._scene import Peak, Scene, percentiles, sample_rows, survey
 from ._target import Target
 from ._timeline import long_cadence_bin, make_timeline
 from ._tpf import PixelFile, catalogue_position
 from ._types import Bools, Floats
 
-_FEWEST_SKY_PIXELS = 3
-
 
 def extract(file: PixelFile, aperture: Any = "auto", quality_bitmask: int | None = None) -> Photometry:
-    notes: list[str] = []
+    notes = list(file.notes)
+    kind = _aperture.aperture_kind(aperture)
+    given = _aperture.custom(aperture) if kind == "custom" else None
+    if given is not None and given.shape != file.flux.shape[1:]:
+        raise InputError(
+            f"the aperture has shape {given.shape}, but the stamp has {file.flux.shape[1:]}. "
+            "Give one value for each pixel"
+        )
     target = Target.from_header(file.headers.primary)
-    timeline = make_timeline(file.time, file.cadn, target.mission, notes)
+    timeline = make_timeline(file.time, file.cadn, target.mission, notes, file.time_offset)
     cube, quality = file.flux[timeline.order], file.quality[timeline.order]
     errors = None if file.flux_err is None else file.flux_err[timeline.order]
     empty = empty_frames(cube)
     bad = flag_bad(quality, timeline, target, quality_bitmask, notes)
     usable = ~(bad | empty | timeline.undated)
     check_usable(usable)
-    if unflagged := np.sum(empty & ~bad & ~timeline.undated):
+    if unflagged := np.sum(empty & (quality == 0) & ~bad & ~timeline.undated):
         notes.append(f"{unflagged} frames are all zero or NaN with no QUALITY flag, and are flagged as missing")
 
     sample = sample_rows(usable)
-    has_sky = _has_sky(file.sky_subtracted, cube[sample], notes)
-    kind = _aperture.aperture_kind(aperture)
-    given = _aperture.custom(aperture, cube.shape[1:]) if kind == "custom" else None
+    frames = cube[sample]
+    has_sky = _sky.has_sky(file.sky_subtracted, frames, notes)
     noise = _pixel_noise(cube, errors, usable) / np.sqrt(long_cadence_bin(timeline.time))
-    position = catalogue_position(file.headers, cube.shape[1:]) if given is None else None
-    scene = survey(cube[sample], noise, has_sky, position, file.pipeline_aperture if given is None else given)
-    stamp = _choose_aperture(aperture, kind, given, scene, file, target, notes)
+    scene = survey(frames, noise, has_sky, target.mission.saturation_limit(target.channel))
+    star = _find_target(scene, file, target, kind, given, notes)
+    stamp = _choose_aperture(aperture if given is None else given, kind, scene, star, file, target, notes)
 
     check_aperture_pixels(int(stamp.aperture.sum()))
     pixels = cube[:, stamp.aperture].astype(float)
-    pixels[empty] = np.nan
+    pixels[empty[:, None] | np.isinf(pixels)] = np.nan
     keep = steady_pixels(pixels, usable, notes)
     if has_sky:
-        pixels -= _sky(cube, scene, stamp.aperture, notes)[:, None]
+        pixels -= _sky.sky_level(cube, scene, stamp.aperture, notes)[:, None]
+    else:
+        pixels -= _sky.residual_level(scene, stamp.aperture, notes)
     stamp.aperture[stamp.aperture.copy()] = keep
     stamp.saturated_columns = tuple(c for c in stamp.saturated_columns if stamp.aperture[:, c].any())
     pixels = _saturation.collapse(pixels[:, keep], stamp.aperture, stamp.saturated_columns)
@@ -75,68 +82,34 @@ def _pixel_noise(cube: Floats, errors: Floats | None, usable: Bools) -> float:
     return float(np.percentile(noise[noise > 0], 25)) if np.any(noise > 0) else 0.0
 
 
-def _has_sky(subtracted: bool | None, frames: Floats, notes: list[str]) -> bool:
-    """Whether there is a sky to subtract, and room to measure it."""
-    if subtracted:
-        return False
-    image = percentiles(frames, 50)[0][np.isfinite(frames).any(axis=0)]
-    if subtracted is None:
-        # A sky is a flat floor well above zero; a bright star's wings keep falling instead.
-        floor, middle = np.percentile(image, [5, 40])
-        if not (floor > 20 and floor > 0.6 * middle):
-            return False
-        notes.append("the header does not say if the sky is subtracted (BACKAPP). The pixels show that it is not")
-    if image.size < 3 * _FEWEST_SKY_PIXELS:
-        notes.append(
-            "the sky is not subtracted, and the stamp is too small to measure it. "
-            "The flux includes the sky, which dilutes every signal. Cut out a larger stamp"
-        )
-        return False
-    return True
-
-
-def _sky(cube: Floats, scene: Scene, aperture: Bools, notes: list[str]) -> Floats:
-    """(n) The median of the pixels outside the aperture."""
-    outside = scene.collected & ~aperture
-    if outside.sum() < _FEWEST_SKY_PIXELS:
-        faintest = np.percentile(scene.typical[scene.collected], 30)
-        outside = scene.collected & (scene.typical <= faintest)
-        notes.append("the aperture leaves no room to measure the sky, so the stamp's faintest pixels serve")
-    pixels = cube[:, outside].astype(float)
-    sky: Floats = np.median(pixels, axis=1)
-    patchy = ~np.isfinite(sky)
-    sky[patchy] = np.where(np.isfinite(pixels[patchy]).any(axis=1), percentiles(pixels[patchy].T, 50)[0], np.nan)
-    return sky
+def _find_target(
+    scene: Scene, file: PixelFile, target: Target, kind: str, given: Bools | None, notes: list[str]
+) -> Sighting:
+    if given is not None:  # the user may mean any star, and has seen the stamp
+        return locate_within(scene, catalogue_position(file), given)
+    guide = file.pipeline_aperture if kind in ("auto", "pipeline") else scene.collected
+    return locate(scene, catalogue_position(file), target.expected_flux, guide, notes)
 
 
 def _choose_aperture(
-    aperture: Any,
-    kind: str,
-    given: Bools | None,
-    scene: Scene,
-    file: PixelFile,
-    target: Target,
-    notes: list[str],
+    aperture: Any, kind: str, scene: Scene, star: Sighting, file: PixelFile, target: Target, notes: list[str]
 ) -> Stamp:
     limit = target.mission.saturation_limit(target.channel)
-    saturated = bool(_saturation.saturated_pixels(scene, limit, _aperture.automatic(scene, False)).any())
+    plain = _aperture.automatic(scene, star, False)
+    saturated = bool(_saturation.saturated_pixels(scene, limit, plain).any())
     if kind == "pipeline" and not file.pipeline_aperture.any():
         notes.append("the file has no pipeline aperture, so the automatic one is used")
         kind = "auto"
-    if given is not None:
-        mask = given
-    elif kind == "k2sff":
+    if kind == "k2sff":
         mask = _aperture.k2sff(aperture, target, scene.collected.shape, saturated)
     elif kind == "auto":
-        mask = _aperture.automatic(scene, saturated)
+        mask = _aperture.automatic(scene, star, True) if saturated else plain
     else:
-        mask = scene.collected if kind == "all" else file.pipeline_aperture
+        mask = {"custom": aperture, "all": scene.covered, "pipeline": file.pipeline_aperture}[kind]
     if not np.any(mask & scene.collected):
         raise InputError("the aperture has no pixels with data. Choose another, or use aperture='auto'")
-    # Stamps have corners that were never collected. Only a hole in the star's light is news.
-    lit = grow(mask & (scene.typical > 0.05 * scene.typical[scene.center])) if kind == "auto" else mask
-    if holes := np.sum(lit & ~scene.collected):
-        notes.append(f"{holes} pixels in or at the aperture are always NaN, and are left out")
+    if holes := np.sum(mask & ~scene.collected):
+        notes.append(f"{holes} of the aperture's pixels are always NaN or zero, and are left out")
     mask = mask & scene.collected
 
     full = _saturation.saturated_pixels(scene, limit, mask)
@@ -149,8 +122,8 @@ def _choose_aperture(
         saturated=bool(full.any()),
         saturated_columns=tuple(np.flatnonzero(full.any(axis=0)).tolist()),
         trail_escapes=_saturation.trail_escapes(full, scene.collected),
-        contamination=_aperture.contamination(scene, padded),
-        nearby=tuple(_as_source(scene, peak, target) for peak in scene.peaks[:20]),
+        contamination=_aperture.contamination(scene, star, padded),
+        nearby=tuple(_as_source(peak, star, target) for peak in star.others[:20]),
     )
     if crowding := number(file.headers.table, "CROWDSAP"):  # the target's share of the light
         stamp.contamination = max(stamp.contamination, 1 / crowding - 1)
@@ -162,8 +135,8 @@ def _choose_aperture(
     return stamp
 
 
-def _as_source(scene: Scene, peak: tuple[int, int], target: Target) -> Source:
-    ratio = scene.typical[peak] / scene.typical[scene.center]
-    if target.magnitude is None or not ratio > 0:
-        return Source(float(peak[0]), float(peak[1]))
-    return Source(float(peak[0]), float(peak[1]), round(target.magnitude - 2.5 * float(np.log10(ratio)), 2))
+def _as_source(peak: Peak, star: Sighting, target: Target) -> Source:
+    row, column = map(float, peak.at)
+    if target.magnitude is None or peak.height <= 0:
+        return Source(row, column)
+    return Source(row, column, round(target.magnitude - 2.5 * float(np.log10(peak.height / star.height)), 2))

@@ -22,6 +22,8 @@ from ._limits import MOST_BYTES, check_limit
 from ._types import PathLike
 
 Columns = dict[str, NDArray[Any]]
+# By name: the column's number, its offset in a row, its type and the shape of a cell.
+_Layout = dict[str, tuple[int, int, np.dtype[Any], tuple[int, ...]]]
 
 _BLOCK = 2880
 _MOST_HEADER_BLOCKS = 1000
@@ -71,11 +73,13 @@ class Reader:
         self._unread = 0  # bytes of the present HDU's data, with its padding
         self._padding = 0
         self._total = 0
+        self._columns: _Layout | None = None
         self.header = fits.Header()
 
     def next_header(self) -> fits.Header | None:
         """The next HDU's header, or None at the end of the file."""
         self._skip()
+        self._columns = None
         blocks = [self._stream.read(_BLOCK)]
         if not self._total:
             _check_signature(blocks[0])
@@ -139,8 +143,12 @@ class Reader:
             pass
         self._stream.read(_CHUNK)
 
-    def _layout(self) -> dict[str, tuple[int, int, np.dtype[Any], tuple[int, ...]]]:
-        """By name: the column's number, its offset in a row, its type and the shape of a cell."""
+    def _layout(self) -> _Layout:
+        if self._columns is None:
+            self._columns = self._parse_layout()
+        return self._columns
+
+    def _parse_layout(self) -> _Layout:
         if value(self.header, "XTENSION") != "BINTABLE":
             return {}
         layout, offset = {}, 0
@@ -154,7 +162,7 @@ class Reader:
                 shape = () if count == 1 else (count,)
             layout[str(value(self.header, f"TTYPE{i}")).strip().upper()] = (i, offset, kind, shape)
             offset += -(-count // 8) if form[2] == "X" else count * kind.itemsize
-        if len(self.shape) != 2 or offset != self.shape[1]:
+        if len(self.shape) != 2 or offset != self.shape[1] or whole(self.header, "BITPIX") != 8:
             raise InputError("a table's columns do not add up, so the file is damaged. Download it again")
         return layout
 

@@ -37,12 +37,17 @@ class Mission:
     cosmic_ray_bits: int  # set by a hit anywhere in the stamp, so large stamps nearly always have them
     outlier_bits: int  # set by the pipeline from the flux alone, so eclipses and flares get them too
     saturation: tuple[float, ...]  # e-/s in one pixel, by channel
+    flux_at_12: float  # e-/s from a star of magnitude 12
     neighbor_magnitudes: tuple[float, float]
     short_cadence_neighbor_magnitudes: tuple[float, float]
     # By season: the published catalogue's long cadence breakpoints, as rows of an untrimmed file.
     breakpoints: Mapping[int, tuple[int, ...]] = field(default_factory=dict)
     unsettled_until: Mapping[int, float] = field(default_factory=dict)  # by season: earlier TIME is bad
     split_seasons: Mapping[int, int] = field(default_factory=dict)  # half: the season it belongs to
+
+    def preferred_magnitudes(self, short_cadence: bool) -> tuple[float, float]:
+        """Of neighbours."""
+        return self.short_cadence_neighbor_magnitudes if short_cadence else self.neighbor_magnitudes
 
     def saturation_limit(self, channel: int | None) -> float:
         """e-/s. Without a known channel, the lowest: collapsing a column too many does little harm."""
@@ -64,6 +69,7 @@ def _kepler_telescope(name: str, catalogue: str, season_key: str, **tables: Mapp
         cosmic_ray_bits=bits(8, 14),
         outlier_bits=bits(8, 11, 12),
         saturation=tuple(1000 * int(depth) / _KEPLER_EXPOSURE for depth in _WELL_DEPTHS.split()),
+        flux_at_12=2.1e5,
         neighbor_magnitudes=(11, 13),
         short_cadence_neighbor_magnitudes=(8, 13),
         **tables,  # type: ignore[arg-type]
@@ -95,7 +101,8 @@ TESS = Mission(
     bad_bits=bits(*range(1, 9), 10, 15),
     cosmic_ray_bits=bits(7),
     outlier_bits=bits(7, 10),
-    saturation=(100_000.0,),
+    saturation=(100_000.0,),  # a well of 200,000 electrons, read every 2 s
+    flux_at_12=2.4e3,
     # The same distance from saturation, which sets in near Tmag 7 and near Kp 11.
     neighbor_magnitudes=(7.5, 10),
     short_cadence_neighbor_magnitudes=(7.5, 10),

@@ -15,7 +15,7 @@ from ._photometry import Photometry, white_noise
 from ._sources import load_photometry
 from ._target import Target
 from ._timeline import cadence_length, long_cadence_bin
-from ._types import Floats, Ints
+from ._types import Bools, Floats, Ints
 
 _MOST_CONTAMINATION = 0.01  # 5 magnitudes
 _FAINTEST = 3.0  # magnitudes beyond the preferred range; fainter stars add more noise than they explain
@@ -89,7 +89,7 @@ def ranked(target: Target, short_cadence: bool, entries: Iterable[Entry], seed: 
     a module's stars share their neighbours, and a new file displaces at most one.
     """
     mission = target.mission
-    low, high = mission.short_cadence_neighbor_magnitudes if short_cadence else mission.neighbor_magnitudes
+    low, high = mission.preferred_magnitudes(short_cadence)
     faintest = max(high + _FAINTEST, (target.magnitude or 0) + 0.5)
 
     def suits(other: Target) -> bool:
@@ -137,15 +137,38 @@ def check_match(star: Photometry, neighbor: Neighbor, chosen: Sequence[Neighbor]
         )
     if abs(cadence_length(neighbor.time) / cadence_length(star.time) - 1) > 0.1:
         raise InputError("this neighbour has another cadence than the target. Use stars of the same cadence")
-    ours, theirs = _keys(star, neighbor)
-    ours, theirs = ours[star.usable], np.sort(theirs)
-    nearest = theirs[np.rint(np.interp(ours, theirs, np.arange(len(theirs)))).astype(int)]
-    coverage = np.mean(np.abs(nearest - ours) <= 3 * long_cadence_bin(star.time))
+    coverage = 1 - np.mean(_uncovered(star, neighbor))
     if coverage < _LEAST_COVERAGE:
         raise InputError(
             f"this neighbour covers only {coverage:.0%} of the target's cadences, so it is trimmed or has gaps. "
             "Use its whole file, or another star"
         )
+
+
+def _uncovered(star: Photometry, neighbor: Neighbor) -> Bools:
+    """For each good cadence of the target, whether the neighbour has none within an hour and a half.
+
+    Cadences flagged for the spacecraft's sake do not count even if the user keeps them: no neighbour has those.
+    """
+    mission = star.target.mission
+    shared = mission.bad_bits & ~(mission.outlier_bits | mission.cosmic_ray_bits)
+    good = star.usable & (star.quality & shared == 0)
+    ours, theirs = _keys(star, neighbor)
+    ours, theirs = ours[good if good.any() else star.usable], np.sort(theirs)
+    nearest = theirs[np.rint(np.interp(ours, theirs, np.arange(len(theirs)))).astype(int)]
+    far: Bools = np.abs(nearest - ours) > 3 * long_cadence_bin(star.time)
+    return far
+
+
+def _note_gaps(star: Photometry, chosen: list[Neighbor]) -> list[Neighbor]:
+    """The chosen stars, after a note on the target for each that misses over six hours of it."""
+    for neighbor in chosen:
+        if (count := _uncovered(star, neighbor).sum()) > 12 * long_cadence_bin(star.time):
+            star.notes.append(
+                f"the neighbour {neighbor.path.name} has no data at {count} of the target's cadences, "
+                "where the light curve may be noisier"
+            )
+    return chosen
 
 
 def choose(
@@ -177,7 +200,7 @@ def choose(
                 except InputError:
                     continue
                 chosen.append(neighbor)
-    return chosen
+    return _note_gaps(star, chosen)
 
 
 def listed(star: Photometry, paths: Sequence[Path], threads: int = 1) -> list[Neighbor]:
@@ -188,7 +211,7 @@ def listed(star: Photometry, paths: Sequence[Path], threads: int = 1) -> list[Ne
             with naming(neighbor.path):
                 check_match(star, neighbor, chosen)
             chosen.append(neighbor)
-    return chosen
+    return _note_gaps(star, chosen)
 
 
 def _readers(star: Photometry, threads: int) -> int:
@@ -221,7 +244,7 @@ def shortfall(star: Photometry, found: int, wanted: int, model: str) -> list[str
     if found:
         return []
     mission = star.target.mission
-    low, high = mission.neighbor_magnitudes
+    low, high = mission.preferred_magnitudes(long_cadence_bin(star.time) > 1)
     return [
         f"there are no neighbours, so {'rPLD is run instead of nPLD' if model == 'nPLD' else f'{model} runs without'}"
         f". For 10 to 20 % less noise, put the pixel files of ten stars of magnitude {low:g} to {high:g} from the "

@@ -79,9 +79,10 @@ def make_planet(values: Any, mission: Mission, time: Floats, notes: list[str]) -
     planet = check_ephemeris(t0, period, duration)
     if planet.t0 > FULL_JULIAN_DATE:
         planet = planet._replace(t0=planet.t0 - mission.time_offset)
-    elif abs(planet.t0 - time[0]) > 20_000:
+    elif abs(planet.t0 - time[0]) > 4000:  # BJD - 2450000, common in papers, is 4,833 or 7,000 days off
         notes.append(
-            f"the planet's t0, {planet.t0:g}, is over 50 years from the data. If it is an MJD, give a full BJD"
+            f"the planet's t0, {planet.t0:g}, is over ten years from the data, which are in BJD - "
+            f"{mission.time_offset:.0f}. If it has another offset, give a full BJD"
         )
     # A central transit of the Sun lasts 0.076 d (P / 1 d)^(1/3); few stars give over four times that.
     if planet.duration > min(max(0.3 * planet.period ** (1 / 3), 0.4), 0.99):
@@ -95,6 +96,8 @@ def make_planet(values: Any, mission: Mission, time: Floats, notes: list[str]) -
 
 
 def make_planets(planets: Any, mission: Mission, time: Floats, notes: list[str]) -> list[Planet]:
+    if planets is None:
+        return []
     if isinstance(planets, str) or not isinstance(planets, Iterable):
         raise InputError(f"planets is {planets!r}, but must be a list of (t0, period, duration) in days")
     planets = list(planets)

@@ -1,4 +1,4 @@
-"""What the stamp shows: the sky, the target and other stars."""
+"""What the stamp shows: the sky and the stars."""
 
 from dataclasses import dataclass
 
@@ -10,23 +10,35 @@ from ._types import Bools, Floats, Ints
 Pixel = tuple[int, int]  # row, column
 
 _SAMPLE = 400  # frames that the images are made from
-_REACH = 2.0  # pixels between a star's catalogue position and its peak, given the roll and the PSF
+_FEWEST_FOR_FLOOR = 16  # pixels; a smaller stamp may be all star
+_PLATEAU = 0.75  # of the saturation limit; above it, a bleed trail's ups and downs are the flat field's
+
+
+@dataclass(frozen=True)
+class Peak:
+    """One star of the stamp."""
+
+    at: Pixel
+    light: float  # e-/s in all its pixels
+    height: float  # e-/s in its brightest pixel, had that not filled up
+    saturated: bool
 
 
 @dataclass(frozen=True)
 class Scene:
-    """Images are (rows, columns) in e-/s, and zero where `collected` is not set."""
+    """Images are (rows, columns) in e-/s, and zero where `covered` is not set."""
 
     collected: Bools
+    covered: Bools  # those, and the dead pixels between them, where the images are interpolated
     typical: Floats  # the median frame, less the sky
     swept: Floats  # what each pixel reaches as the star moves, less the sky
     highest: Floats  # the 97.5th percentile, sky included, which decides saturation
     noise: float  # of a sky pixel in one long cadence
     clutter: float  # how uneven the sky is from pixel to pixel
-    center: Pixel  # the target's
-    resolved: bool  # whether the target has a peak of its own
-    others: Bools  # pixels that belong to other stars
-    peaks: list[Pixel]  # of the other stars
+    least: float  # a pixel no brighter than this may be sky
+    residual: float  # what an earlier subtraction left of the sky, per pixel
+    peaks: list[Peak]  # brightest first
+    owner: Ints  # each pixel's star, as an index of `peaks`; -1 where not covered
 
 
 def sample_rows(usable: Bools) -> Ints:
@@ -37,10 +49,10 @@ def sample_rows(usable: Bools) -> Ints:
 
 def percentiles(frames: Floats, *percents: float) -> list[Floats]:
     """Along the first axis, ignoring NaN, and 0 where all are NaN. Far faster than nanpercentile."""
-    ordered = np.sort(np.where(np.isfinite(frames), frames, np.nan).astype(float), axis=0)
+    ordered = np.sort(np.where(np.isfinite(frames), frames, np.nan), axis=0)
     last = np.maximum(np.isfinite(ordered).sum(axis=0) - 1, 0)
     picks = [np.rint(last * percent / 100).astype(int)[None] for percent in percents]
-    return [np.nan_to_num(np.take_along_axis(ordered, pick, axis=0)[0]) for pick in picks]
+    return [np.nan_to_num(np.take_along_axis(ordered, pick, axis=0)[0].astype(float)) for pick in picks]
 
 
 def grow(mask: Bools, *, diagonal: bool = False) -> Bools:
@@ -65,38 +77,65 @@ def distances(shape: tuple[int, ...], origin: tuple[float, float]) -> Floats:
     return distance
 
 
-def sky_floor(frames: Floats, collected: Bools) -> Floats:
-    """(frames) The level of the faintest third of the stamp, before any aperture is known."""
-    return percentiles(frames[:, collected].T, 33)[0]
+def collected_pixels(frames: Floats) -> Bools:
+    """The pixels that have data. Cutouts fill those beyond the CCD's edge with NaN or with zeros."""
+    return np.asarray(np.any(np.isfinite(frames) & (frames != 0), axis=0))
 
 
-def survey(frames: Floats, noise: float, has_sky: bool, position: tuple[float, float] | None, pipeline: Bools) -> Scene:
-    """Find the stars in a sample of good `frames`, and which of them is the target."""
-    collected = np.asarray(np.isfinite(frames).any(axis=0))
-    (highest,) = percentiles(frames, 97.5)
-    if has_sky:
-        frames = np.subtract(frames, sky_floor(frames, collected)[:, None, None])
-    typical, swept = percentiles(frames, 50, 95)
-    # No star makes a pixel negative, so the negative ones show how far the sky alone departs from 0.
-    below = typical[typical < 0]
+def survey(frames: Floats, noise: float, has_sky: bool, limit: float) -> Scene:
+    """Find the stars in a sample of good `frames`. A pixel is full at `limit` e-/s."""
+    collected = collected_pixels(frames)
+    typical, swept, highest = percentiles(frames, 50, 95, 97.5)
+    residual = 0.0
+    if has_sky:  # before any aperture is known, the faintest third of the stamp stands for it
+        sky = percentiles(frames[:, collected].T, 33)[0]
+        typical, swept = percentiles(frames - sky[:, None, None], 50, 95)
+    elif collected.sum() >= _FEWEST_FOR_FLOOR:
+        # No star makes a pixel negative. A positive floor may be a star's wings, unless it is flat.
+        low, middle, half = np.percentile(typical[collected], [10, 40, 50])
+        residual = float(half if half < 0 else low if low > 0.6 * middle else 0)
+    typical, covered = _bridge(typical - residual, collected)
+    swept, _ = _bridge(swept - residual, collected)
+
+    below = np.sort(typical[typical < 0])[1:]  # one cold pixel says nothing about the sky
     clutter = float(np.sqrt(np.mean(below**2))) if below.size else 0.0
-    least = max(noise, 3 * clutter)
+    least = max(noise, (4.3 if has_sky else 3) * clutter)  # 3 sigma, though the faintest third lies below the mean
     if typical.max() <= least:
         raise InputError(
             f"there is no star in the stamp: its brightest pixel has {typical.max():.3g} e-/s, "
             f"and the sky varies by {max(noise, clutter):.3g}. Check that this is the right file"
         )
+    image = np.where(covered, np.minimum(typical, _PLATEAU * limit), -np.inf)
+    owner, tops = _basins(image, 2 * max(noise, clutter))
+    peaks = _measure(typical, owner, tops, least, _PLATEAU * limit)
+    return Scene(collected, covered, typical, swept, highest, noise, clutter, least, residual, peaks, owner)
 
-    owner, peaks = _basins(np.where(collected, typical, -np.inf), max(2 * noise, 2 * clutter))
-    center, resolved = _find_target(typical, collected, peaks, position, pipeline, least)
-    # A target without a peak lies on a brighter star's flank, and gets only the pixels around it.
-    others = collected & (owner != owner[center] if resolved else distances(typical.shape, center) > 1.5)
-    peaks = [peak for peak in peaks if peak != center]
-    return Scene(collected, typical, swept, highest, noise, clutter, center, resolved, others, peaks)
+
+def _bridge(image: Floats, collected: Bools) -> tuple[Floats, Bools]:
+    """The image with dead pixels filled in, so that none cuts a star in two, and where it has values."""
+    known = np.pad(np.where(collected, image, np.nan), 1, constant_values=np.nan)
+    across = np.fmax(known[1:-1, :-2] + known[1:-1, 2:], known[:-2, 1:-1] + known[2:, 1:-1]) / 2
+    filled = np.where(collected, image, across)
+    return np.nan_to_num(filled), np.isfinite(filled)
+
+
+def _measure(image: Floats, owner: Ints, tops: list[Pixel], least: float, plateau: float) -> list[Peak]:
+    heights = np.array([image[top] for top in tops])
+    lit = (owner >= 0) & (image > np.maximum(least, 0.01 * heights[owner]))
+    lights = np.bincount(owner[lit], image[lit], len(tops)).tolist()
+    peaks = []
+    for index, (top, height, light) in enumerate(zip(tops, heights.tolist(), lights, strict=True)):
+        if saturated := height >= plateau:
+            # The middle of the trail. An unsaturated star has about 0.3 of its light in one pixel.
+            full = np.argwhere((owner == index) & (image >= plateau))
+            row, column = full[np.argmin(np.abs(full - full.mean(axis=0)).sum(axis=1))].tolist()
+            top, height = (row, column), max(image[row, column], 0.3 * light)
+        peaks.append(Peak(top, light, height, saturated))
+    return peaks
 
 
 def _basins(image: Floats, least: float) -> tuple[Ints, list[Pixel]]:
-    """Each pixel's star, as the flat index of its peak, and the peaks, brightest first.
+    """Each pixel's star, as an index of the peaks, and the peaks, brightest first.
 
     Pixels join their brightest neighbour, from the top down. Where two stars meet, the fainter one
     stays a star only if its peak stands clear of that saddle.
@@ -110,7 +149,8 @@ def _basins(image: Floats, least: float) -> tuple[Ints, list[Pixel]]:
 
     def root(pixel: int) -> int:
         while parent[pixel] != pixel:
-            parent[pixel] = pixel = parent[parent[pixel]]
+            parent[pixel] = parent[parent[pixel]]
+            pixel = parent[pixel]
         return pixel
 
     for pixel in np.argsort(-values, kind="stable")[: np.isfinite(values).sum()].tolist():
@@ -122,39 +162,7 @@ def _basins(image: Floats, least: float) -> tuple[Ints, list[Pixel]]:
                 confirmed.add(peak)
             else:
                 parent[peak] = meeting[0]
+    tops = {pixel: index for index, pixel in enumerate(p for p in parent if parent[p] == p)}
     owner = np.full(values.size, -1)
-    owner[list(parent)] = [root(pixel) for pixel in parent]
-    peaks = [(p // width - 1, p % width - 1) for p in parent if parent[p] == p]
-    return owner.reshape(-1, width)[1:-1, 1:-1], peaks
-
-
-def _find_target(
-    image: Floats,
-    collected: Bools,
-    peaks: list[Pixel],
-    position: tuple[float, float] | None,
-    pipeline: Bools,
-    least: float,
-) -> tuple[Pixel, bool]:
-    """The target's pixel, and whether that is a peak."""
-    if position is None:
-        # Stamps are cut around their target, and a pipeline aperture lies on it.
-        rows, columns = np.nonzero(pipeline if pipeline.any() else collected)
-        distance = distances(image.shape, (float(rows.mean()), float(columns.mean())))
-        return max(peaks, key=lambda peak: image[peak] / (1 + (distance[peak] / 1.5) ** 2) ** 3), True
-    distance = distances(image.shape, position)
-    near = [peak for peak in peaks if distance[peak] <= _REACH]
-    if near:
-        return max(near, key=lambda peak: image[peak] / (1 + distance[peak] ** 2) ** 2), True
-    row, column = np.unravel_index(np.argmin(np.where(collected, distance, np.inf)), image.shape)
-    here = (int(row), int(column))
-    # A saturated star's top is flat, so its peak can lie anywhere along the bleed trail.
-    top = image >= 0.8 * image[peaks[0]]
-    if np.any(connected(top, distances(image.shape, peaks[0]) == 0) & (distance <= _REACH)):
-        return peaks[0], True
-    if image[distance <= _REACH].max(initial=0) <= least:
-        raise InputError(
-            f"there is no star at the target's position, row {here[0]} and column {here[1]} of the stamp. "
-            "To measure another star, pass its pixels as aperture="
-        )
-    return here, False
+    owner[list(parent)] = [tops[root(pixel)] for pixel in parent]
+    return owner.reshape(-1, width)[1:-1, 1:-1], [(p // width - 1, p % width - 1) for p in tops]

@@ -1,6 +1,5 @@
 """Opens whatever the user gave as a star, and tells the kinds of file apart."""
 
-import io
 import os
 from dataclasses import replace
 from pathlib import Path
@@ -8,7 +7,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from ._aperture import aperture_kind
+from ._aperture import aperture_kind, custom
 from ._errors import InputError, naming
 from ._extract import extract
 from ._fits import as_path, open_fits, value
@@ -16,11 +15,11 @@ from ._photometry import Photometry, check_usable, flag_bad
 from ._read_result import FORMAT_KEY, read_record
 from ._record import Record
 from ._timeline import make_timeline
-from ._tpf import PixelFile, read_pixel_file
+from ._tpf import PixelFile, from_hdus, read_pixel_file
 
 
-def read(source: Path | IO[bytes]) -> PixelFile | Record:
-    """A target pixel file, or an EVEREST light curve file."""
+def read(source: Path | IO[bytes], whole_stamp: bool = False) -> PixelFile | Record:
+    """A target pixel file, or an EVEREST light curve file. `whole_stamp`: every pixel will be summed."""
     with open_fits(source) as reader:
         primary = reader.header
         if reader.next_header() is None:
@@ -32,7 +31,7 @@ def read(source: Path | IO[bytes]) -> PixelFile | Record:
         if "FRAW" in columns or FORMAT_KEY in primary:
             return read_record(reader, primary)
         if columns.get("FLUX"):
-            return read_pixel_file(reader, primary)
+            return read_pixel_file(reader, primary, whole_stamp)
         if "RAW_FLUX" in columns and str(value(primary, "VERSION")).startswith("1"):
             raise InputError(
                 "this is an EVEREST 1.0 file, which holds no pixels. "
@@ -57,25 +56,28 @@ def open_record(path: Path) -> Record:
 
 def load(source: Any, aperture: Any = "auto", quality_bitmask: int | None = None) -> tuple[Photometry, Record | None]:
     """A star ready for the fit, and the earlier result if `source` is an EVEREST file."""
-    if isinstance(source, str | os.PathLike):
+    on_disk = isinstance(source, str | os.PathLike)
+    if on_disk:
         path: Path | None = as_path(source)
-        opened: Path | IO[bytes] = as_path(source)
     elif hasattr(source, "hdu") and hasattr(source, "pipeline_mask"):  # lightkurve's, perhaps edited in memory
         origin = getattr(source, "path", None)
         path = Path(origin) if isinstance(origin, str | os.PathLike) and os.path.isfile(origin) else None
-        opened = io.BytesIO()
-        type(source.hdu)([hdu.copy() for hdu in source.hdu]).writeto(opened, output_verify="ignore")
-        opened.seek(0)
     else:
         raise InputError(
             f"source is a {type(source).__name__}, but must be the path of a target pixel file or an EVEREST file, "
             "or a lightkurve target pixel file"
         )
     with naming(path or "the lightkurve target pixel file"):
-        contents = read(opened)
+        kind = aperture_kind(aperture)
+        if kind == "custom":
+            aperture = custom(aperture)  # refused before a large file is read
+        contents = read(as_path(source), kind == "all") if on_disk else from_hdus(source.hdu, kind == "all")
         if isinstance(contents, PixelFile):
-            return replace(extract(contents, aperture, quality_bitmask), path=path), None
-        if aperture_kind(aperture) != "auto":
+            try:
+                return replace(extract(contents, aperture, quality_bitmask), path=path), None
+            except MemoryError:
+                raise InputError("the pixels do not fit in memory. Cut out a smaller stamp or a shorter time") from None
+        if kind != "auto":
             raise InputError(
                 "an EVEREST file holds only the pixels of its own aperture. "
                 "To choose another, give the target pixel file"

@@ -1,5 +1,6 @@
 """Which star a file is about, from its primary header."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -45,11 +46,20 @@ class Target:
         """The season, with the halves of a split campaign counted as one."""
         return None if self.season is None else self.mission.split_seasons.get(self.season, self.season)
 
+    @property
+    def expected_flux(self) -> float | None:
+        """e-/s, by the catalogue's magnitude. Placeholders such as 99 or -1000 count as none."""
+        if self.magnitude is None or not -2 < self.magnitude < 25:
+            return None
+        return float(self.mission.flux_at_12 * 10 ** (0.4 * (12 - self.magnitude)))
+
     def same_star(self, other: "Target") -> bool:
         if self.id and other.id:
             return self.id == other.id
-        if self.position and other.position:  # cutouts have no ID
-            return all(abs(a - b) < 1e-3 for a, b in zip(self.position, other.position, strict=True))
+        if self.position and other.position:  # cutouts have no ID, and within two TESS pixels show one star
+            (ra, dec), (other_ra, other_dec) = self.position, other.position
+            east = math.remainder(ra - other_ra, 360) * math.cos(math.radians(dec))
+            return math.hypot(east, dec - other_dec) < 0.012
         return False
 
 

@@ -37,28 +37,47 @@ def long_cadence_bin(time: Floats) -> int:
     return max(1, round(LONG_CADENCE / cadence_length(time)))
 
 
-def make_timeline(time: Floats, cadn: Ints | None, mission: Mission, notes: list[str]) -> Timeline:
+def make_timeline(
+    time: Floats, cadn: Ints | None, mission: Mission, notes: list[str], offset: float | None = None
+) -> Timeline:
+    """`offset` is the BJD from which the header says that `time` counts."""
     time = np.array(time, dtype=float)
-    undated = ~np.isfinite(time)
+    undated = ~(np.abs(time) < 1e8)
     if np.count_nonzero(time[~undated] > 100) > len(time) / 2 and np.all(time[~undated & (time != 0)] > 50):
         undated |= time == 0  # some pipelines write 0 for no time
     if len(np.unique(time[~undated])) < FEWEST_CADENCES:
         raise InputError(
             f"too few cadences have a time of their own: at least {FEWEST_CADENCES} are needed. Check TIME"
         )
-    if np.median(time[~undated]) > FULL_JULIAN_DATE:
+    if not 1e-6 < (step := cadence_length(np.sort(time[~undated]))) < 10:
+        raise InputError(f"the cadences are {step:.3g} days apart, so TIME is damaged or not in days. Check TIME")
+    middle = np.median(time[~undated])
+    if middle > FULL_JULIAN_DATE:
         time -= mission.time_offset
+    elif offset and offset > FULL_JULIAN_DATE - 1 and offset != mission.time_offset:
+        time += offset - mission.time_offset
+        notes.append(f"TIME counts from BJD {offset:.10g}. The result, and t0, count from {mission.time_offset:.0f}")
+    elif middle > 20_000:
+        notes.append(
+            f"the times, near {middle:.0f}, are neither a full BJD nor counted from {mission.time_offset:.0f}. "
+            "They are taken as days and left as they are, so the result's absolute dates are wrong"
+        )
 
-    numbered = cadn is not None and len(np.unique(cadn)) > len(time) / 2
-    counter = np.asarray(cadn, dtype=np.int64) if numbered else np.arange(len(time))
+    counted = cadn is not None and len(np.unique(cadn)) > len(time) / 10
+    counter = np.asarray(cadn, dtype=np.int64) if counted else np.arange(len(time))
+    # Tools that have no cadence numbers write zeros, or count their own rows.
+    numbered = counted and bool(counter[~undated].min() > 1)
     if undated.any():
-        time[undated] = _extend(counter[undated], counter[~undated], time[~undated])
+        # Rows without a time may lack a number too. If the others are in order, their place tells.
+        by_place = np.any(np.diff(counter) < 0) and np.all(np.diff(time[~undated]) >= 0)
+        place = np.arange(len(time)) if by_place else counter
+        time[undated] = _extend(place[undated], place[~undated], time[~undated])
 
     order: Ints | slice = slice(None)
     if np.any(np.diff(time) < 0):
         order = np.argsort(time, kind="stable")
         time, undated = time[order], undated[order]
-        counter = counter[order] if numbered else counter
+        counter = counter[order] if counted else counter
         notes.append("the rows were not in order of time, and the result has them sorted")
     repeated = np.r_[False, np.diff(time) == 0] & ~undated
     if repeated.any():
