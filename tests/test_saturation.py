@@ -10,7 +10,6 @@ from tpf_edits import BRIEF, FIELD, Tpf, depth_kept, measure, run, said
 
 import everest_native as everest
 from everest_native._sim import Star, signals
-from everest_native._sources import load
 
 
 @pytest.mark.parametrize(
