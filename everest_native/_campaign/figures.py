@@ -3,7 +3,6 @@
 from array import array
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -44,7 +43,7 @@ def _stars(values: Floats) -> str:
     return "1 star" if len(values) == 1 else f"{len(values):,} stars"
 
 
-def _cloud(axes: Axes, magnitude: Floats, values: Floats, color: str, label: str, **line: Any) -> None:
+def _cloud(axes: Axes, magnitude: Floats, values: Floats, color: str, label: str, ls: str = "-") -> None:
     """Stars as dots, and their median in bins of magnitude."""
     known = np.isfinite(magnitude) & np.isfinite(values)
     if not known.any():
@@ -54,7 +53,7 @@ def _cloud(axes: Axes, magnitude: Floats, values: Floats, color: str, label: str
     axes.plot(magnitude, values, ".", color=color, ms=4 * crowd**0.5, mew=0, alpha=0.7 * crowd**0.5, label=label)
     bins = np.floor(magnitude / _BIN)
     medians = [(np.median(magnitude[bins == b]), np.median(values[bins == b])) for b in np.unique(bins)]
-    axes.plot(*zip(*medians, strict=True), **{"color": color, "marker": "o", "ms": 4, "mec": "k", "zorder": 3} | line)
+    axes.plot(*zip(*medians, strict=True), color=color, marker="o", ms=4, mec="k", zorder=3, ls=ls)
 
 
 def _finish(axes: Axes, title: str, vertical: str, horizontal: str = "Magnitude (Kp)") -> None:

@@ -116,9 +116,9 @@ def take_stock(
         raise no_stars(folder)
     _refuse_shared_names(inputs.stars)
 
-    for path, (kind, checksum) in sorted(seen.items()):
-        if kind in PIPELINES and (target := _target(peek(Path(path)))) and target.id:
-            inputs.peers.setdefault(target.id, []).append(Peer(kind, Path(path), target, checksum))
+    for name, (kind, checksum) in sorted(seen.items()):
+        if kind in PIPELINES and (target := _target(peek(Path(name)))) and target.id:
+            inputs.peers.setdefault(target.id, []).append(Peer(kind, Path(name), target, checksum))
     known = {peer.path for group in inputs.peers.values() for peer in group}
     for path in others:
         if path not in known and re.search("k2sff|k2sc", path.name, re.IGNORECASE):

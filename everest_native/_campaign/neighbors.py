@@ -48,7 +48,7 @@ def _plain(target: Target) -> dict[str, Any]:
 
 def _target(plain: dict[str, Any]) -> Target:
     fields: dict[str, Any] = {name: tuple(v) if isinstance(v, list) else v for name, v in plain.items()}
-    return Target(**fields | {"mission": mission_named(plain["mission"])})
+    return Target(mission_named(fields.pop("mission")), **fields)
 
 
 @functools.lru_cache(1)
