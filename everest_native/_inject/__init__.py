@@ -48,7 +48,8 @@ def inject(
     Parameters
     ----------
     sources
-        One source as `detrend` takes it, or a list. One of several that cannot be used is skipped with a warning.
+        A target pixel file, an EVEREST file or a lightkurve target pixel file, or a list of them. One of
+        several that cannot be used is skipped with a warning.
     depths
         At mid-transit, as fractions of the flux.
     trials
@@ -76,7 +77,8 @@ def inject(
     if not sources:
         raise InputError("sources is empty, but must hold at least one pixel file")
     # Every star reads these again.
-    planets, neighbors = (list(x) if isinstance(x, Iterator) else x for x in (planets, neighbors))
+    planets = list(planets) if isinstance(planets, Iterator) else planets
+    neighbors = list(neighbors) if isinstance(neighbors, Iterator) else neighbors
 
     rows: list[tuple[Any, ...]] = []
     skipped: list[str] = []

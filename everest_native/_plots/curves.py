@@ -1,7 +1,7 @@
 """Light curves against time, with the masked cadences marked."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -35,13 +35,13 @@ _COLORS = {"fitted": "0.1", "outlier": RED, "flagged": ORANGE, "transit": BLUE}
 
 def sort_cadences(record: Record) -> Cadences:
     quality = full_quality(record)
-    present = (quality & NAN_BIT == 0) & np.isfinite(record.flux)
-    sound = present & (quality & BAD_BIT == 0)
+    has_data = (quality & NAN_BIT == 0) & np.isfinite(record.flux)
+    sound = has_data & (quality & BAD_BIT == 0)
     transit = quality & TRANSIT_BIT > 0
     for fitted in record.transits:
         transit |= fitted.planet.covers(record.photometry.time)
     outlier = (quality & OUTLIER_BIT > 0) & ~transit
-    return Cadences(sound & ~outlier & ~transit, sound & outlier, present & ~sound, sound & transit)
+    return Cadences(sound & ~outlier & ~transit, sound & outlier, has_data & ~sound, sound & transit)
 
 
 def ppm(value: float) -> str:
@@ -87,12 +87,12 @@ def _flux_limits(flux: Floats, kinds: Cadences) -> tuple[float, float]:
     return bottom - margin, top + margin
 
 
-def draw_points(axes: Axes, x: Floats, y: Floats, color: str, size: float, label: str, alpha: float = 1.0) -> None:
+def draw_points(axes: Axes, x: Floats, y: Floats, color: str, size: float, label: str) -> None:
     """Dots, and arrowheads at the frame for those beyond the limits that the axes already have."""
     bottom, top = axes.get_ylim()
     # As vectors, a short cadence campaign would take megabytes and be slow to open.
-    style = {"color": color, "markeredgewidth": 0, "linestyle": "none", "rasterized": True}
-    axes.add_line(Line2D(x, y, marker="o", markersize=size, alpha=alpha, label=label, **style))
+    style: dict[str, Any] = {"color": color, "markeredgewidth": 0, "linestyle": "none", "rasterized": True}
+    axes.add_line(Line2D(x, y, marker="o", markersize=size, label=label, **style))
     for beyond, edge, marker in ((y > top, 0.975, "^"), (y < bottom, 0.025, "v")):
         if beyond.any():
             height = np.full(beyond.sum(), bottom + edge * (top - bottom))
@@ -102,34 +102,40 @@ def draw_points(axes: Axes, x: Floats, y: Floats, color: str, size: float, label
 def draw_curves(panels: list[Axes], record: Record) -> None:
     """One of `curves_of` in each panel, the first of which gets the legend."""
     time, kinds = record.photometry.time, sort_cadences(record)
-    crowded = long_cadence_bin(time) > 1
+    per_bin = long_cadence_bin(time)
+    colors = _COLORS | {"fitted": "0.72"} if per_bin > 1 else _COLORS  # short cadence: a pale cloud behind its means
     margin = 0.01 * (time[-1] - time[0])
     for axes, curve in zip(panels, curves_of(record), strict=True):
         axes.set(xlim=(time[0] - margin, time[-1] + margin), ylim=_flux_limits(curve.flux, kinds))
-        for (name, color), rows in zip(_COLORS.items(), kinds, strict=True):
-            if name == "fitted" and crowded:
-                draw_points(axes, time[rows], curve.flux[rows], "0.72", 0.8, name)
-            else:
-                size = 1.3 if name == "fitted" or crowded else 2.0
-                draw_points(axes, time[rows], curve.flux[rows], color, size, name)
-        if crowded:
-            width = long_cadence_bin(time) * cadence_length(time)
-            draw_points(axes, *binned(time[kinds.fitted], curve.flux[kinds.fitted], width), "0.1", 1.3, "binned")
+        for (name, color), rows in zip(colors.items(), kinds, strict=True):
+            size = (1.3 if name == "fitted" else 2.0) * (0.6 if per_bin > 1 else 1)
+            draw_points(axes, time[rows], curve.flux[rows], color, size, name)
+        if per_bin > 1:
+            means = binned(time[kinds.fitted], curve.flux[kinds.fitted], per_bin * cadence_length(time))
+            draw_points(axes, *means, _COLORS["fitted"], 1.3, "binned")
         breaks = time[np.asarray(record.breakpoints, int)[:-1].clip(0, len(time) - 1)]
         axes.vlines(breaks, *axes.get_ylim(), color=GREY, linewidth=0.5, linestyle="--", zorder=1)
-        axes.set_title(curve.title)
-        axes.set_ylabel("Flux (e⁻/s)")
+        axes.set(title=curve.title, ylabel="Flux (e⁻/s)")
         axes.locator_params(axis="y", nbins=4)
         axes.tick_params(labelbottom=axes is panels[-1])
     panels[-1].set_xlabel(f"Time (BJD − {record.photometry.target.mission.time_offset:.0f})")
-    keys = [
-        Line2D([], [], color=color, marker="o", markersize=3, linestyle="none", label=f"{name} ({rows.sum():,})")
-        for (name, color), rows in zip(_COLORS.items(), kinds, strict=True)
-        if rows.any()
-    ]
+
+    counts = zip(colors.items(), kinds, strict=True)
+    dots = {f"{name} ({rows.sum():,})": color for (name, color), rows in counts if rows.any()}
+    if per_bin > 1:
+        dots["binned"] = _COLORS["fitted"]
+    keys = [Line2D([], [], color=color, marker="o", markersize=3, ls="none", label=key) for key, color in dots.items()]
     if len(record.breakpoints) > 1:
-        keys.append(Line2D([], [], color=GREY, linewidth=0.5, linestyle="--", label="breakpoint"))
-    panels[0].legend(handles=keys, loc="lower right", bbox_to_anchor=(1, 1), ncols=5, borderaxespad=0, borderpad=0.1)
+        keys.append(Line2D([], [], color=GREY, linewidth=0.5, linestyle="--", label="break"))
+    panels[0].legend(
+        handles=keys,
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
+        ncols=6,
+        borderaxespad=0,
+        borderpad=0.1,
+        handlelength=1.2,
+    )
 
 
 def light_curve(record: Record, path: PathLike | None) -> Figure:

@@ -81,6 +81,11 @@ def _facts(record: Record) -> list[str]:
         lines.append(f"GP: amplitude {amplitude:.4g} e⁻/s, timescale {timescale:.3g} d, white noise {white:.3g} e⁻/s")
     if record.cbv is None or not record.cbv_num:
         lines[-1] += ". No CBV correction: fcor equals flux"
+    if record.joint:
+        periodic = (
+            f"harmonics of a period of {record.joint.period:.6g} d" if record.joint.period else "no periodic terms"
+        )
+        lines.append(f"Joint fit: errors scaled by {record.joint.noise_scale:.3g}, {periodic}")
     return lines + ([f"File: {star.path.name}"] if star.path else [])
 
 
@@ -106,7 +111,7 @@ def _add_stamps(pages: _Pages, record: Record) -> None:
     pages.write(key, GREY)
 
 
-def _add_tuning(pages: _Pages, record: Record) -> dict[int, Axes]:
+def _add_tuning(pages: _Pages, record: Record) -> list[Axes]:
     """Returns the panels for the segments' validation curves, if those fit beside the CDPP."""
     segments = len(record.lam)
     pages.need(1.85 + _LINE)
@@ -116,15 +121,17 @@ def _add_tuning(pages: _Pages, record: Record) -> dict[int, Axes]:
         panels, (first, last) = [], pages.row(1.25, [3, 1], gap=0.45)
         draw_lambdas(first, record)
     draw_cdpp(last, record)
-    return dict(enumerate(panels))
+    return panels
 
 
-def _add_validation(pages: _Pages, record: Record, ready: dict[int, Axes]) -> None:
+def _add_validation(pages: _Pages, record: Record, ready: list[Axes]) -> None:
     if record.validation is None:
         pages.write("No cross-validation curves are stored with this light curve.", GREY)
         return
     segments = len(record.lam)
-    panels = list(ready.values())
+    panels = list(ready)
+    if not ready:  # keep the panels and their key on one page
+        pages.need(min(math.ceil(segments / _SEGMENTS_IN_A_ROW), 8) * 1.22 + _LINE)
     while len(panels) < segments:
         panels += pages.row(0.8, [1] * _SEGMENTS_IN_A_ROW, below=0.22, gap=0.45)
     for segment, axes in enumerate(panels):

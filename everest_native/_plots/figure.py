@@ -109,6 +109,7 @@ def present(draw: Callable[[Figure], None], width: float, height: float, path: P
 
         figure = pyplot.figure(figsize=(width, height), layout="constrained")
     else:
+        checked_format(as_path(path))  # before the work of drawing
         figure = new_figure(width, height)
     with house_style():
         draw(figure)

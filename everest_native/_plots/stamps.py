@@ -43,12 +43,14 @@ def draw_stamp(axes: Axes, star: Photometry, title: str, image: Floats) -> None:
     rows, columns = stamp.aperture.shape
     extent = (-0.5, columns - 0.5, -0.5, rows - 0.5)
     axes.set_facecolor("#fdf3d9")  # shows through pixels that were not collected
-    aspect = "equal" if 1 / 3 < rows / columns < 3 else "auto"  # a long bleed trail would be a thread
+    square = 1 / 3 < rows / columns < 3  # with square pixels, a long bleed trail would be a thread
     axes.imshow(
         _stretched(image), cmap="Greys", vmin=0, vmax=1.15, origin="lower", extent=extent,
-        aspect=aspect, interpolation="none",
+        aspect="equal" if square else "auto", interpolation="none",
     )  # fmt: skip
-    axes.add_collection(LineCollection(outline(stamp.aperture), colors=RED, capstyle="projecting", label="aperture"))
+    # Over the frame, with which it coincides where the aperture reaches the stamp's edge.
+    edges = LineCollection(outline(stamp.aperture), colors=RED, capstyle="projecting", clip_on=False, zorder=2.6)
+    axes.add_collection(edges)
     full = stamp.aperture & np.isin(np.arange(columns), stamp.saturated_columns)
     axes.plot(*np.nonzero(full)[::-1], "|", color=ORANGE, markersize=3, label="saturated")
     others = [

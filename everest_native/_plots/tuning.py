@@ -49,19 +49,24 @@ def draw_validation(axes: Axes, record: Record, validation: Floats, segment: int
 
 
 def draw_lambdas(axes: Axes, record: Record) -> None:
-    lam = np.asarray(record.lam, float)
+    """Filled dots; and open ones for the neighbours' vectors, where those have variances of their own."""
+    apart = [record.joint.neighbor_lam] if record.joint and record.neighbors else []
+    lam = np.array([record.lam, *apart], float)  # (1 or 2, segments, orders)
+    _, segments, orders = lam.shape
     zero_at = min(float(np.log10(lam[lam > 0].min(initial=1))), 0) - 1
     heights = _log_lambda(lam, zero_at)
-    for order, column in enumerate(heights.T):
-        shift = 0.12 * (order - (lam.shape[1] - 1) / 2)
-        axes.plot(np.arange(len(lam)) + 1 + shift, column, "o", color=_color(order), markersize=3.5,
-                  label=f"order {order + 1}")  # fmt: skip
+    for order in range(orders):
+        x = np.arange(segments) + 1 + 0.12 * (order - (orders - 1) / 2)
+        axes.plot(x, heights[0, :, order], "o", color=_color(order), markersize=3.5, label=f"order {order + 1}")
+        if apart:
+            label = "neighbours" if order == orders - 1 else None
+            axes.plot(x, heights[1, :, order], "o", color=_color(order), markersize=5, fillstyle="none", label=label)
     top = max(heights.max(), 4) + 4  # room for the legend
     axes.set_yticks(*_ticks(zero_at, top))
-    axes.set(xlim=(0.4, len(lam) + 0.6), ylim=(zero_at - 1, top))
+    axes.set(xlim=(0.4, segments + 0.6), ylim=(zero_at - 1, top))
     axes.set(xlabel="Segment", ylabel="log₁₀ λ", title="Chosen prior variances")
     axes.locator_params(axis="x", integer=True, min_n_ticks=1)
-    axes.legend(loc="upper right", ncols=3, borderaxespad=0.1)
+    axes.legend(loc="upper right", ncols=4, borderaxespad=0.1)
 
 
 def draw_cdpp(axes: Axes, record: Record) -> None:
