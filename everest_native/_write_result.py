@@ -1,11 +1,12 @@
 """Writes a result in the six-HDU layout of EVEREST 2.0. docs/file-format.md describes it."""
 
 import gzip
+import itertools
 import json
 import math
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,9 @@ from ._types import Floats, Ints
 from ._version import __version__
 
 Entry = tuple[str, Any, str]  # keyword, value, comment
+Column = tuple[str, Any, str | None]  # name, array, unit
+
+_BLOCK = 2880  # bytes
 
 # The mission's keywords that stay true of the result.
 _STAR = (
@@ -60,24 +64,21 @@ def write_record(record: Record, path: Path) -> None:
     source = record.photometry.headers.aperture
     wcs = list(_copied(source, [key for key in source if _WCS.fullmatch(key)]))
     frames = np.full((3, *stamp.aperture.shape), np.nan) if stamp.frames is None else stamp.frames
-    hdus = [
-        fits.PrimaryHDU(header=_primary_header(record)),
+    stamps: list[Column] = [(f"STAMP{i + 1}", frame, "e-/s") for i, frame in enumerate(frames)]
+    pieces = itertools.chain(
+        _hdu([("SIMPLE", True, ""), *_axes(8, ()), ("EXTEND", True, "")], _primary_header(record)),
         _table("ARRAYS", _light_curve(record), _header(_array_keywords(record))),
         _table("PIXELS", _pixels(record), fits.Header()),
-        fits.ImageHDU(stamp.aperture.astype(np.int64), _header(wcs), name="APERTURE MASK"),
-        _table(
-            "POSTAGE STAMPS",
-            [(f"STAMP{i + 1}", frame, "e-/s") for i, frame in enumerate(frames)],
-            fits.Header(),
-        ),
-        fits.ImageHDU(stamp.survey_image, name="HI RES IMAGE"),
-    ]
+        _image("APERTURE MASK", stamp.aperture.astype(np.int64), _header(wcs)),
+        _table("POSTAGE STAMPS", stamps, fits.Header()),
+        _image("HI RES IMAGE", stamp.survey_image, fits.Header()),
+    )
     with replacing(path) as stream:
         if path.suffix.lower() == ".gz":
             with gzip.GzipFile("", "wb", compresslevel=1, fileobj=stream, mtime=0) as packed:
-                fits.HDUList(hdus).writeto(packed)
+                packed.writelines(pieces)
         else:
-            fits.HDUList(hdus).writeto(stream)
+            stream.writelines(pieces)
 
 
 def _card(key: str, content: Any, comment: str) -> fits.Card:
@@ -206,9 +207,9 @@ def _numbered(prefix: str, comments: dict[str, str], groups: Any) -> Iterator[En
             yield f"{prefix}{i:02d}{suffix}", content, comment
 
 
-def _light_curve(record: Record) -> list[tuple[str, Any, str | None]]:
+def _light_curve(record: Record) -> list[Column]:
     star = record.photometry
-    columns: list[tuple[str, Any, str | None]] = [
+    columns: list[Column] = [
         ("CADN", star.cadn.astype(np.int64), None),
         ("FLUX", record.flux, "e-/s"),
         ("FRAW", star.pixels.sum(axis=1), "e-/s"),
@@ -224,8 +225,8 @@ def _light_curve(record: Record) -> list[tuple[str, Any, str | None]]:
     return columns
 
 
-def _pixels(record: Record) -> list[tuple[str, Any, str | None]]:
-    columns: list[tuple[str, Any, str | None]] = [("FPIX", record.photometry.pixels, "e-/s")]
+def _pixels(record: Record) -> list[Column]:
+    columns: list[Column] = [("FPIX", record.photometry.pixels, "e-/s")]
     if record.neighbor_vectors.size:
         columns.append(("X1N", record.neighbor_vectors, None))
     if record.joint and record.joint.stellar_model.size:
@@ -237,9 +238,54 @@ def _pixels(record: Record) -> list[tuple[str, Any, str | None]]:
     return columns
 
 
-def _table(name: str, columns: list[tuple[str, Any, str | None]], header: fits.Header) -> fits.BinTableHDU:
-    def column(label: str, array: Any, unit: str | None) -> fits.Column:
-        letter = "D" if array.dtype.kind == "f" else "J" if array.itemsize == 4 else "K"
-        return fits.Column(label, f"{array.shape[1]}{letter}" if array.ndim == 2 else letter, unit, array=array)
+def _hdu(layout: list[Entry], header: fits.Header, size: int = 0, data: Iterable[bytes] = ()) -> Iterator[bytes]:
+    """`size` bytes of data under their header. astropy's HDU classes would cost a sixth of a fit."""
 
-    return fits.BinTableHDU.from_columns([column(*entry) for entry in columns], header, name=name)
+    def card(key: str, content: Any, _: str) -> str:
+        text = f"'{content:8}'" if isinstance(content, str) else f"{'T' if content is True else content:>20}"
+        return f"{key:8}= {text}".ljust(80)
+
+    text = "".join(card(*entry) for entry in layout) + header.tostring(padding=False)
+    yield (text + " " * (-len(text) % _BLOCK)).encode("ascii")
+    yield from data
+    yield bytes(-size % _BLOCK)
+
+
+def _axes(bitpix: int, shape: tuple[int, ...]) -> list[Entry]:
+    lengths = [(f"NAXIS{axis}", length, "") for axis, length in enumerate(shape[::-1], 1)]
+    return [("BITPIX", bitpix, ""), ("NAXIS", len(shape), ""), *lengths]
+
+
+def _extension(kind: str, bitpix: int, shape: tuple[int, ...]) -> list[Entry]:
+    return [("XTENSION", kind, ""), *_axes(bitpix, shape), ("PCOUNT", 0, ""), ("GCOUNT", 1, "")]
+
+
+def _image(name: str, image: Any, header: fits.Header) -> Iterator[bytes]:
+    if image is None:
+        return _hdu([*_extension("IMAGE", 8, ()), ("EXTNAME", name, "")], header)
+    bitpix, kind = (-64, ">f8") if image.dtype.kind == "f" else (64, ">i8")
+    layout = [*_extension("IMAGE", bitpix, image.shape), ("EXTNAME", name, "")]
+    return _hdu(layout, header, 8 * image.size, [image.astype(kind).tobytes()])
+
+
+def _table(name: str, columns: list[Column], header: fits.Header) -> Iterator[bytes]:
+    fields, described = [], list[Entry]()
+    for i, (label, array, unit) in enumerate(columns, 1):
+        letter, kind = (
+            ("D", ">f8") if array.dtype.kind == "f" else ("J", ">i4") if array.itemsize == 4 else ("K", ">i8")
+        )
+        fields.append((label, kind, array.shape[1:]))
+        form = f"{array.shape[1]}{letter}" if array.ndim == 2 else letter
+        described += [(f"TTYPE{i}", label, ""), (f"TFORM{i}", form, "")] + [(f"TUNIT{i}", unit, "")] * bool(unit)
+    row, count = np.dtype(fields), len(columns[0][1])
+    step = max(1, 2**18 // row.itemsize)  # rows that stay in the cache
+
+    def chunks() -> Iterator[bytes]:
+        for first in range(0, count, step):
+            chunk = np.empty(min(step, count - first), row)
+            for label, array, _ in columns:
+                chunk[label] = array[first : first + step]
+            yield chunk.tobytes()
+
+    layout = [*_extension("BINTABLE", 8, (count, row.itemsize)), ("TFIELDS", len(columns), ""), *described]
+    return _hdu([*layout, ("EXTNAME", name, "")], header, count * row.itemsize, chunks())

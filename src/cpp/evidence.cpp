@@ -1,7 +1,6 @@
 #include "evidence.hpp"
 
 #include <algorithm>
-#include <random>
 
 namespace everest::detail {
 
@@ -58,14 +57,6 @@ Vector Evidence::step() const {
   solve_cholesky(curvature, step);
   constexpr double kDecade = 2.302585;
   return step.cwiseMax(-kDecade).cwiseMin(kDecade);
-}
-
-Matrix Evidence::draws(Index count, std::uint64_t seed) const {
-  std::mt19937_64 engine(seed);
-  Matrix signs(lower_.rows(), count);  // only their second moments are used
-  for (Index i = 0; i < signs.size(); ++i) signs(i) = engine() >> 63 ? 1 : -1;
-  solve_upper(lower_, signs);
-  return signs;
 }
 
 }  // namespace everest::detail

@@ -1,7 +1,7 @@
 // The marginal likelihood of one segment, as a function of the priors of groups of columns.
 #pragma once
 
-#include "matern.hpp"
+#include "regression.hpp"
 
 namespace everest::detail {
 
@@ -20,8 +20,8 @@ class Evidence {
   // average of the observed and the expected information, which needs no further traces.
   Vector step() const;
 
-  // (m, count) Seeded draws from the weights' posterior, about its mean.
-  Matrix draws(Index count, std::uint64_t seed) const;
+  // (m, kDraws) Seeded draws from the weights' posterior, about its mean.
+  Matrix draws(std::uint64_t seed) const { return posterior_draws(lower_, seed); }
 
  private:
   Vector posterior_variance() const;

@@ -19,7 +19,6 @@ namespace everest::detail {
 namespace {
 
 constexpr int kRounds = 5;
-constexpr Index kDraws = 7;  // with the residual, one pass of the Kalman filter
 // Days. Below the paper's bound: here the GP cannot take over the roll unless the data prefer that.
 constexpr double kShortestJointTimescale = 0.1;
 
@@ -33,7 +32,7 @@ Priors group_priors(Index group, double lambda = 1) {
 struct JointSegment {
   Vector lambda;                // by group: the PLD groups, then the star's
   std::vector<Factor> factors;  // of each PLD group's covariance at lambda = 1
-  Piece model;                  // the instrument's part and the star's, at the candidates
+  Piece model;                  // the instrument's part and the star's at the candidates, and draws
   Piece stellar;                // the star's part at every row
   Matrix residuals;             // (candidates, 1 + kDraws) data less model, then draws of the model
 };
@@ -131,14 +130,14 @@ class JointSearch {
 
     Matrix weights(columns.cols(), 1 + kDraws);
     weights.col(0) = evidence.weights();
-    weights.rightCols(kDraws) = evidence.draws(kDraws, options_.seed + s);
-    part.residuals = product(columns, weights);
-    part.model = {rows, part.residuals.col(0)};
+    weights.rightCols(kDraws) = evidence.draws(options_.seed + s);
+    part.model = {rows, product(columns, weights)};
     part.stellar = {all, product(stellar, evidence.weights().tail(stellar.cols()))};
-    part.residuals.col(0) = y - part.model.values;
+    part.residuals = part.model.values;
+    part.residuals.col(0) = y - part.residuals.col(0);
   }
 
-  Vector joined(Piece JointSegment::* piece) const {
+  Matrix joined(Piece JointSegment::* piece) const {
     std::vector<Piece> pieces;
     for (const JointSegment& part : parts_) pieces.push_back(part.*piece);
     return stitch(masking_.segments, pieces, masking_.flags, true);
@@ -146,15 +145,16 @@ class JointSearch {
 
   // Returns the data (n) less the models of the instrument and of the star's periodic terms.
   Vector clip_outliers(bool last) {
-    const Vector flux = problem_.data - joined(&JointSegment::model);
+    const Matrix model = joined(&JointSegment::model);
+    const Vector flux = problem_.data - model.col(0);
     const Rows& rows = masking_.candidates;
     const Vector time = take(problem_.time, rows), values = take(flux, rows);
     // The model of a sharp peak is the least sure part of it, and the peak is no outlier for that.
     const Vector stellar = joined(&JointSegment::stellar);
-    const Vector leeway = 0.02 * take((stellar - savitzky_golay(stellar, 7)).cwiseAbs(), rows);
+    const Vector doubt = 0.005 * take((stellar - savitzky_golay(stellar, 7)).cwiseAbs(), rows) +
+                         extrapolation_error(take_rows(model, rows), masking_.mask());
     for (int pass = 0; pass < 2; ++pass)
-      masking_.set_mask(
-          clip(time, values, masking_.mask(), problem_.sigma(), problem_.bin, leeway));
+      masking_.set_mask(clip(time, values, masking_.mask(), problem_.sigma(), problem_.bin, doubt));
     if (last && problem_.bin == 1) masking_.set_mask(mark_eclipses(time, values, masking_.mask()));
     return flux;
   }

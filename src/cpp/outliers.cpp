@@ -64,14 +64,29 @@ Flags gross_outliers(const Vector& flux, double sigma) {
 }
 
 Flags clip(const Vector& time, const Vector& flux, const Flags& previous, double sigma, Index bin,
-           const Vector& leeway) {
+           const Vector& doubt) {
   const Rows kept = unflagged(without_long_runs(previous));
   const Vector smooth = savitzky_golay(take(flux, kept));
   const Vector residual = flux - interpolate(take(time, kept), smooth, time);
-  const Vector excess = residual - residual.cwiseMin(leeway).cwiseMax(-leeway);
-  Flags flags = beyond(standardise(excess, robust_sigma(residual), sigma), 5);
+  const double scatter = std::max(robust_sigma(residual), 1e-3 * sigma);
+  Flags flags = beyond(
+      (residual.array() - median(residual)) / (scatter * scatter + doubt.array().square()).sqrt(),
+      5);
   if (bin > 1) flag_deep_transits(flux, sigma, bin, flags);
   return flags;
+}
+
+Vector extrapolation_error(View model, const Flags& previous) {
+  // The clipping does not see slow errors.
+  const auto rough = [](const Vector& y) -> Vector { return y - savitzky_golay(y); };
+  const Rows fitted = unflagged(previous);
+  Vector variance = Vector::Zero(model.rows());
+  for (Index j = 1; j < model.cols(); ++j)
+    variance += rough(model.col(j)).cwiseAbs2() / (model.cols() - 1);
+  for (const Index i : fitted) variance[i] = 0;
+  // The pixels of a deep eclipse are strange too, but the roll cannot excuse more than its own
+  // size.
+  return variance.cwiseSqrt().cwiseMin(deviation(rough(take(model.col(0), fitted))));
 }
 
 Flags mark_eclipses(const Vector& time, const Vector& flux, Flags flags) {

@@ -12,9 +12,15 @@ Flags gross_outliers(const Vector& flux, double sigma);
 // and in short cadence (bin > 1) kTransit in dips that are too smooth for that to catch.
 // Cadences flagged in `previous` do not enter the trend, so that an eclipse or a flare does not
 // drag its surroundings into the mask. `sigma`, the expected noise, keeps noiseless data unclipped.
-// Each residual is forgiven its `leeway`.
+// `doubt` is the model's own error, which adds to the scatter in quadrature.
 Flags clip(const Vector& time, const Vector& flux, const Flags& previous, double sigma, Index bin,
-           const Vector& leeway);
+           const Vector& doubt);
+
+// The model's error at the cadences that it was not fitted to, from (n, 1 + draws) the model and
+// draws from its posterior.
+// At a rare extreme of the roll that error is large. Were such a cadence clipped for it, the model
+// would never learn that pointing, and a false dip would stay in the light curve.
+Vector extrapolation_error(View model, const Flags& previous);
 
 // Turns every dip of two or more outliers in a row into kTransit, with a cadence on either side
 // for its ingress and egress.

@@ -6,19 +6,29 @@
 
 namespace everest::detail {
 
+// Draws of the model stand in for its posterior covariance. With the model itself they make
+// eight columns, which is one pass of the products and of the Kalman filter.
+constexpr Index kDraws = 7;
+
+// (m, kDraws) Seeded draws with covariance (L L^T)^-1.
+Matrix posterior_draws(View lower, std::uint64_t seed);
+
 class Regression {
  public:
   // `columns` (n, rank) must outlive this. `training` picks the rows that `noise` describes.
   Regression(View columns, Rows training, Matern noise);
 
   // For data (n, m), of which only the training rows are read:
-  Matrix model(View data) const;  // (n, m)
+  Matrix model(View data) const { return product(columns_, weights(data)); }  // (n, m)
+  // (n, 1 + kDraws) The model of one column, then draws from its posterior about that model.
+  Matrix model_and_draws(const Vector& data, std::uint64_t seed) const;
   // (S + K)^-1 data, from the data minus their model; (training rows, m).
   Matrix precision_times(View residual) const {
     return noise_.solve(take_rows(residual, training_));
   }
 
  private:
+  Matrix weights(View data) const;
   View columns_;
   Rows training_;
   Matern noise_;

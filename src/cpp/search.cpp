@@ -112,9 +112,9 @@ class GridSearch {
         factor.columns(search_rank(factor, 1, regressors, problem_.noise_variance, workers_));
   }
 
-  // The de-trended flux (n) at the candidates, for the present priors, kernel and mask.
-  // `fitted` holds the rows that each segment's model was last fitted to.
-  Vector detrended(std::vector<Rows>& fitted) {
+  // The model and its draws (n, 1 + kDraws) at the candidates, for the present priors, kernel and
+  // mask. `fitted` holds the rows that each segment's model was last fitted to.
+  Matrix fit_model(std::vector<Rows>& fitted) {
     const InStage stage(kSolve);
     const Rows good = unflagged(masking_.flags);
     workers_.for_each(count_, [&](Index s) {
@@ -124,26 +124,29 @@ class GridSearch {
       const Regression regression(factors_[s], unmasked_positions(rows, masking_.flags),
                                   problem_.noise(cadences, kernel_));
       const Vector y = take(problem_.data, rows).array() - median(take(problem_.data, cadences));
-      pieces_[s] = {rows, regression.model(y)};
+      pieces_[s] = {rows, regression.model_and_draws(y, options_.seed + s)};
       fitted[s] = cadences;
     });
-    return problem_.data - stitch(masking_.segments, pieces_, masking_.flags, masking_.blend);
+    return stitch(masking_.segments, pieces_, masking_.flags, masking_.blend);
   }
 
   // Clips until the mask repeats. Returns the de-trended flux for that mask, at the star's level.
   Vector clip_outliers() {
     const Rows& rows = masking_.candidates;
-    const Vector time = take(problem_.time, rows), no_leeway = Vector::Zero(time.size());
+    const Vector time = take(problem_.time, rows), data = take(problem_.data, rows);
     std::vector<Rows> fitted(count_, Rows{-1});
     std::vector<Flags> seen{masking_.mask()};
-    Vector flux = detrended(fitted);
+    Matrix model = fit_model(fitted);
     for (int pass = 0; pass < kMostClippingPasses; ++pass) {
+      const Matrix at = take_rows(model, rows);
+      const Vector doubt = extrapolation_error(at, seen.back());
       masking_.set_mask(
-          clip(time, take(flux, rows), seen.back(), problem_.sigma(), problem_.bin, no_leeway));
-      flux = detrended(fitted);
+          clip(time, data - at.col(0), seen.back(), problem_.sigma(), problem_.bin, doubt));
+      model = fit_model(fitted);
       if (std::find(seen.begin(), seen.end(), masking_.mask()) != seen.end()) break;
       seen.push_back(masking_.mask());
     }
+    const Vector flux = problem_.data - model.col(0);
     return flux.array() + (problem_.level - median(take(flux, rows)));
   }
 

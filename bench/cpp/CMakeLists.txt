@@ -1,0 +1,6 @@
+foreach(level IN LISTS levels)
+  foreach(program kernels stages)
+    add_executable(${program}_${level} ${program}.cpp)
+    target_link_libraries(${program}_${level} PRIVATE core_${level})
+  endforeach()
+endforeach()
