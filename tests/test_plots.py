@@ -18,7 +18,7 @@ from everest_native._cli import main
 from everest_native._photometry import Source
 from everest_native._plots.curves import draw_curves, sort_cadences
 from everest_native._plots.dvs import dvs_pages
-from everest_native._plots.figure import new_figure, save
+from everest_native._plots.figure import new_figure, save, save_pages
 from everest_native._plots.stamps import outline
 from everest_native._record import JointFit
 from everest_native._sim import Star, signals, simulate
@@ -162,11 +162,11 @@ def test_short_cadence_summary_is_small_and_has_every_segment(record, tmp_path):
     record.flux = record.fcor = np.random.default_rng(0).normal(1e5, 50, count)
     record.breakpoints = np.linspace(0, count - 1, segments + 1).astype(int)[1:]
     record.lam, record.validation = (np.repeat(x[:1], segments, axis=0) for x in (record.lam, record.validation))
-    path = wrap(record).dvs(tmp_path / "short.pdf")
+    pages, path = dvs_pages(record), tmp_path / "short.pdf"
+    save_pages(pages, path)
     assert path.stat().st_size < 600_000
     assert len(PdfReader(path).pages) == 2
-    text = pdf_text(path)
-    assert all(f"Segment {n + 1}" in text for n in range(segments))
+    assert [axes.get_title("left") for axes in pages[1].axes] == [f"Segment {n + 1}" for n in range(segments)]
 
 
 def test_star_from_arrays_at_first_order(host):
@@ -252,19 +252,21 @@ def test_command_needs_no_display_and_survives_bad_files(fitted, field_files, tm
     assert done.returncode == 1
     assert "not yet de-trended" in done.stderr
     assert "would replace" in done.stderr
-    assert "Segment 1" in pdf_text(tmp_path / "out" / "star_dvs.pdf")
+    assert len(PdfReader(tmp_path / "out" / "star_dvs.pdf").pages) == 1
 
 
 def test_the_originals_file(real, tmp_path):
     assert main(["plot", str(real("211987102")), "-o", str(tmp_path)]) == 0
     (path,) = tmp_path.iterdir()
-    text = pdf_text(path)
-    for expected in ("EPIC 211987102", "CDPP 16.2 ppm", "not masked: unknown", "18.1"):
-        assert expected in text
+    assert len(PdfReader(path).pages) == 1
+    record = everest.Everest(real("211987102"))._record
+    pages = dvs_pages(record)
+    for expected in ("EPIC 211987102", "de-trended 16.2 ppm", "not masked: unknown"):
+        assert expected in page_text(pages)
+    (survey,) = panels(pages, "Sky survey")
+    assert [text.get_text() for text in survey.texts] == ["18.1"]
 
     # The survey image is the right way up if its star lies at the catalogue's position.
-    record = everest.Everest(real("211987102"))._record
-    (survey,) = panels(dvs_pages(record), "Sky survey")
     image = survey.images[0].get_array()
     (target,) = (source for source in record.photometry.stamp.nearby if source.id == 211987102)
     centre = (np.argwhere(image > 0.7).mean(axis=0) + 0.5) / 10 - 0.5

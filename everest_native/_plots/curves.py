@@ -30,6 +30,7 @@ class Curve(NamedTuple):
     flux: Floats
 
 
+_MOST_VECTOR_POINTS = 6000  # a short cadence campaign would take megabytes, and be slow to open
 _COLORS = {"fitted": "0.1", "outlier": RED, "flagged": ORANGE, "transit": BLUE}
 
 
@@ -90,8 +91,11 @@ def _flux_limits(flux: Floats, kinds: Cadences) -> tuple[float, float]:
 def draw_points(axes: Axes, x: Floats, y: Floats, color: str, size: float, label: str) -> None:
     """Dots, and arrowheads at the frame for those beyond the limits that the axes already have."""
     bottom, top = axes.get_ylim()
-    # As vectors, a short cadence campaign would take megabytes and be slow to open.
-    style: dict[str, Any] = {"color": color, "markeredgewidth": 0, "linestyle": "none", "rasterized": True}
+    if len(x) > _MOST_VECTOR_POINTS:
+        # This takes in the panel's white ground, and with it many shades. Points rasterised alone have
+        # few colours, and older matplotlib writes such an image wrongly to a PDF: most points vanish.
+        axes.set_rasterization_zorder(1.2)
+    style: dict[str, Any] = {"color": color, "markeredgewidth": 0, "linestyle": "none", "zorder": 1.1}
     axes.add_line(Line2D(x, y, marker="o", markersize=size, label=label, **style))
     for beyond, edge, marker in ((y > top, 0.975, "^"), (y < bottom, 0.025, "v")):
         if beyond.any():

@@ -1,5 +1,7 @@
 """Images of the stamp, with the aperture, saturated columns and nearby sources."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
@@ -9,6 +11,7 @@ from .._types import Bools, Floats
 from .figure import BLUE, ORANGE, RED
 
 _MOST_LABELS = 6  # more would hide the stars
+_MOST_VECTOR_PIXELS = 400  # older matplotlib garbles a PDF image of 16 shades or fewer, as a small stamp may be
 
 
 def images_of(stamp: Stamp) -> list[tuple[str, Floats]]:
@@ -43,11 +46,13 @@ def draw_stamp(axes: Axes, star: Photometry, title: str, image: Floats) -> None:
     rows, columns = stamp.aperture.shape
     extent = (-0.5, columns - 0.5, -0.5, rows - 0.5)
     axes.set_facecolor("#fdf3d9")  # shows through pixels that were not collected
-    square = 1 / 3 < rows / columns < 3  # with square pixels, a long bleed trail would be a thread
-    axes.imshow(
-        _stretched(image), cmap="Greys", vmin=0, vmax=1.15, origin="lower", extent=extent,
-        aspect="equal" if square else "auto", interpolation="none",
-    )  # fmt: skip
+    shades: dict[str, Any] = {"cmap": "Greys", "vmin": 0, "vmax": 1.15}
+    if image.size > _MOST_VECTOR_PIXELS:
+        axes.imshow(_stretched(image), origin="lower", extent=extent, interpolation="none", **shades)
+    else:
+        x, y = np.linspace(*extent[:2], image.shape[1] + 1), np.linspace(*extent[2:], image.shape[0] + 1)
+        axes.pcolormesh(x, y, _stretched(image), edgecolors="face", linewidth=0.1, **shades)
+    axes.set_aspect("equal" if 1 / 3 < rows / columns < 3 else "auto")  # or a long bleed trail would be a thread
     # Over the frame, with which it coincides where the aperture reaches the stamp's edge.
     edges = LineCollection(outline(stamp.aperture), colors=RED, capstyle="projecting", clip_on=False, zorder=2.6)
     axes.add_collection(edges)
