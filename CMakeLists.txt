@@ -38,7 +38,7 @@ endif()
 
 if(EVEREST_STRICT)
   set(sanitizers -fsanitize=address,undefined -fno-sanitize-recover=all)
-  add_compile_options(-Wall -Wextra -Wpedantic -Wshadow -Werror -UNDEBUG ${sanitizers})
+  add_compile_options(-Wall -Wextra -Wpedantic -Wshadow -Werror -Wno-ignored-attributes -UNDEBUG ${sanitizers})
   add_link_options(${sanitizers})
 endif()
 
@@ -55,6 +55,27 @@ endforeach()
 
 if(EVEREST_PYTHON)
   add_subdirectory(src/cpp/bindings)
+else()
+  # Shared, so that its Eigen cannot clash with a program's own, built with other flags.
+  add_library(everest SHARED $<TARGET_OBJECTS:core_${EVEREST_LEVEL}>)
+  add_library(everest::everest ALIAS everest)
+  target_compile_definitions(core_${EVEREST_LEVEL} PRIVATE EVEREST_BUILDING_LIBRARY)
+  target_compile_features(everest PUBLIC cxx_std_17)
+  target_link_libraries(everest PRIVATE Threads::Threads)
+  target_include_directories(everest PUBLIC
+    $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/src/cpp/include> $<INSTALL_INTERFACE:include>)
+  set_target_properties(everest PROPERTIES
+    LINKER_LANGUAGE CXX VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})
+
+  include(GNUInstallDirs)
+  include(CMakePackageConfigHelpers)
+  set(config_folder ${CMAKE_INSTALL_LIBDIR}/cmake/everest)
+  write_basic_package_version_file(everestConfigVersion.cmake COMPATIBILITY AnyNewerVersion)
+  install(TARGETS everest EXPORT everest)
+  install(DIRECTORY src/cpp/include/ DESTINATION include)
+  install(EXPORT everest NAMESPACE everest:: FILE everestConfig.cmake DESTINATION ${config_folder})
+  install(FILES ${PROJECT_BINARY_DIR}/everestConfigVersion.cmake DESTINATION ${config_folder})
+  install(FILES LICENSE NOTICE DESTINATION ${CMAKE_INSTALL_DOCDIR})
 endif()
 if(EVEREST_TESTS)
   enable_testing()

@@ -15,14 +15,22 @@ from ._version import __version__
 if TYPE_CHECKING:
     from ._archive import fetch
     from ._campaign import campaign
+    from ._corrector import EverestCorrector
     from ._cotrend import cotrend
     from ._inject import inject
 
 # Imported on first use, so that de-trending one star does not wait for their libraries.
-_LAZY = {"campaign": "._campaign", "cotrend": "._cotrend", "fetch": "._archive", "inject": "._inject"}
+_LAZY = {
+    "EverestCorrector": "._corrector",
+    "campaign": "._campaign",
+    "cotrend": "._cotrend",
+    "fetch": "._archive",
+    "inject": "._inject",
+}
 
 __all__ = [
     "Everest",
+    "EverestCorrector",
     "EverestError",
     "EverestWarning",
     "InputError",

@@ -5,6 +5,8 @@ from typing import Any
 
 from ._types import Floats
 
+c_api: object  # a capsule, for capi.pyx
+
 def cpu_level() -> int: ...
 def detrend(
     arrays: dict[str, Any],

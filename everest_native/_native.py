@@ -51,8 +51,13 @@ def vector_level() -> str:
 
 
 def usable_cores() -> int:
-    """The cores that this process may run on, which a batch system may have limited."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """The cores that this process may use, which a batch system or a container may have limited."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    try:
+        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
+    except (OSError, ValueError):  # no such limit: the file is absent, or says "max"
+        return cores
+    return max(1, min(cores, -(-quota // period)))
 
 
 __all__ = ["available_levels", "core", "load", "usable_cores", "vector_level"]

@@ -65,7 +65,7 @@ def load(source: Any, aperture: Any = "auto", quality_bitmask: int | None = None
     else:
         raise InputError(
             f"source is a {type(source).__name__}, but must be the path of a target pixel file or an EVEREST file, "
-            "or a lightkurve target pixel file"
+            "a lightkurve target pixel file, or an EPIC number"
         )
     with naming(path or "the lightkurve target pixel file"):
         kind = aperture_kind(aperture)

@@ -5,6 +5,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ._errors import InputError
+
 _Array = NDArray[np.float64]
 
 # A rule on [0, 1]: Gauss-Legendre in the angle θ of x = (1 - cos θ) / 2. The change of variable removes the
@@ -51,13 +53,13 @@ def transit_shape(
     """
     u1, u2 = limb_darkening
     if not np.isfinite([t0, period, duration, depth, impact, u1, u2, exposure]).all():
-        raise ValueError("The parameters of a transit must all be finite.")
+        raise InputError("The parameters of a transit must all be finite.")
     if not 0 < duration <= period / 2:
-        raise ValueError(f"duration must be positive and at most half the period {period}, not {duration}.")
+        raise InputError(f"duration must be positive and at most half the period {period}, not {duration}.")
     if not 0 <= depth < 1:
-        raise ValueError(f"depth is a fraction of the flux, at least 0 and below 1, not {depth}.")
+        raise InputError(f"depth is a fraction of the flux, at least 0 and below 1, not {depth}.")
     if impact < 0 or exposure < 0:
-        raise ValueError(f"impact and exposure must not be negative, but are {impact} and {exposure}.")
+        raise InputError(f"impact and exposure must not be negative, but are {impact} and {exposure}.")
 
     radius = _radius_ratio(depth, impact, u1, u2)
     # With φ the orbital phase, separation² = impact² + stretch × sin²φ, which is (1 + radius)² at contact.

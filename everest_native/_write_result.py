@@ -19,6 +19,7 @@ from ._fits import number, peek, value
 from ._photometry import BAD_BIT, NAN_BIT, OUTLIER_BIT, TRANSIT_BIT
 from ._read_result import FORMAT_KEY, FORMAT_VERSION
 from ._record import Record
+from ._timeline import long_cadence_bin
 from ._types import Floats, Ints
 from ._version import __version__
 
@@ -181,7 +182,7 @@ def _array_keywords(record: Record) -> Iterator[Entry]:
 def _hyperparameters(record: Record) -> Iterator[Entry]:
     lam = np.asarray(record.lam, float)
     yield "PLDORDER", lam.shape[1], "highest PLD order"
-    yield "BPAD", 300 if record.blend_joins else 100, "cadences fitted beyond each break"
+    yield "BPAD", 300 if long_cadence_bin(record.photometry.time) > 1 else 100, "cadences fitted beyond each break"
     yield "BLEND", record.blend_joins, "segments are joined over their overlap"
     yield "DIPSCALE", record.scale_in_dips, "the model is dimmed in deep eclipses"
     yield "KERNEL", "Basic", "Matern-3/2"

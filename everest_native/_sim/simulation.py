@@ -6,36 +6,20 @@ import gzip
 import io
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 from astropy.io import fits
-from numpy.typing import NDArray
 
 from . import detector, pointing, writer
+from .observation import Observation
 from .scene import Array, Cube, Field, Signal, Star, Stream
 
 _BLOCK = 100_000  # pixel values made at a time, so that temporary arrays stay in cache
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Simulation:
-    """One star's pixels and the truth behind them. The first axis of each array is the cadence."""
-
-    field: Field
-    star: Star
-    place: pointing.Place
-    time: Array  # barycentric, days; NaN where there are no data
-    cadence: NDArray[np.int32]
-    quality: NDArray[np.int32]
-    flux: Cube  # e⁻/s
-    flux_err: Cube
-    sky: Array  # e⁻/s per pixel, whether or not it was subtracted
-    truth: Array  # the target's own flux factor, averaged over the exposure; finite in every row
-    trend: Array  # the field's trend at this star, a factor that is in `flux` but not in `truth`
-    pipeline_aperture: NDArray[np.bool_]  # (rows, columns)
-    span: tuple[float, float]  # barycentric start of the first cadence and end of the last
+class Simulation(Observation):
+    """An observation that can write itself as a target pixel file."""
 
     def to_hdulist(self) -> fits.HDUList:
         """The target pixel file, in memory."""

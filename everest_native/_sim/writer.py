@@ -8,16 +8,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from datetime import datetime, timedelta
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from astropy.io import fits
 from numpy.typing import NDArray
 
 from .instruments import MODULES
-
-if TYPE_CHECKING:
-    from .simulation import Simulation
+from .observation import Observation
 
 _Cards = dict[str, Any]
 _RECORD = 2880  # bytes; every header and data unit fills a whole number of these
@@ -36,14 +34,14 @@ class _Column(NamedTuple):
     shape: tuple[int, ...] = ()
 
 
-def file_name(sim: Simulation) -> str:
+def file_name(sim: Observation) -> str:
     """The name that the archive would give this file."""
     start, stop = _dates(sim)
     template = sim.field.instrument.file_names[bool(sim.field.short_cadence)]
     return template.format(id=sim.star.id, season=sim.field.campaign, start=start, stop=stop)
 
 
-def encode(sim: Simulation) -> Iterator[bytes]:
+def encode(sim: Observation) -> Iterator[bytes]:
     """The file's bytes, in pieces: PRIMARY, the pixel table, APERTURE and TRUTH."""
     n = sim.field.cadences
     yield _header(_primary_cards(sim))
@@ -78,7 +76,7 @@ def _header(cards: _Cards) -> bytes:
     return text.encode("ascii") + b" " * (-len(text) % _RECORD)
 
 
-def _dates(sim: Simulation) -> tuple[datetime, datetime]:
+def _dates(sim: Observation) -> tuple[datetime, datetime]:
     """Calendar dates of the start and the end, to within the barycentric correction."""
     reference = datetime(2000, 1, 1, 12) + timedelta(days=sim.field.instrument.bjd_reference - 2451545)
     start = sim.span[0] - sim.place.time_correction[0]
@@ -86,7 +84,7 @@ def _dates(sim: Simulation) -> tuple[datetime, datetime]:
     return reference + timedelta(days=round(start, 6)), reference + timedelta(days=round(stop, 6))
 
 
-def _pixel_columns(sim: Simulation) -> list[_Column]:
+def _pixel_columns(sim: Observation) -> list[_Column]:
     instrument, shape = sim.field.instrument, sim.flux.shape[1:]
     kepler = instrument.telescope == "Kepler"
     images = ["FLUX", "FLUX_ERR", "FLUX_BKG", "FLUX_BKG_ERR"] + (["COSMIC_RAYS"] if kepler else [])
@@ -106,7 +104,7 @@ def _row_type(columns: list[_Column]) -> np.dtype[np.void]:
     return np.dtype([(column.name, _TYPES[column.code], column.shape) for column in columns])
 
 
-def _pixel_rows(sim: Simulation, rows: slice, dtype: np.dtype[np.void]) -> NDArray[np.void]:
+def _pixel_rows(sim: Observation, rows: slice, dtype: np.dtype[np.void]) -> NDArray[np.void]:
     field, flux = sim.field, sim.flux[rows]
     missing = np.isnan(flux[:, 0, 0])
     sky = np.where(missing, np.nan, sim.sky[rows]).astype(np.float32)[:, None, None]
@@ -153,7 +151,7 @@ def _table_cards(name: str, columns: list[_Column], n: int) -> _Cards:
     return cards | {"EXTNAME": name, "EXTVER": 1}
 
 
-def _target_cards(sim: Simulation) -> _Cards:
+def _target_cards(sim: Observation) -> _Cards:
     instrument = sim.field.instrument
     return {
         "SIMDATA": True,
@@ -168,7 +166,7 @@ def _target_cards(sim: Simulation) -> _Cards:
     }
 
 
-def _primary_cards(sim: Simulation) -> _Cards:
+def _primary_cards(sim: Observation) -> _Cards:
     field, place = sim.field, sim.place
     output = (place.channel - 1) % 4 + 1
     cards: _Cards = {
@@ -198,7 +196,7 @@ def _primary_cards(sim: Simulation) -> _Cards:
     }
 
 
-def _timing_cards(sim: Simulation) -> _Cards:
+def _timing_cards(sim: Observation) -> _Cards:
     field, instrument = sim.field, sim.field.instrument
     start, stop = sim.span
     frame = instrument.integration + instrument.readout
@@ -234,7 +232,7 @@ def _timing_cards(sim: Simulation) -> _Cards:
     }
 
 
-def _wcs_cards(sim: Simulation, column: int | None = None) -> _Cards:
+def _wcs_cards(sim: Observation, column: int | None = None) -> _Cards:
     """Sky and CCD coordinates, for an image extension or for the images in one table column."""
     place, scale = sim.place, sim.field.instrument.pixel_scale
     sky: dict[str, tuple[Any, ...]] = {

@@ -149,10 +149,9 @@ class JointSearch {
     const Vector flux = problem_.data - model.col(0);
     const Rows& rows = masking_.candidates;
     const Vector time = take(problem_.time, rows), values = take(flux, rows);
-    // The model of a sharp peak is the least sure part of it, and the peak is no outlier for that.
-    const Vector stellar = joined(&JointSegment::stellar);
-    const Vector doubt = 0.005 * take((stellar - savitzky_golay(stellar, 7)).cwiseAbs(), rows) +
-                         extrapolation_error(take_rows(model, rows), masking_.mask());
+    const Vector doubt =
+        stellar_model_error(take_rows(joined(&JointSegment::stellar), rows), values) +
+        extrapolation_error(take_rows(model, rows), masking_.mask());
     for (int pass = 0; pass < 2; ++pass)
       masking_.set_mask(clip(time, values, masking_.mask(), problem_.sigma(), problem_.bin, doubt));
     if (last && problem_.bin == 1) masking_.set_mask(mark_eclipses(time, values, masking_.mask()));

@@ -65,6 +65,7 @@ void solve_right(View l, MutableView b) {
   if (n <= kSmallBlock) {
     Index row = 0;
     for (; row + kTallStrip <= b.rows(); row += kTallStrip) substitute<kTallStrip>(l, b, row);
+    for (; row + 24 <= b.rows(); row += 24) substitute<24>(l, b, row);
     for (; row + 8 <= b.rows(); row += 8) substitute<8>(l, b, row);
     for (; row < b.rows(); ++row) substitute<1>(l, b, row);
     return;

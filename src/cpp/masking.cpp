@@ -8,7 +8,7 @@ namespace everest::detail {
 
 Masking::Masking(const Problem& problem, const Options& options)
     : flags(problem.flags),
-      blend(problem.bin > 1),
+      blend(problem.bin > 1 || options.method == Method::kJoint),
       problem_(problem),
       pld_order_(options.pld_order) {
   // Transits that are to be fitted are masked until the final solve.
@@ -24,7 +24,7 @@ Masking::Masking(const Problem& problem, const Options& options)
       options.breakpoints.empty() ? find_breakpoints(problem, candidates)
                                   : complete_breakpoints(options.breakpoints, problem.size()),
       candidates);
-  segments = lay_out(breakpoints_, candidates, blend);
+  segments = lay_out(breakpoints_, candidates, problem.bin);
   for (const Segment& segment : segments) rows.push_back(segment.select(candidates));
   set_mask(gross_outliers(take(problem.data, candidates), problem.sigma()));
 }

@@ -31,6 +31,21 @@ Flags without_long_runs(Flags flags) {
   return flags;
 }
 
+// The Savitzky-Golay filter of the kept cadences, at all of them. Gaps are bridged first: closed
+// up, a gap on a slope would be a step, and the cadences beside it would be clipped.
+Vector trend(const Vector& time, const Vector& flux, const Rows& kept) {
+  const Index n = time.size();
+  const Vector steps = time.tail(n - 1) - time.head(n - 1);
+  const double usual = std::max(median(steps), 1e-300);
+  Vector place = Vector::Zero(n);
+  for (Index i = 1; i < n; ++i)
+    place[i] =
+        place[i - 1] + std::clamp<double>(std::round(steps[i - 1] / usual), 1, kFilterWindow);
+  const Vector grid = Vector::LinSpaced(static_cast<Index>(place[n - 1]) + 1, 0, place[n - 1]);
+  return interpolate(grid, savitzky_golay(interpolate(take(place, kept), take(flux, kept), grid)),
+                     place);
+}
+
 // Flags every half hour that lies far below the day around it, out to where the dip has ended.
 void flag_deep_transits(const Vector& flux, double sigma, Index bin, Flags& flags) {
   constexpr double kDeep = 7, kEnded = 1;  // sigma of the half-hour medians
@@ -66,8 +81,7 @@ Flags gross_outliers(const Vector& flux, double sigma) {
 Flags clip(const Vector& time, const Vector& flux, const Flags& previous, double sigma, Index bin,
            const Vector& doubt) {
   const Rows kept = unflagged(without_long_runs(previous));
-  const Vector smooth = savitzky_golay(take(flux, kept));
-  const Vector residual = flux - interpolate(take(time, kept), smooth, time);
+  const Vector residual = flux - trend(time, flux, kept);
   const double scatter = std::max(robust_sigma(residual), 1e-3 * sigma);
   Flags flags = beyond(
       (residual.array() - median(residual)) / (scatter * scatter + doubt.array().square()).sqrt(),
@@ -87,6 +101,20 @@ Vector extrapolation_error(View model, const Flags& previous) {
   // The pixels of a deep eclipse are strange too, but the roll cannot excuse more than its own
   // size.
   return variance.cwiseSqrt().cwiseMin(deviation(rough(take(model.col(0), fitted))));
+}
+
+Vector stellar_model_error(const Vector& stellar, const Vector& residual) {
+  const Index n = stellar.size();
+  const Vector rough = (stellar - savitzky_golay(stellar, 7)).cwiseAbs();
+  Vector sharpness(n);
+  for (Index i = 0; i < n; ++i)
+    sharpness[i] = rough.segment(std::clamp<Index>(i - 2, 0, n - 5), 5).maxCoeff();
+  const double usual = 2 * median(sharpness);
+  const Rows sharp = rows_where(n, [&](Index i) { return sharpness[i] > usual; });
+  const Vector misfit = take(residual - running_median(residual, kFilterWindow), sharp).cwiseAbs();
+  // The error in proportion to the sharpness, as far as the sharpest cadences show one.
+  const double ratio = 1.4826 * median(misfit.cwiseQuotient(take(sharpness, sharp)));
+  return std::clamp(ratio, 0.002, 0.2) * sharpness;
 }
 
 Flags mark_eclipses(const Vector& time, const Vector& flux, Flags flags) {

@@ -22,6 +22,10 @@ Flags clip(const Vector& time, const Vector& flux, const Flags& previous, double
 // would never learn that pointing, and a false dip would stay in the light curve.
 Vector extrapolation_error(View model, const Flags& previous);
 
+// The error of a periodic model of the star. It is largest at sharp peaks, which are no outliers
+// for that.
+Vector stellar_model_error(const Vector& stellar, const Vector& residual);
+
 // Turns every dip of two or more outliers in a row into kTransit, with a cadence on either side
 // for its ingress and egress.
 Flags mark_eclipses(const Vector& time, const Vector& flux, Flags flags);

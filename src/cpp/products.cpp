@@ -4,6 +4,7 @@
 // both operands first, which for those shapes takes about as long as the arithmetic (the kernel
 // benchmark times both). Here one small strip is copied, and the other operand is read in place.
 #include <algorithm>
+#include <cstring>
 
 #include "linalg.hpp"
 #include "profile.hpp"
@@ -18,11 +19,15 @@ constexpr Index kWidth = simd::packet_traits<double>::size;
 // A tile of the result stays in registers: AVX-512 has 32 of them, the other levels 16.
 constexpr Index kPackets = 3, kTileRows = kPackets * kWidth;
 constexpr Index kTileColumns = kWidth == 8 ? 8 : kWidth == 4 ? 4 : 3;
-constexpr Index kDepth = 256;  // terms of the sum taken at a time
+constexpr Index kBlockColumns =
+    336;                       // of the result at a time, so that their part of b stays in cache
+constexpr Index kDepth = 192;  // terms of the sum taken at a time
 
 #if defined(__GNUC__)
 #define EVEREST_UNROLLED _Pragma("GCC unroll 8")
+#define EVEREST_PREFETCH(address) __builtin_prefetch(address, 0, 2)  // to the second level
 #else
+#define EVEREST_PREFETCH(address) simd::prefetch(address)
 #define EVEREST_UNROLLED
 #endif
 
@@ -70,6 +75,12 @@ void pack(const Operand& a, double* strip) {
       strip[k * kTileRows + i] = a.data[i * a.row_stride + k * a.depth_stride];
 }
 
+void add_part(double* to, Index count, const Packet& packet) {
+  alignas(64) double values[kWidth];
+  simd::pstore(values, packet);
+  for (Index i = 0; i < count; ++i) to[i] += values[i];
+}
+
 // c (rows, b.rows) += scale strip b^T. Meanwhile the memory at `ahead` is fetched into the cache.
 void add_tile(double* c, Index c_stride, Index rows, double scale, const double* strip,
               const Operand& b, const double* ahead, Index ahead_stride) {
@@ -78,11 +89,13 @@ void add_tile(double* c, Index c_stride, Index rows, double scale, const double*
   EVEREST_UNROLLED
   for (Index j = 0; j < kTileColumns; ++j) {
     column[j] = b.data + std::min(j, b.rows - 1) * b.row_stride;
+    for (Index i = 0; i < rows; i += 8)
+      EVEREST_PREFETCH(c + std::min(j, b.rows - 1) * c_stride + i);
     EVEREST_UNROLLED
     for (Index p = 0; p < kPackets; ++p) sum[j][p] = simd::pset1<Packet>(0);
   }
   for (Index k = 0; k < b.depth; ++k) {
-    simd::prefetch(ahead + k * ahead_stride);
+    EVEREST_PREFETCH(ahead + k * ahead_stride);
     Packet a[kPackets];
     EVEREST_UNROLLED
     for (Index p = 0; p < kPackets; ++p)
@@ -94,18 +107,56 @@ void add_tile(double* c, Index c_stride, Index rows, double scale, const double*
       for (Index p = 0; p < kPackets; ++p) sum[j][p] = simd::pmadd(a[p], factor, sum[j][p]);
     }
   }
-  alignas(64) double tile[kTileColumns][kTileRows];
+  const Packet factor = simd::pset1<Packet>(scale);
   EVEREST_UNROLLED
   for (Index j = 0; j < kTileColumns; ++j) {
+    if (j == b.rows) return;
     EVEREST_UNROLLED
-    for (Index p = 0; p < kPackets; ++p) simd::pstore(tile[j] + p * kWidth, sum[j][p]);
+    for (Index p = 0; p < kPackets; ++p) {
+      double* const to = c + j * c_stride + p * kWidth;
+      if ((p + 1) * kWidth <= rows) {
+        simd::pstoreu(to, simd::pmadd(factor, sum[j][p], simd::ploadu<Packet>(to)));
+      } else {
+        add_part(to, rows - p * kWidth, simd::pmul(factor, sum[j][p]));
+      }
+    }
   }
-  for (Index j = 0; j < b.rows; ++j, c += c_stride) {
-    Index i = 0;
-    for (; i + kWidth <= rows; i += kWidth)
-      simd::pstoreu(c + i, simd::pmadd(simd::pset1<Packet>(scale), simd::pload<Packet>(tile[j] + i),
-                                       simd::ploadu<Packet>(c + i)));
-    for (; i < rows; ++i) c[i] += scale * tile[j][i];
+}
+
+// Copies b so that each tile's part is contiguous: (tiles, depth, kTileColumns).
+void pack_tiles(const Operand& b, double* tiles) {
+  for (Index k = 0; k < b.depth; ++k) {
+    const double* from = b.data + k * b.depth_stride;
+    double* to = tiles + k * kTileColumns;
+    Index j = 0;
+    for (; j + kTileColumns <= b.rows; j += kTileColumns)
+      std::memcpy(to + j * b.depth, from + j, sizeof(double) * kTileColumns);
+    std::copy(from + j, from + b.rows, to + j * b.depth);
+  }
+}
+
+// c += scale a b^T for one block of the sum and of c's columns, the first of which is `first`.
+void add_block(MutableView& c, double scale, const Operand& a, const Operand& b, Index first,
+               bool lower) {
+  alignas(64) double strip[kDepth * kTileRows];
+  // Read in place, a b with a long stride in k would touch a new page at every step.
+  const bool copy = b.row_stride == 1 && a.rows > 2 * kTileRows;
+  thread_local std::vector<double> tiles(kDepth * kBlockColumns);
+  if (copy) pack_tiles(b, tiles.data());
+  for (Index i = lower ? first : 0; i < a.rows; i += kTileRows) {
+    const Operand part = a.block(i, kTileRows, 0, a.depth);
+    pack(part, strip);
+    const Index columns = lower ? std::min(i + part.rows - first, b.rows) : b.rows;
+    for (Index j = 0; j < columns; j += kTileColumns) {
+      Operand tile = b.block(j, kTileColumns, 0, b.depth);
+      if (copy) tile = {tiles.data() + j * b.depth, tile.rows, b.depth, 1, kTileColumns};
+      // Each tile fetches a part of the next strip: a cache line's worth of rows, or one row.
+      const Index ahead =
+          a.row_stride == 1 ? 8 * (j / kTileColumns % 4) : j / kTileColumns % kTileRows;
+      const Index next = std::min(i + kTileRows + ahead, a.rows - 1);
+      add_tile(&c(i, first + j), c.outerStride(), part.rows, scale, strip, tile,
+               a.block(next, 1, 0, 1).data, a.depth_stride);
+    }
   }
 }
 
@@ -113,22 +164,12 @@ void add_tile(double* c, Index c_stride, Index rows, double scale, const double*
 void add_product(MutableView& c, double scale, const Operand& a, const Operand& b, bool lower) {
   eigen_assert(c.rows() == a.rows && c.cols() == b.rows && a.depth == b.depth);
   profile.flops[profile.stage] += (lower ? 1.0 : 2.0) * a.rows * b.rows * a.depth;
-  alignas(64) double strip[kDepth * kTileRows];
   const Index passes = (a.depth + kDepth - 1) / kDepth;
   const Index depth = passes ? (a.depth + passes - 1) / passes : 0;
-  for (Index k = 0; k < a.depth; k += depth) {
-    for (Index i = 0; i < a.rows; i += kTileRows) {
-      const Operand part = a.block(i, kTileRows, k, depth);
-      pack(part, strip);
-      const Index columns = lower ? i + part.rows : b.rows;
-      for (Index j = 0; j < columns; j += kTileColumns) {
-        // Each tile fetches one cache line's worth of the next strip's rows.
-        const Index next = std::min(i + kTileRows + 8 * (j / kTileColumns % 4), a.rows - 1);
-        add_tile(&c(i, j), c.outerStride(), part.rows, scale, strip,
-                 b.block(j, kTileColumns, k, depth), a.block(next, 1, k, 1).data, a.depth_stride);
-      }
-    }
-  }
+  for (Index k = 0; k < a.depth; k += depth)
+    for (Index j = 0; j < b.rows; j += kBlockColumns)
+      add_block(c, scale, a.block(0, a.rows, k, depth), b.block(j, kBlockColumns, k, depth), j,
+                lower);
 }
 
 }  // namespace

@@ -10,7 +10,7 @@ namespace {
 
 constexpr Index kLongCadenceSize = 1900, kShortCadenceSize = 3700;  // rows in a good segment
 constexpr Index kFewestInSegment = 100;
-constexpr Index kPadding = 100, kBlendPadding = 300;
+constexpr Index kPadding = 100, kShortCadencePadding = 300;
 
 // How many of the rows come before `row`.
 Index position(const Rows& rows, Index row) {
@@ -92,9 +92,9 @@ Breakpoints merge_sparse_segments(const Breakpoints& breakpoints, const Rows& us
   return merged;
 }
 
-std::vector<Segment> lay_out(const Breakpoints& breakpoints, const Rows& usable, bool blend) {
+std::vector<Segment> lay_out(const Breakpoints& breakpoints, const Rows& usable, Index bin) {
   const Index n = static_cast<Index>(breakpoints.back()) + 1;
-  const Index padding = blend ? kBlendPadding : kPadding;
+  const Index padding = bin > 1 ? kShortCadencePadding : kPadding;
   std::vector<Segment> segments;
   Index begin = 0;
   for (const std::size_t row : breakpoints) {

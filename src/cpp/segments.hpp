@@ -23,7 +23,7 @@ Breakpoints complete_breakpoints(Breakpoints breakpoints, Index cadences);
 // Merges each segment that has too few usable rows into the one beside it.
 Breakpoints merge_sparse_segments(const Breakpoints& breakpoints, const Rows& usable);
 
-std::vector<Segment> lay_out(const Breakpoints& breakpoints, const Rows& usable, bool blend);
+std::vector<Segment> lay_out(const Breakpoints& breakpoints, const Rows& usable, Index bin);
 
 // One segment's model: values (rows, m) at some rows of the light curve.
 struct Piece {

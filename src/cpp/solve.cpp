@@ -14,13 +14,14 @@ namespace everest::detail {
 namespace {
 
 // Leaving E out of the covariance gives the exact solution for data changed by E alpha, where
-// alpha = (F F^T + K)^-1 y. Over the noise in alpha, the rms of that change is at most
-// trace(E) rms(alpha) / sqrt(n). The factor grows until this is below a fraction of the flux:
-constexpr double kBackwardError = 1e-7;
-// Then E alpha is computed from the exact covariance and taken back out of the data. That step of
-// refinement shrinks the error by trace(E) / sigma^2 or more, and also removes the rounding errors
-// of the factor. With this limit on that ratio, the bound ends at 0.005 ppm.
-constexpr double kContraction = 0.05;
+// alpha = (F F^T + K)^-1 y. So E alpha is computed from the exact covariance, taken out of the
+// data, and the solve repeated. Each such step leaves at most trace(E) / sigma^2 of the change
+// before it, and also removes the factor's rounding errors. The factor grows until that ratio is
+// below:
+constexpr double kContraction = 0.1;
+// Steps are taken until the bound on the rms change that is left is this fraction of the flux.
+constexpr double kBackwardError = 1e-8;
+constexpr int kMostRefinements = 6;
 
 struct SegmentFit {
   // For the data columns D, with C = S + K, summed over the rows that the segment owns:
@@ -52,24 +53,21 @@ SegmentFit fit_segment(const Problem& problem, const Result& result, Index s,
       kEpsilon * factor.typical_variance() > 10 * kRoundingLimit * problem.noise_variance;
 
   const double variance = hyper.noise_scale * hyper.noise_scale * problem.noise_variance;
-  const double tolerance = kBackwardError * problem.level * std::sqrt(regressors.rows());
-  std::optional<Regression> regression;
-  Matrix alpha;
-  // rms(alpha) is about the scatter over sigma^2. The margin saves most stars a second round.
-  for (double size = 1.5 * std::hypot(problem.sigma(), hyper.kernel.white) / variance;;) {
-    const double budget = std::min(tolerance / size, kContraction * variance);
-    regression.emplace(factor.columns(factor.grow(regressors, budget, workers)), training, noise);
-    piece.values = regression->model(y);
-    alpha = regression->precision_times((y - piece.values).leftCols(fitted));
-    const double found = alpha.col(0).norm() / std::sqrt(std::max<Index>(alpha.rows(), 1));
-    if (!(budget * found > tolerance)) break;
-    size = 1.2 * found;
-  }
-  if (!fit.rounding_limited) {  // or the exact covariance is no better than its factor
+  const Index rank = factor.grow(regressors, kContraction * variance, workers);
+  const Regression regression(factor.columns(rank), training, noise);
+  piece.values = regression.model(y);
+  auto model = piece.values.leftCols(fitted);
+  Matrix alpha = regression.precision_times(y.leftCols(fitted) - model);
+  // Past the rounding limit the exact covariance is no better than its factor.
+  for (int step = 0; step < kMostRefinements && !fit.rounding_limited; ++step) {
+    workers.poll();
     Matrix scattered = Matrix::Zero(y.rows(), fitted);
     for (Index i = 0; i < alpha.rows(); ++i) scattered.row(training[i]) = alpha.row(i);
-    const Matrix missed = regressors.times(priors, scattered) - piece.values.leftCols(fitted);
-    piece.values.leftCols(fitted) += missed - regression->model(missed);
+    const Matrix missed = regressors.times(priors, scattered) - model;
+    model += missed - regression.model(missed);
+    alpha = regression.precision_times(y.leftCols(fitted) - model);
+    const double change = missed.col(0).norm() / std::sqrt(missed.rows());
+    if (kContraction * change <= kBackwardError * problem.level) break;
   }
 
   Matrix own = take_rows(y.leftCols(fitted), training);
@@ -118,7 +116,7 @@ void solve(const Problem& problem, Result& result, Cache* cache, Workers& worker
           "too few cadences are left unmasked: " + std::to_string(good.size()));
   const Rows present =
       rows_where(problem.size(), [&](Index i) { return !std::isnan(problem.flux[i]); });
-  const auto segments = lay_out(hyper.breakpoints, good, hyper.blend_joins);
+  const auto segments = lay_out(hyper.breakpoints, good, problem.bin);
 
   Matrix data(problem.size(), 1 + transits + kProbes);
   data.col(0) = problem.data;
@@ -158,8 +156,12 @@ void solve(const Problem& problem, Result& result, Cache* cache, Workers& worker
     flux = problem.flux.array() * (-model / problem.level).array().max(-5.0).min(5.0).exp();
   require(take(flux, present).allFinite(), "the model is not finite: the input is out of range");
 
-  result.cdpp = proxy_cdpp(take(flux, good), problem.bin);
-  result.cdpp_raw = proxy_cdpp(take(problem.flux, good), problem.bin);
+  Flags plain = result.flags;
+  for (Index i = 0; i < problem.size(); ++i)
+    if (!problem.transit_shapes.row(i).isZero(0)) plain[i] |= kTransit;
+  const Rows quiet = length(unflagged(plain)) >= kFewestCadences ? unflagged(plain) : good;
+  result.cdpp = proxy_cdpp(take(flux, quiet), problem.bin);
+  result.cdpp_raw = proxy_cdpp(take(problem.flux, quiet), problem.bin);
   result.depth_kept = depth_kept(problem.time, (data - models).rightCols(kProbes), good);
   for (Index i = 0; i < problem.size(); ++i)
     if (result.flags[i] & kMissing) flux[i] = kNaN;

@@ -74,14 +74,17 @@ class FoldEquations {
 };
 
 // A curve can dip again while lambda is still admitting the smooth terms of the motion. Once it
-// admits hundreds of columns, those are noise, and a fold that has risen only rises further. That
-// fold caps the choice, so the rest of the grid, which costs the most, is not needed.
+// admits hundreds of columns, those are noise, and a curve that has risen only rises further. The
+// rest of the grid, which costs the most, is then not needed: one fold far above its minimum caps
+// the choice, and so does a mean curve that has left its minimum behind.
 bool clearly_overfits(View scatter, Index rank) {
-  constexpr Index kNoiseRank = 200;
-  constexpr double kRisen = 1.15;
-  if (rank < kNoiseRank || scatter.rows() < 2) return false;
-  const auto recent = scatter.bottomRows(2).colwise().minCoeff().array();
-  return (recent > kRisen * scatter.colwise().minCoeff().array()).any();
+  if (scatter.rows() < 2) return false;
+  const auto risen = [](View curve, double factor) {
+    return curve.bottomRows(2).minCoeff() > factor * curve.minCoeff();
+  };
+  for (Index f = 0; f < kFolds; ++f)
+    if (rank >= 200 && risen(scatter.col(f), 1.15)) return true;
+  return rank >= 300 && risen(Vector(scatter.rowwise().mean()), 1.005);
 }
 
 }  // namespace

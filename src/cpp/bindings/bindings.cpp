@@ -6,6 +6,7 @@
 #include <optional>
 #include <string>
 
+#include "c_api.h"
 #include "everest/everest.hpp"
 
 namespace everest::bindings {
@@ -154,6 +155,7 @@ int cpu_level() {
 
 void define(py::module_& module) {
   module.def("cpu_level", cpu_level);
+  module.attr("c_api") = py::capsule(&everest_functions, EVEREST_CAPSULE);
   module.def(
       "detrend",
       [](const py::dict& arrays, const std::string& method, int pld_order,

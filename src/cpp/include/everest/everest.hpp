@@ -1,7 +1,8 @@
 // Pixel level decorrelation of one star (Luger et al. 2018), from plain arrays.
 //
 // Every function is safe to call from several threads. Bad input throws std::invalid_argument.
-// Structs may gain members at their end, so set members by name.
+// Structs may gain members at their end, so set members by name, and compile against the library
+// that you link.
 #ifndef EVEREST_EVEREST_HPP
 #define EVEREST_EVEREST_HPP
 
@@ -11,6 +12,14 @@
 #include <memory>
 #include <stdexcept>
 #include <vector>
+
+#if defined(EVEREST_BUILDING_LIBRARY) && defined(_WIN32)
+#define EVEREST_API __declspec(dllexport)
+#elif defined(EVEREST_BUILDING_LIBRARY)
+#define EVEREST_API __attribute__((visibility("default")))
+#else
+#define EVEREST_API
+#endif
 
 namespace everest {
 
@@ -56,7 +65,7 @@ enum class Method {
 // Keeps the costliest part of a long cadence star's final model, some 20 MB, so that compute() on
 // the same star is several times faster. It never changes a result, and threads may share one.
 struct Cache;
-std::shared_ptr<Cache> make_cache();
+EVEREST_API std::shared_ptr<Cache> make_cache();
 
 struct Options {
   Method method = Method::kGrid;
@@ -112,24 +121,24 @@ struct Result {
   std::vector<double> validation;  // (segments, pld_order, grid, 3 folds) ppm; NaN if not tried
 };
 
-struct Cancelled : std::runtime_error {
+struct EVEREST_API Cancelled : std::runtime_error {
   Cancelled() : std::runtime_error("the fit was cancelled") {}
 };
 
 // The whole method: outliers, GP, cross-validation and the final model. Ignores kOutlier on input.
-Result detrend(const Star& star, const Options& options = {});
+EVEREST_API Result detrend(const Star& star, const Options& options = {});
 
 // The final model alone, for the star's present flags. Of the options it uses threads, progress and
 // cache.
-Result compute(const Star& star, const Hyperparameters& hyperparameters,
-               const Options& options = {});
+EVEREST_API Result compute(const Star& star, const Hyperparameters& hyperparameters,
+                           const Options& options = {});
 
 // CDPP in ppm of `count` good cadences, averaged `bin` at a time to reach about 30 minutes.
-double cdpp(const double* flux, std::size_t count, std::size_t bin = 1);
+EVEREST_API double cdpp(const double* flux, std::size_t count, std::size_t bin = 1);
 
 // Log likelihood of zero-mean data under the kernel plus flux_err^2, in O(count).
-double log_likelihood(const double* time, const double* flux, const double* flux_err,
-                      std::size_t count, const Kernel& kernel);
+EVEREST_API double log_likelihood(const double* time, const double* flux, const double* flux_err,
+                                  std::size_t count, const Kernel& kernel);
 
 }  // namespace everest
 

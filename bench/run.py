@@ -1,0 +1,221 @@
+"""The speed and memory of de-trending, beside the original and lightkurve. Linux only.
+
+    python bench/run.py [--original PYTHON] [--cpp BUILD] [--plot PNG] [PART ...]
+
+EVEREST_TEST_DATA names the real data. PYTHON is that of the original's environment (bench/peers/original.py),
+which then adds up to half an hour. BUILD is a CMake build with EVEREST_BENCH=ON. Run nothing else meanwhile.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from everest_native import _detrend, _fit, _sources
+from everest_native._native import available_levels, core
+from everest_native._sim import Field, Star, write_field
+
+HERE = Path(__file__).parent
+DATA = Path(os.environ["EVEREST_TEST_DATA"])
+BRIGHT = sorted(map(str, DATA.glob("everest/*.fits")))
+TARGET = next(path for path in BRIGHT if "211541097" in path)
+FOUR = [path for path in BRIGHT if path != TARGET]
+ENVIRONMENT = {key: value for key, value in os.environ.items() if key not in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")}
+ENVIRONMENT |= {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+Figures = dict[str, Any]
+
+
+def output(*command: object, **variables: str) -> str:
+    return subprocess.run(
+        list(map(str, command)), env=ENVIRONMENT | variables, check=True, stdout=subprocess.PIPE, text=True
+    ).stdout
+
+
+def ours(source: object, repeats: int = 3, save: Path | None = None, level: str = "", **options: Any) -> Figures:
+    job = {"source": source, "repeats": repeats, "options": options} | ({"save": save} if save else {})
+    return json.loads(
+        output(sys.executable, HERE / "child.py", json.dumps(job, default=str), EVEREST_NATIVE_LEVEL=level)
+    )
+
+
+def peer(python: object, script: str, source: object, save: Path, *more: object) -> Figures:
+    return json.loads(output(python, HERE / "peers" / script, source, "--save", save, *more).splitlines()[-1])
+
+
+def compare(folder: Path, runs: dict[str, Figures]) -> None:
+    """Time, memory and CDPP together. The CDPP is of the cadences that every program kept."""
+    curves = {name: np.load(folder / f"{name}.npz") for name in runs}
+    keep = np.all([curve["keep"] for curve in curves.values()], axis=0)
+    unclipped = keep & np.all([curve.get("unclipped", keep) for curve in curves.values()], axis=0)
+    for name, run in runs.items():
+        run["cdpp"], without = (core.cdpp(np.array(curves[name]["flux"][rows], float)) for rows in (keep, unclipped))
+        figures = f"{run['seconds']:9.3f} s {run['peak_mb']:6.0f} MB {run['cdpp']:7.1f} ppm"
+        print(f"  {name:22}{figures} ({without:.1f} without our outliers)")
+
+
+def peers(folder: Path, arguments: argparse.Namespace) -> None:
+    print("EPIC 211541097, four neighbours, one thread")
+    runs = {"lightkurve": peer(sys.executable, "lightkurve_pld.py", TARGET, folder / "lightkurve.npz", "--repeat", 3)}
+    for model in ("rPLD", "jPLD", "pPLD", "nPLD"):
+        runs[model] = ours(TARGET, 5, folder / f"{model}.npz", neighbors=FOUR, model=model)
+    if arguments.original:
+        runs["original"] = peer(
+            arguments.original, "original.py", TARGET, folder / "original.npz", "--neighbors", *FOUR
+        )
+        # The original's time is an average over many minutes, so ours is a median of single runs, not a best.
+        singles = [ours(TARGET, 1, neighbors=FOUR)["seconds"] for _ in range(9)]
+        print(f"  nPLD, first call of a new process: median {np.median(singles):.3f} s, slowest {max(singles):.3f} s")
+        print(f"  the original over that median: {runs['original']['seconds'] / np.median(singles):.0f}")
+    compare(folder, runs)
+    base = runs["nPLD"]
+    print("  over nPLD:", ", ".join(f"{name} {run['seconds'] / base['seconds']:.2f}" for name, run in runs.items()))
+    print(f"  mask_planet and compute: {base['recompute']:.3f} s, {base['recompute'] / base['seconds']:.0%} of the run")
+    if arguments.plot:
+        plot(runs, arguments.plot)
+
+
+def plot(runs: dict[str, Figures], path: Path) -> None:
+    from everest_native._plots.figure import new_figure, save
+
+    figure = new_figure(7, 2.8)
+    axes = figure.subplots()
+    names = sorted(runs, key=lambda name: runs[name]["seconds"])
+    colours = ["C0" if name.endswith("PLD") else "0.6" for name in names]
+    bars = axes.barh(names, [runs[name]["seconds"] for name in names], color=colours, log=True)
+    axes.bar_label(bars, [f" {runs[name]['seconds']:.4g} s, {runs[name]['cdpp']:.1f} ppm" for name in names])
+    axes.set(
+        xlabel="Seconds on one thread",
+        xlim=(0.1, 30 * runs[names[-1]]["seconds"]),
+        title="EPIC 211541097: time and CDPP",
+    )
+    save(figure, path)
+
+
+def threads(folder: Path, arguments: argparse.Namespace) -> None:
+    rounds = [[ours(TARGET, 3, neighbors=FOUR, threads=count)["seconds"] for count in (1, 2)] for _ in range(4)]
+    one, two = np.min(rounds, axis=0)
+    print(f"One thread {one:.3f} s, two {two:.3f} s: {one / two:.2f} times")
+    print(
+        "By level:",
+        ", ".join(f"{v} {ours(TARGET, level=v, neighbors=FOUR)['seconds']:.2f} s" for v in available_levels()),
+    )
+
+
+def lightkurve(folder: Path, arguments: argparse.Namespace) -> None:
+    for path in sorted(DATA.glob("k2/*")):
+        print(path.name)
+        runs = {"lightkurve": peer(sys.executable, "lightkurve_pld.py", path, folder / "lightkurve.npz", "--repeat", 3)}
+        for order in (2, 3):
+            name = f"rPLD, order {order}"
+            runs[name] = ours(path, 3, folder / f"{name}.npz", model="rPLD", pld_order=order)
+        compare(folder, runs)
+
+
+def field(folder: Path, neighbors: int, compress: bool = False, **options: Any) -> list[Path]:
+    magnitudes = [12.0, *np.linspace(11.5, 12.9, 10)[np.arange(neighbors) * 10 // max(neighbors, 1)]]
+    stars = [Star(201000001 + i, float(magnitude)) for i, magnitude in enumerate(magnitudes)]
+    return write_field(tempfile.mkdtemp(dir=folder), Field(**options), stars, compress)
+
+
+def wall(*command: object) -> float:
+    start = perf_counter()
+    output(*command)
+    return perf_counter() - start
+
+
+def command(folder: Path, arguments: argparse.Namespace) -> None:
+    target = field(folder, 10, compress=True)[0]
+    rounds = [
+        [
+            ours(target, 1)["bare"],
+            wall(sys.executable, "-c", "import numpy, astropy.io.fits"),
+            wall(sys.executable, "-m", "everest_native", "detrend", target, "-o", folder, "--threads", 1),
+        ]
+        for _ in range(5)
+    ]
+    bare, imports, whole = np.min(rounds, axis=0)
+    run = ours(target)
+    print(f"Simulated, ten gzipped neighbours: detrend {run['seconds']:.2f} s, {run['peak_mb']:.0f} MB")
+    print(f"  whole command {whole:.2f} s; bare fit {bare:.2f} s; importing numpy and astropy.io.fits {imports:.2f} s")
+    print(f"  the command over twice the fit plus the imports: {whole / (2 * bare + imports):.2f}")
+
+
+def short(folder: Path, arguments: argparse.Namespace) -> None:
+    base = ours(TARGET, neighbors=FOUR)["seconds"]
+    print(f"Simulated short cadence, 110,000 rows, over EPIC 211541097's {base:.2f} s")
+    target, *others = field(folder, 10, cadences=110_000, short_cadence=True)
+    (faint,) = write_field(folder, Field(cadences=110_000, short_cadence=True), [Star(201000099, 17)])
+    for label, source, near in (
+        ("Kp 12", target, others[::3]),
+        ("Kp 17", faint, others[::3]),
+        ("Kp 12", target, others),
+    ):
+        run = ours(source, 1, neighbors=near)
+        sizes = f"{run['pixels']} pixels, {run['neighbors']} neighbours, {run['segments']} segments"
+        print(f"  {label}, {sizes}: {run['seconds']:.1f} s, {run['seconds'] / base:.1f} times, {run['peak_mb']:.0f} MB")
+
+
+def scale(folder: Path, arguments: argparse.Namespace) -> None:
+    usual, *others = field(folder, 4)
+    base = ours(usual, neighbors=others)
+    long, *long_others = field(folder, 4, cadences=36_000)
+    (wide,) = write_field(folder, Field(), [Star(201000001, 12.0, shape=(20, 20))])
+    print(f"Simulated, over 3,600 cadences and {base['pixels']} pixels in {base['seconds']:.2f} s")
+    for label, run in (
+        ("36,000", ours(long, 2, neighbors=long_others)),
+        ("3,600", ours(wide, 2, neighbors=others, aperture="all")),
+    ):
+        ratio = run["seconds"] / base["seconds"]
+        print(f"  {label} cadences, {run['pixels']} pixels: {ratio:.1f} times, {run['peak_mb']:.0f} MB")
+
+
+def kernels(folder: Path, arguments: argparse.Namespace) -> None:
+    if not arguments.cpp:
+        return
+    blas = "import numpy, timeit; a = numpy.ones((1200, 1200)); print(3.456 / min(timeit.repeat(lambda: a @ a, number=1, repeat=15)))"
+    best = {}
+    for level in available_levels():
+        rates = json.loads(output(arguments.cpp / "bench" / "cpp" / f"kernels_{level}"))
+        kernel = {"baseline": "Nehalem", "avx2": "Haswell", "avx512": "SkylakeX"}[level]
+        openblas = float(output(sys.executable, "-c", blas, OPENBLAS_CORETYPE=kernel))
+        best[level] = max(openblas, rates["product 1200"][1], rates["Eigen product 1200"][1])
+        print(f"Kernels at {level}; OpenBLAS's {kernel} product runs at {openblas:.1f} GFlop/s")
+        for name, (milliseconds, rate) in rates.items():
+            print(f"  {name:22}{milliseconds:9.3f} ms {rate:6.1f} GFlop/s {rate / best[level]:5.0%}")
+
+    star = _sources.load(TARGET)[0]
+    vectors = _detrend.gather_neighbors(star, None, FOUR, _fit.Settings(), [])[0]
+    sizes = [*star.pixels.shape, vectors.shape[1], 1774]
+    parts = (sizes, star.time, star.pixels, star.flux_err, star.bad + 2 * star.missing, vectors)
+    np.concatenate([np.ravel(part) for part in parts]).astype(float).tofile(folder / "star.bin")
+    stages = json.loads(output(arguments.cpp / "bench" / "cpp" / f"stages_{level}", folder / "star.bin"))["stages"]
+    seconds, flops = np.sum(list(stages.values()), axis=0)
+    print(f"Stages of EPIC 211541097: {seconds:.3f} s; {flops:.1f} GFlop need {flops / best[level]:.3f} s at best")
+    for name, (spent, done) in stages.items():
+        print(f"  {name:12}{spent:7.3f} s {done:6.2f} GFlop")
+
+
+PARTS = {part.__name__: part for part in (threads, lightkurve, command, scale, short, kernels, peers)}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"{', '.join(PARTS)} (default: all)")
+    for option in ("--original", "--cpp", "--plot"):
+        parser.add_argument(option, type=Path)
+    arguments = parser.parse_args()
+    sys.stdout.reconfigure(line_buffering=True)
+    for name in arguments.parts or PARTS:
+        with tempfile.TemporaryDirectory() as folder:
+            PARTS[name](Path(folder), arguments)
+
+
+if __name__ == "__main__":
+    main()

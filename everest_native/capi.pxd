@@ -1,0 +1,43 @@
+# The fit for other Cython extensions: `from everest_native cimport capi`. There is nothing to link.
+# No function needs the GIL. Bad input raises everest_native.InputError.
+
+from libc.stdint cimport int64_t, uint8_t, uint64_t
+
+cdef enum:  # how the priors are chosen
+    GRID = 0  # rPLD, or nPLD with neighbours
+    POWELL = 1  # pPLD
+    JOINT = 2  # jPLD, without its harmonics
+
+cdef enum:  # bits of `flags`: why a cadence is left out of the fit
+    BAD = 1
+    MISSING = 2
+    OUTLIER = 4
+    TRANSIT = 8
+
+# Writes the de-trended flux and returns its CDPP in ppm.
+cdef double detrend(
+    const double[::1] time,  # (n) days; finite, never decreasing
+    const double[:, ::1] pixels,  # (n, pixels) e-/s, sky subtracted; NaN if missing
+    const double[::1] flux_err,  # (n) e-/s, of the sum over the pixels
+    const double[:, ::1] neighbors,  # (n, their pixels) each pixel over its star's sum; or None
+    const int64_t[::1] breakpoints,  # the last row of each segment; or None to find them
+    uint8_t[::1] flags,  # (n) read, then updated
+    double[::1] flux,  # (n) written
+    int method=*,  # GRID
+    int pld_order=*,  # 3
+    int threads=*,  # 1
+    uint64_t seed=*,  # 0
+) except -1 nogil
+
+# Of zero-mean data under a Matern-3/2 kernel, plus white^2 and flux_err^2 on the diagonal.
+cdef double log_likelihood(
+    const double[::1] time,
+    const double[::1] flux,
+    const double[::1] flux_err,
+    double white,
+    double amplitude,
+    double timescale,
+) except? -1 nogil
+
+# In ppm, of good cadences, averaged `bin` at a time to reach about 30 minutes.
+cdef double cdpp(const double[::1] flux, size_t bin=*) except -1 nogil

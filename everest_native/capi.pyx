@@ -1,0 +1,107 @@
+# cython: language_level=3, boundscheck=False, wraparound=False, initializedcheck=False
+"""The functions of capi.pxd. They call the core that the Python package has loaded."""
+
+from cpython.pycapsule cimport PyCapsule_GetPointer
+
+from everest_native._errors import EverestError, InputError
+from everest_native._native import core
+
+
+cdef extern from "c_api.h" nogil:
+    const char* EVEREST_CAPSULE
+    enum: EVEREST_OK, EVEREST_BAD_INPUT, EVEREST_NO_MEMORY
+
+    ctypedef struct EverestOutcome:
+        int status
+        double value
+        char message[400]
+
+    ctypedef struct EverestCall:
+        size_t cadences, pixels, neighbor_pixels, segments
+        const double* time
+        const double* pixel_flux
+        const double* flux_err
+        const double* neighbors
+        const int64_t* breakpoints
+        int method, pld_order, threads
+        uint64_t seed
+        uint8_t* flags
+        double* flux
+
+    ctypedef struct EverestFunctions:
+        EverestOutcome detrend(const EverestCall*)
+        EverestOutcome cdpp(const double*, size_t, size_t)
+        EverestOutcome log_likelihood(const double*, const double*, const double*, size_t, double, double, double)
+
+
+cdef const EverestFunctions* functions = <const EverestFunctions*>PyCapsule_GetPointer(core.c_api, EVEREST_CAPSULE)
+
+
+cdef int check(bint condition, const char* message) except -1 nogil:
+    if not condition:
+        with gil:
+            raise InputError(message.decode())
+    return 0
+
+
+cdef double value_of(EverestOutcome outcome) except? -1 nogil:
+    check(outcome.status != EVEREST_BAD_INPUT, outcome.message)
+    if outcome.status != EVEREST_OK:
+        with gil:
+            raise (MemoryError if outcome.status == EVEREST_NO_MEMORY else EverestError)(outcome.message.decode())
+    return outcome.value
+
+
+cdef double detrend(
+    const double[::1] time,
+    const double[:, ::1] pixels,
+    const double[::1] flux_err,
+    const double[:, ::1] neighbors,
+    const int64_t[::1] breakpoints,
+    uint8_t[::1] flags,
+    double[::1] flux,
+    int method=GRID,
+    int pld_order=3,
+    int threads=1,
+    uint64_t seed=0,
+) except -1 nogil:
+    check(
+        time is not None and pixels is not None and flux_err is not None and flags is not None and flux is not None,
+        "only neighbors and breakpoints may be None",
+    )
+    cdef Py_ssize_t n = time.shape[0]
+    check(
+        pixels.shape[0] == n and flux_err.shape[0] == n and flags.shape[0] == n and flux.shape[0] == n
+        and (neighbors is None or neighbors.shape[0] == n),
+        "every array must have one row for each time",
+    )
+    check(GRID <= method <= JOINT, "method must be GRID, POWELL or JOINT")
+    cdef EverestCall call
+    call.cadences, call.pixels = n, pixels.shape[1]
+    call.time, call.pixel_flux, call.flux_err = &time[0], &pixels[0, 0], &flux_err[0]
+    call.neighbor_pixels = 0 if neighbors is None else neighbors.shape[1]
+    call.neighbors = &neighbors[0, 0] if call.neighbor_pixels else NULL
+    call.segments = 0 if breakpoints is None else breakpoints.shape[0]
+    call.breakpoints = &breakpoints[0] if call.segments else NULL
+    call.method, call.pld_order, call.threads, call.seed = method, pld_order, threads, seed
+    call.flags, call.flux = &flags[0], &flux[0]
+    return value_of(functions.detrend(&call))
+
+
+cdef double log_likelihood(
+    const double[::1] time,
+    const double[::1] flux,
+    const double[::1] flux_err,
+    double white,
+    double amplitude,
+    double timescale,
+) except? -1 nogil:
+    check(time is not None and flux is not None and flux_err is not None, "no array may be None")
+    cdef Py_ssize_t n = time.shape[0]
+    check(flux.shape[0] == n and flux_err.shape[0] == n, "every array must have one row for each time")
+    return value_of(functions.log_likelihood(&time[0], &flux[0], &flux_err[0], n, white, amplitude, timescale))
+
+
+cdef double cdpp(const double[::1] flux, size_t bin=1) except -1 nogil:
+    check(flux is not None, "flux is None")
+    return value_of(functions.cdpp(&flux[0], flux.shape[0], bin))

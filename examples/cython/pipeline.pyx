@@ -1,0 +1,26 @@
+# Build with: cythonize -i pipeline.pyx
+import numpy as np
+
+from libc.stdint cimport uint8_t
+
+from everest_native cimport capi
+
+
+def detrend(const double[::1] time, const double[:, ::1] pixels, const double[::1] flux_err):
+    """The de-trended flux, and its CDPP in ppm."""
+    cdef double[::1] flux = np.empty(len(time))
+    cdef uint8_t[::1] flags = np.zeros(len(time), np.uint8)
+    cdef double cdpp
+    with nogil:
+        cdpp = capi.detrend(time, pixels, flux_err, None, None, flags, flux)
+    return np.asarray(flux), cdpp
+
+
+def describe(const double[::1] time, const double[::1] flux, const double[::1] flux_err, double amplitude):
+    """The CDPP, and the likelihood of variability of this amplitude over three days."""
+    cdef const double[::1] centred = np.subtract(flux, np.median(flux))
+    cdef double cdpp, likelihood
+    with nogil:
+        cdpp = capi.cdpp(flux)
+        likelihood = capi.log_likelihood(time, centred, flux_err, 0, amplitude, 3)
+    return cdpp, likelihood

@@ -1,0 +1,69 @@
+"""Sets up an environment with everest-native in it, and runs the demo or the tests there.
+
+    python3 scripts/run.py demo [OPTION ...]
+    python3 scripts/run.py test [PYTEST OPTION ...]
+
+The environment is .venv in the checkout, or the folder that EVEREST_VENV names.
+"""
+
+import hashlib
+import os
+import subprocess
+import sys
+import sysconfig
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+VENV = Path(os.environ.get("EVEREST_VENV", ROOT / ".venv")).resolve()
+BIN = VENV / ("Scripts" if os.name == "nt" else "bin")
+BUILT_FROM = ("pyproject.toml", "setup.py", "CMakeLists.txt", "everest_native/capi.p*", "src/**/*.*")
+
+
+def run(program: str, *arguments: object, folder: Path = ROOT) -> None:
+    if status := subprocess.run([str(BIN / program), *map(str, arguments)], cwd=folder).returncode:
+        sys.exit(status)
+
+
+def install(extras: str) -> None:
+    """Builds in place, so that Python started in the checkout finds the core. Skipped if nothing has changed."""
+    sources = sorted(path for pattern in BUILT_FROM for path in ROOT.glob(pattern))
+    digest = hashlib.sha256(bytes(ROOT) + b"".join(path.read_bytes() for path in sources)).hexdigest()
+    stamp = VENV / "everest-native.stamp"
+    built = list(ROOT.glob(f"everest_native/_core_baseline{sysconfig.get_config_var('EXT_SUFFIX')}"))
+    if built and stamp.exists() and stamp.read_text().startswith(digest + extras):
+        return
+    print(f"Building everest-native in {VENV}. The first time takes a few minutes.", flush=True)
+    if not (BIN / "pip").exists():
+        venv.create(VENV, with_pip=True)
+    run("python", "-m", "pip", "install", "--quiet", "--editable", f".{extras}")
+    stamp.write_text(digest + extras)
+
+
+def test(options: list[str]) -> None:
+    install("[test]")
+    build = VENV / "cpp"
+    packages = sysconfig.get_path("purelib", vars={"base": str(VENV)})  # pip's Eigen is there
+    run("cmake", "-S", ROOT, "-B", build, "-G", "Ninja", "-DEVEREST_TESTS=ON", f"-DCMAKE_PREFIX_PATH={packages}")
+    run("cmake", "--build", build, "--parallel", os.cpu_count() or 1)
+    run("ctest", "--test-dir", build, "--output-on-failure")
+    os.environ["EVEREST_CPP_BUILD"] = str(build)  # the test of the installed C++ library reuses it
+    run("python", "-m", "pytest", "--numprocesses", min(os.cpu_count() or 1, 4), "--dist", "loadfile", *options)
+
+
+def main() -> None:
+    if sys.version_info < (3, 10):  # noqa: UP036
+        sys.exit("everest-native needs Python 3.10 or later")
+    os.environ["PATH"] = f"{BIN}{os.pathsep}{os.environ.get('PATH', '')}"
+    command, *options = sys.argv[1:] or [""]
+    if command == "demo":
+        install("")
+        run("everest-native", "demo", *options, folder=Path.cwd())
+    elif command == "test":
+        test(options)
+    else:
+        sys.exit(__doc__)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,65 @@
+// The core behind plain C functions, from which no exception escapes.
+#include "c_api.h"
+
+#include <algorithm>
+#include <cstdio>
+
+#include "everest/everest.hpp"
+
+namespace {
+
+template <class Function>
+EverestOutcome guarded(Function function) noexcept {
+  EverestOutcome outcome{};
+  const auto fail = [&](int status, const std::exception& error) {
+    outcome.status = status;
+    std::snprintf(outcome.message, sizeof outcome.message, "%s", error.what());
+  };
+  try {
+    outcome.value = function();
+  } catch (const std::invalid_argument& error) {
+    fail(EVEREST_BAD_INPUT, error);
+  } catch (const std::bad_alloc& error) {
+    fail(EVEREST_NO_MEMORY, error);
+  } catch (const std::exception& error) {
+    fail(EVEREST_FAILED, error);
+  }
+  return outcome;
+}
+
+double detrend(const EverestCall& call) {
+  everest::Star star;
+  star.cadences = call.cadences;
+  star.pixels = call.pixels;
+  star.time = call.time;
+  star.pixel_flux = call.pixel_flux;
+  star.flux_err = call.flux_err;
+  star.flags = call.flags;
+  star.neighbor_pixels = call.neighbor_pixels;
+  star.neighbors = call.neighbors;
+  everest::Options options;
+  options.method = static_cast<everest::Method>(call.method);
+  options.pld_order = call.pld_order;
+  options.breakpoints.assign(call.breakpoints, call.breakpoints + call.segments);
+  options.threads = call.threads;
+  options.seed = call.seed;
+  const everest::Result result = everest::detrend(star, options);
+  std::copy(result.flux.begin(), result.flux.end(), call.flux);
+  std::copy(result.flags.begin(), result.flags.end(), call.flags);
+  return result.cdpp;
+}
+
+}  // namespace
+
+const EverestFunctions everest_functions = {
+    [](const EverestCall* call) { return guarded([&] { return detrend(*call); }); },
+    [](const double* flux, size_t count, size_t bin) {
+      return guarded([&] { return everest::cdpp(flux, count, bin); });
+    },
+    [](const double* time, const double* flux, const double* flux_err, size_t count, double white,
+       double amplitude, double timescale) {
+      return guarded([&] {
+        return everest::log_likelihood(time, flux, flux_err, count, {white, amplitude, timescale});
+      });
+    },
+};

@@ -1,0 +1,184 @@
+"""detrend's options, and what an Everest can do."""
+
+import copy
+import pickle
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+import reference
+
+import everest_native as everest
+from everest_native._sim import Field, Star, simulate, write_field
+from everest_native._sources import load
+from everest_native._transit import transit_shape
+
+PLANET = (2307.3, 1.37, 0.14)
+
+
+@pytest.fixture(scope="module")
+def pixels(tmp_path_factory):
+    """time, pixels, flux_err and neighbours of a quiet simulated star, 37 days long."""
+    stars = [Star(201000001 + i, 12.3) for i in range(3)]
+    files = write_field(tmp_path_factory.mktemp("long"), Field(seed=2, cadences=1800), stars)
+    star, *others = (load(path)[0] for path in files)
+    return star.time, np.where(star.usable[:, None], star.pixels, np.nan), star.flux_err, [o.pixels for o in others]
+
+
+def fit(pixels, signal=1.0, **options):
+    time, values, error, neighbors = pixels
+    planted = values * np.reshape(signal, (-1, 1))
+    return everest.detrend_arrays(time, planted, error, neighbors=neighbors, threads=1, **options)
+
+
+def test_the_roll_is_removed_down_to_the_noise(fitted):
+    noise = 1e6 * np.nanmedian(fitted.fraw_err / fitted.fraw) / np.sqrt(13)
+    assert fitted.cdpp < 1.25 * noise < fitted.cdppr / 3
+    assert fitted.cdpp == pytest.approx(reference.cdpp(fitted.flux[fitted.quality >> 22 == 0]))
+    assert reference.ppm(fitted.flux, reference.flux_of(fitted)) < 0.05
+    assert (fitted.model, fitted.neighbors, fitted.lam.shape) == ("nPLD", [201000002, 201000003, 201000004], (1, 3))
+
+
+@pytest.mark.parametrize("model", ["nPLD", "jPLD"])
+def test_masking_keeps_a_shallow_transits_depth_and_the_estimate_says_what_is_lost_without(pixels, model):
+    clean = fit(pixels, model=model)
+    box = np.abs((clean.time - PLANET[0] + PLANET[1] / 2) % PLANET[1] - PLANET[1] / 2) < 0.0625
+    near = np.convolve(box, np.ones(19), "same").astype(bool) & ~box
+    depth = 1e-4
+
+    def kept(star, control):
+        change = star.flux / control.flux
+        return (np.nanmean(change[near]) - np.nanmean(change[box])) / depth
+
+    unmasked = kept(fit(pixels, 1 - depth * box, model=model), clean)
+    masked = kept(
+        fit(pixels, 1 - depth * box, model=model, planets=[PLANET]), fit(pixels, model=model, planets=[PLANET])
+    )
+    assert masked == pytest.approx(1, abs=0.02)
+    assert unmasked < 0.98
+    assert clean.depth_kept == pytest.approx(unmasked, abs=0.05)
+
+
+def test_mask_planet_and_compute_equal_dense_algebra(fitted):
+    star = copy.deepcopy(fitted)
+    star.mask_planet(PLANET[0] + 2454833, *PLANET[1:])
+    star.compute()
+    phase = (star.time - PLANET[0]) / PLANET[1]
+    np.testing.assert_array_equal(star.transitmask, np.flatnonzero(np.abs(phase - np.rint(phase)) * PLANET[1] < 0.07))
+    np.testing.assert_array_equal(np.flatnonzero(star.quality & 1 << 26), star.transitmask)
+    np.testing.assert_array_equal(star.lam, fitted.lam)
+    assert reference.ppm(star.flux, reference.flux_of(star)) < 0.05 < 1 < reference.ppm(star.flux, fitted.flux)
+    assert len(fitted.transitmask) == 0
+
+
+@pytest.mark.filterwarnings("ignore:.*deep transits")
+@pytest.mark.parametrize(("model", "depth"), [("nPLD", 1.5e-4), ("nPLD", 0.02), ("jPLD", 1.5e-4), ("jPLD", 0.02)])
+def test_a_fitted_transit_has_the_planted_depth(pixels, model, depth):
+    shape = transit_shape(pixels[0], *PLANET, depth=depth, impact=0.4, exposure=0.0204336)
+    star = fit(pixels, 1 - depth * shape, model=model, breakpoints=[900])
+    found = star.fit_transit(*PLANET, impact=0.4)
+    white = np.nanmedian(star.fraw_err / star.fraw) / np.sqrt(np.sum(shape**2))
+    assert white < found.depth_err < 2 * white
+    assert found.depth == pytest.approx(depth, abs=3 * found.depth_err + 0.005 * depth)
+    near = np.convolve(shape > 0, np.ones(15), "same").astype(bool) & (shape == 0)
+    left = 1 - np.nanmean(star.flux[shape > 0.5]) / np.nanmean(star.flux[near])
+    assert left / shape[(shape > 0.5) & np.isfinite(star.flux)].mean() == pytest.approx(
+        found.depth, rel=0.01, abs=2 * white
+    )
+    assert star.transits == [found]
+
+
+def test_a_fitted_depth_equals_dense_generalised_least_squares(fitted):
+    star = copy.deepcopy(fitted)
+    star.outmask = np.array([], int)
+    found = star.fit_transit(*PLANET)
+    record, keep = star._record, reference.sound(star)
+    values, flux = record.photometry.pixels[keep], star.fraw[keep]
+    grams = [reference.design_gram(values / flux[:, None], record.neighbor_vectors[keep], n) for n in (1, 2, 3)]
+    covariance = sum(lam * sum(gram) for lam, gram in zip(star.lam[0], grams, strict=True))
+    covariance += reference.matern(star.time[keep], star.fraw_err[keep], *star.kernel_params[1:])
+    template = -np.median(flux) * found.shape(star.time)[keep]
+    weights = np.linalg.solve(covariance, template)
+    expected = weights @ (flux - np.median(flux)) / (weights @ template)
+    assert found.depth == pytest.approx(expected, abs=0.02 * found.depth_err)
+    assert found.depth_err == pytest.approx((weights @ template) ** -0.5, rel=0.15)
+
+
+def test_a_transit_that_cannot_be_fitted_leaves_the_star_unchanged(fitted):
+    star = copy.deepcopy(fitted)
+    with pytest.raises(everest.InputError, match="no unmasked cadence"):
+        star.fit_transit(2000.0, 1000.0, 0.1)
+    with pytest.raises(everest.InputError, match="impact"):
+        star.fit_transit(*PLANET, impact=-3)
+    assert star.transits == []
+    np.testing.assert_array_equal(star.flux, fitted.flux)
+
+
+def test_ppld_never_validates_worse_than_npld(field_files, fitted):
+    gains = []
+    for target in field_files[:3]:
+        others = [path for path in field_files if path != target]
+        grid, powell = (everest.detrend(target, neighbors=others, model=m, threads=1) for m in ("npld", "PPLD"))
+        assert powell.model == "pPLD"
+        assert powell.cdpp < 1.15 * grid.cdpp
+        gains.append(grid.cdppv - powell.cdppv)
+    assert min(gains) >= 0
+    assert max(gains) > 0
+
+
+@pytest.mark.parametrize(
+    ("option", "message"),
+    [
+        ({"model": "xPLD"}, "'xPLD'.*nPLD, rPLD, pPLD, jPLD"),
+        ({"pld_order": 4}, "4.*1 to 3"),
+        ({"threads": 0}, "threads is 0"),
+        ({"seed": -1}, "seed is -1"),
+        ({"neighbors": -2}, "neighbors is -2"),
+        ({"breakpoints": [700]}, "700 is beyond the last row, 599"),
+        ({"breakpoints": "middle"}, "'middle'.*'auto'"),
+        ({"planets": [(2307, -1, 0.1)]}, "period is -1.*positive"),
+        ({"quality_bitmask": 1.5}, "quality_bitmask is 1.5"),
+    ],
+)
+def test_options_out_of_range_name_the_value_and_what_is_allowed(field_files, option, message):
+    with pytest.raises(everest.InputError, match=message):
+        everest.detrend(field_files[0], **{"neighbors": 0} | option)
+
+
+def test_wrong_attributes_are_refused(fitted):
+    star = copy.deepcopy(fitted)
+    with pytest.raises(everest.InputError, match="cbv_num is 9.*0 to 5"):
+        star.cbv_num = 9
+    star.transitmask = [600]
+    with pytest.raises(everest.InputError, match="transitmask.*0 to 599"):
+        star.compute()
+
+
+def test_results_and_errors_pickle(fitted):
+    star = pickle.loads(pickle.dumps(fitted))
+    star.compute()
+    np.testing.assert_array_equal(star.flux, fitted.flux)
+    error = pickle.loads(pickle.dumps(everest.InputError("why")))
+    assert isinstance(error, ValueError)
+    assert str(error) == "why"
+
+
+def test_concurrent_calls_give_the_results_of_single_ones(field_files):
+    def run(path):
+        star = everest.detrend(path, neighbors=2, threads=2)
+        star.mask_planet(*PLANET)
+        star.compute()
+        return star.flux
+
+    with ThreadPoolExecutor(4) as pool:
+        together = list(pool.map(run, 2 * field_files))
+    np.testing.assert_array_equal(together, 2 * [run(path) for path in field_files])
+
+
+def test_arrays_give_the_same_fit_as_the_file(small_field, field_files):
+    star = everest.detrend(field_files[0], model="rPLD", breakpoints=[299])
+    sim = simulate(small_field, Star(201000001, 12.5))
+    cube, errors = sim.flux[:, star.aperture], sim.flux_err[:, star.aperture]
+    same = everest.detrend_arrays(sim.time, cube, errors, quality=sim.quality, cadn=sim.cadence, breakpoints=[299])
+    np.testing.assert_array_equal(same.flux, star.flux)
+    np.testing.assert_array_equal(same.quality, star.quality)
