@@ -179,7 +179,8 @@ def scale(folder: Path, arguments: argparse.Namespace) -> None:
 def kernels(folder: Path, arguments: argparse.Namespace) -> None:
     if not arguments.cpp:
         return
-    blas = "import numpy, timeit; a = numpy.ones((1200, 1200)); print(3.456 / min(timeit.repeat(lambda: a @ a, number=1, repeat=15)))"
+    blas = "import numpy, timeit; a = numpy.ones((1200, 1200)); b = a + 1"
+    blas += "; print(2 * 1.2**3 / min(timeit.repeat(lambda: a @ b, number=1, repeat=15)))"
     best = {}
     for level in available_levels():
         rates = json.loads(output(arguments.cpp / "bench" / "cpp" / f"kernels_{level}"))

@@ -62,22 +62,21 @@ Factor::Factor(const Regressors& regressors, const Priors& priors)
       typical_variance_(median(residual_)),
       columns_(regressors.rows(), 0),
       trace_{residual_.sum()} {
-  require(std::isfinite(remainder()), "the PLD covariance overflows: lambda is too large");
+  require(std::isfinite(trace_[0]), "the PLD covariance overflows: lambda is too large");
 }
 
 Index Factor::grow(const Regressors& regressors, double budget, Workers& workers, Index spare) {
   const InStage stage(kFactorise);
   Index count = 0;
   for (;; ++count) {
-    while (count == rank() && remainder() > 0 && (trace_[count] > budget || spare > 0)) {
-      workers.poll();
-      add_block(regressors);
+    while (count == rank() && trace_[count] > 0 && (trace_[count] > budget || spare > 0)) {
+      add_block(regressors, workers);
     }
     if (count == rank() || (trace_[count] <= budget && spare-- <= 0)) return count;
   }
 }
 
-void Factor::add_block(const Regressors& regressors) {
+void Factor::add_block(const Regressors& regressors, Workers& workers) {
   const Rows pool = choose_pool(residual_, rank() < 2 * kBlock ? kBlock : 0);
   const Index size = length(pool);
   const Regressors pooled = regressors.subset(pool);
@@ -94,9 +93,17 @@ void Factor::add_block(const Regressors& regressors) {
 
   reserve_columns(columns_, rank(), rank() + length(pivots));
   auto block = columns_.middleCols(rank(), length(pivots));
-  regressors.covariance(pooled.subset(pivots), priors_, block);
-  add_outer(block, -1, columns(), take_rows(known, pivots));
-  solve_right(take_rows(lower.leftCols(block.cols()), pivots), block);
+  const Regressors chosen = pooled.subset(pivots);
+  const Matrix earlier = take_rows(known, pivots),
+               triangle = take_rows(lower.leftCols(block.cols()), pivots);
+  constexpr Index kBand = 480;  // rows that stay in the cache through all three steps
+  workers.for_each((block.rows() + kBand - 1) / kBand, [&](Index band) {
+    const Index first = band * kBand, height = std::min(kBand, block.rows() - first);
+    auto part = block.middleRows(first, height);
+    regressors.covariance(chosen, priors_, part, first);
+    add_outer(part, -1, columns().middleRows(first, height), earlier);
+    solve_right(triangle, part);
+  });
   for (Index j = 0; j < block.cols(); ++j) {
     // The pool's choice holds only while no row outside it has a far larger residual.
     const double pivot = lower(pivots[j], j) * lower(pivots[j], j);

@@ -21,11 +21,11 @@ class Factor {
   View columns(Index count) const { return columns_.leftCols(count); }
   View columns() const { return columns(rank()); }
   Index rank() const { return length(trace_) - 1; }
-  double remainder() const { return trace_.back(); }             // trace(E)
+  double remainder(Index count) const { return trace_[count]; }  // trace(E)
   double typical_variance() const { return typical_variance_; }  // median of diag(S)
 
  private:
-  void add_block(const Regressors& regressors);
+  void add_block(const Regressors& regressors, Workers& workers);
 
   Priors priors_;
   Vector residual_;  // (n) diag(E), or 0 once that is below the floor

@@ -38,16 +38,18 @@ Regressors Regressors::subset(const Rows& rows) const {
   return out;
 }
 
-void Regressors::covariance(const Regressors& other, const Priors& priors, MutableView out) const {
+void Regressors::covariance(const Regressors& other, const Priors& priors, MutableView out,
+                            Index first) const {
+  const auto add = [&](MutableView to, double scale, const Matrix& a, const Matrix& b) {
+    if (scale > 0) add_outer(to, scale, a.middleRows(first, out.rows()), b);
+  };
   const auto& lambda = priors.own;
-  Matrix p1 = Matrix::Zero(rows(), other.rows()), p2 = p1;
-  if (lambda[0] + lambda[1] + lambda[2] > 0) add_outer(p1, 1, own_[0], other.own_[0]);
-  if (lambda[1] + lambda[2] > 0) add_outer(p2, 1, own_[1], other.own_[1]);
+  Matrix p1 = Matrix::Zero(out.rows(), out.cols()), p2 = p1;
+  add(p1, lambda[0] + lambda[1] + lambda[2] > 0, own_[0], other.own_[0]);
+  add(p2, lambda[1] + lambda[2] > 0, own_[1], other.own_[1]);
   out = newton_terms(p1.array(), p2.array(), lambda);
-  if (lambda[2] > 0) add_outer(out, lambda[2] / 3, own_[2], other.own_[2]);
-  for (int n = 0; n < kOrders; ++n)
-    if (priors.neighbor[n] > 0)
-      add_outer(out, priors.neighbor[n], neighbor_[n], other.neighbor_[n]);
+  add(out, lambda[2] / 3, own_[2], other.own_[2]);
+  for (int n = 0; n < kOrders; ++n) add(out, priors.neighbor[n], neighbor_[n], other.neighbor_[n]);
 }
 
 Vector Regressors::variance(const Priors& priors) const {

@@ -35,8 +35,10 @@ class Regressors {
   Index rows() const { return own_[0].rows(); }
   Regressors subset(const Rows& rows) const;  // rows in any order
 
-  // The covariance (rows, other.rows) between these cadences and the other's.
-  void covariance(const Regressors& other, const Priors& priors, MutableView out) const;
+  // The covariance between these cadences, from `first` on as far as `out` has rows, and the
+  // other's.
+  void covariance(const Regressors& other, const Priors& priors, MutableView out,
+                  Index first = 0) const;
   Vector variance(const Priors& priors) const;  // its diagonal
   // The whole covariance times a (rows, m), exactly, without storing it.
   Matrix times(const Priors& priors, View a) const;

@@ -13,15 +13,39 @@
 namespace everest::detail {
 namespace {
 
+// The solve is exact for data changed by this fraction of the flux, in rms.
+constexpr double kBackwardError = 1e-8;
+
+// The covariance of one segment, and what is fitted with it.
+struct System {
+  Regressors regressors;
+  Priors priors;
+  Rows training;
+  Matrix data;  // (rows, m)
+  Index exact;  // the leading columns of the data, which are refined; the rest are probes
+};
+
 // Leaving E out of the covariance gives the exact solution for data changed by E alpha, where
 // alpha = (F F^T + K)^-1 y. So E alpha is computed from the exact covariance, taken out of the
-// data, and the solve repeated. Each such step leaves at most trace(E) / sigma^2 of the change
-// before it, and also removes the factor's rounding errors. The factor grows until that ratio is
-// below:
-constexpr double kContraction = 0.1;
-// Steps are taken until the bound on the rms change that is left is this fraction of the flux.
-constexpr double kBackwardError = 1e-8;
-constexpr int kMostRefinements = 6;
+// data, and the solve repeated, which also removes the factor's rounding errors. Each step leaves
+// at most `contraction`, trace(E) / sigma^2, of the change before it; in practice a hundredth of
+// that. False if the steps stall before that bound, or the measured change, is within the
+// tolerance.
+bool refine(const System& system, const Regression& regression, double contraction,
+            double tolerance, MutableView model, Workers& workers) {
+  for (double before = kInfinity;;) {
+    workers.poll();
+    const Matrix alpha = regression.precision_times(system.data.leftCols(system.exact) - model);
+    Matrix scattered = Matrix::Zero(model.rows(), model.cols());
+    for (Index i = 0; i < alpha.rows(); ++i) scattered.row(system.training[i]) = alpha.row(i);
+    const Matrix missed = system.regressors.times(system.priors, scattered) - model;
+    const double change = missed.col(0).norm() / std::sqrt(missed.rows());
+    if (!(change < before / 4)) return false;
+    model += missed - regression.model(missed);
+    if (std::min(contraction, 1.0) * change <= tolerance) return true;
+    before = change;
+  }
+}
 
 struct SegmentFit {
   // For the data columns D, with C = S + K, summed over the rows that the segment owns:
@@ -35,46 +59,41 @@ SegmentFit fit_segment(const Problem& problem, const Result& result, Index s,
                        Workers& workers) {
   const InStage stage(kSolve);
   const Hyperparameters& hyper = result.hyperparameters;
-  const Priors priors = stored_priors(hyper, s);
   const Rows cadences = segment.select(unflagged(result.flags));
-  Matrix y = take_rows(data, piece.rows);
-  y.col(0).array() -= median(take_rows(data.col(0), cadences));
-
-  const Regressors regressors = problem.regressors(piece.rows, hyper.pld_order);
+  System system{problem.regressors(piece.rows, hyper.pld_order), stored_priors(hyper, s),
+                unmasked_positions(piece.rows, result.flags), take_rows(data, piece.rows),
+                1 + problem.transit_shapes.cols()};
+  system.data.col(0).array() -= median(take_rows(data.col(0), cadences));
   const Matern noise = problem.noise(cadences, hyper.kernel);
-  const Rows training = unmasked_positions(piece.rows, result.flags);
-  const Index fitted = 1 + problem.transit_shapes.cols();
-  const std::uint64_t fingerprint = cache ? regressors.fingerprint(priors) : 0;
+
+  const std::uint64_t fingerprint = cache ? system.regressors.fingerprint(system.priors) : 0;
   std::optional<Factor> kept = cache ? cache->take(s, fingerprint) : std::nullopt;
-  Factor factor = kept ? std::move(*kept) : Factor(regressors, priors);
+  Factor factor = kept ? std::move(*kept) : Factor(system.regressors, system.priors);
   SegmentFit fit;
   // All orders together may reach a few times the limit that holds for each.
   fit.rounding_limited =
       kEpsilon * factor.typical_variance() > 10 * kRoundingLimit * problem.noise_variance;
 
+  constexpr Index kSpareColumns = 100;
   const double variance = hyper.noise_scale * hyper.noise_scale * problem.noise_variance;
-  const Index rank = factor.grow(regressors, kContraction * variance, workers);
-  const Regression regression(factor.columns(rank), training, noise);
-  piece.values = regression.model(y);
-  auto model = piece.values.leftCols(fitted);
-  Matrix alpha = regression.precision_times(y.leftCols(fitted) - model);
-  // Past the rounding limit the exact covariance is no better than its factor.
-  for (int step = 0; step < kMostRefinements && !fit.rounding_limited; ++step) {
-    workers.poll();
-    Matrix scattered = Matrix::Zero(y.rows(), fitted);
-    for (Index i = 0; i < alpha.rows(); ++i) scattered.row(training[i]) = alpha.row(i);
-    const Matrix missed = regressors.times(priors, scattered) - model;
-    model += missed - regression.model(missed);
-    alpha = regression.precision_times(y.leftCols(fitted) - model);
-    const double change = missed.col(0).norm() / std::sqrt(missed.rows());
-    if (kContraction * change <= kBackwardError * problem.level) break;
+  Matrix alpha;
+  for (const double budget : {3.0, 0.1, 0.003}) {  // the first nearly always serves
+    const Index rank = factor.grow(system.regressors, budget * variance, workers, kSpareColumns);
+    const Regression regression(factor.columns(rank), system.training, noise);
+    piece.values = regression.model(system.data);
+    auto model = piece.values.leftCols(system.exact);
+    // Past the rounding limit the exact covariance is no better than its factor.
+    const bool done = fit.rounding_limited
+                          ? budget < 1
+                          : refine(system, regression, factor.remainder(rank) / variance,
+                                   kBackwardError * problem.level, model, workers);
+    alpha = regression.precision_times(system.data.leftCols(system.exact) - model);
+    if (done) break;
   }
 
-  Matrix own = take_rows(y.leftCols(fitted), training);
-  for (Index i = 0; i < own.rows(); ++i) {
-    const bool owned = cadences[i] >= segment.begin && cadences[i] < segment.end;
-    if (!owned) own.row(i).setZero();  // or the padding would count twice
-  }
+  Matrix own = take_rows(system.data.leftCols(system.exact), system.training);
+  for (Index i = 0; i < own.rows(); ++i)  // or the padding would count twice
+    if (cadences[i] < segment.begin || cadences[i] >= segment.end) own.row(i).setZero();
   fit.information = inner(own, alpha);
   if (cache) cache->put(s, {fingerprint, std::move(factor)});
   return fit;

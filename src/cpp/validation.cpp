@@ -76,15 +76,17 @@ class FoldEquations {
 // A curve can dip again while lambda is still admitting the smooth terms of the motion. Once it
 // admits hundreds of columns, those are noise, and a curve that has risen only rises further. The
 // rest of the grid, which costs the most, is then not needed: one fold far above its minimum caps
-// the choice, and so does a mean curve that has left its minimum behind.
-bool clearly_overfits(View scatter, Index rank) {
-  if (scatter.rows() < 2) return false;
-  const auto risen = [](View curve, double factor) {
-    return curve.bottomRows(2).minCoeff() > factor * curve.minCoeff();
+// the choice, and so does a mean curve that has turned up or, later still, has stopped falling.
+bool past_the_minimum(View scatter, Index rank) {
+  const Index tried = scatter.rows();
+  if (tried < 3) return false;
+  const auto recent_over_best = [&](View curve) {
+    return curve.bottomRows(2).minCoeff() / curve.topRows(tried - 2).minCoeff();
   };
   for (Index f = 0; f < kFolds; ++f)
-    if (rank >= 200 && risen(scatter.col(f), 1.15)) return true;
-  return rank >= 300 && risen(Vector(scatter.rowwise().mean()), 1.005);
+    if (rank >= 200 && recent_over_best(scatter.col(f)) > 1.15) return true;
+  const double mean = recent_over_best(Vector(scatter.rowwise().mean()));
+  return (rank >= 300 && mean > 1.005) || (rank >= 450 && mean > 0.995);
 }
 
 }  // namespace
@@ -176,7 +178,7 @@ Matrix sweep(const Folds& folds, View fixed, const Regressors& regressors, int o
       if (!found.row(i).allFinite()) return scatter;
       scatter.row(done++) = found.row(i);
     }
-    if (clearly_overfits(scatter.topRows(done), rank)) break;
+    if (past_the_minimum(scatter.topRows(done), rank)) break;
   }
   return scatter;
 }

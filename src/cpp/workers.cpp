@@ -1,6 +1,7 @@
 #include "workers.hpp"
 
 #include <algorithm>
+#include <cstdlib>
 #include <system_error>
 
 #include "everest/everest.hpp"
@@ -9,10 +10,19 @@ namespace everest::detail {
 namespace {
 constexpr std::chrono::milliseconds kReportInterval{50};
 constexpr int kMostThreads = 64;  // a fit has no more tasks than this to share
+
+// glibc gives freed memory back to the system beyond twice the largest block freed so far, so each
+// step of a fit would fault its matrices in afresh. Freeing one large, untouched block raises that
+// mark to about what a fit reuses. Other allocators take no notice.
+void keep_freed_memory() {
+  void* volatile block = std::malloc(31 << 20);
+  std::free(block);
+}
 }  // namespace
 
 Workers::Workers(int threads, std::function<bool(double)> progress)
     : progress_(std::move(progress)) {
+  keep_freed_memory();
   threads_.reserve(kMostThreads);
   try {
     for (int i = 1; i < std::min(threads, kMostThreads); ++i)
