@@ -63,6 +63,12 @@ def without_trend(time: Floats, series: Floats) -> Floats:
     return np.subtract(series, np.interp(time, np.bincount(bins, time) / counts, np.bincount(bins, series) / counts))
 
 
+def near_thruster_cycle(frequency: float) -> bool:
+    """The roll repeats at multiples of half the thruster frequency, as firings are often skipped."""
+    multiple = 2 * frequency / _THRUSTER_FREQUENCY
+    return round(multiple) > 0 and abs(multiple - round(multiple)) < 0.03
+
+
 def stellar_period(time: Floats, flux: Floats, raw: Floats, least_contrast: float) -> Peak | None:
     """The star's strongest period, if its amplitude is over `least_contrast` times the noise of a cadence."""
     if len(time) < 100 or np.median(flux) <= 0:
@@ -77,10 +83,9 @@ def stellar_period(time: Floats, flux: Floats, raw: Floats, least_contrast: floa
     noise = np.sqrt(max(float(white_noise(series)) ** 2 - (1.5 * seen * peak.amplitude) ** 2, 0))
     if peak.amplitude < least_contrast * noise:
         return None
-    # The roll repeats at multiples of half the thruster frequency, as firings are often skipped. What
-    # the fit leaves of it is smaller than what the fit removed, so only a larger signal is the star's.
-    multiple = 2 * peak.frequency / _THRUSTER_FREQUENCY
-    near_thruster = round(multiple) > 0 and abs(multiple - round(multiple)) < 0.03
-    if near_thruster and peak.amplitude < np.std(without_trend(time, (raw - flux) / level)):
-        return None
+    # The roll is irregular, and the fit removes more of it than it leaves: only a large, steady wave is the star's.
+    if near_thruster_cycle(peak.frequency):
+        removed = np.std(without_trend(time, (raw - flux) / level))
+        if peak.amplitude < max(removed, np.std(series)):  # the latter: under half of the variance
+            return None
     return peak

@@ -191,10 +191,13 @@ class Everest:
             transit = FittedTransit(planet, float(impact), (float(darkening[0]), float(darkening[1])), depth=1e-3)
             others = [other for other in self.transits if other.planet != planet]
             trial = replace(self._record, transits=[*others, transit])  # an error leaves this star as it was
-            recompute(trial, self._threads)  # the depth sets the planet's size, and so the shape
-            notes += recompute(trial, self._threads)
+            for _ in range(6):  # the depth sets the planet's size, and so the shape
+                before = trial.transits[-1].depth
+                doubts = recompute(trial, self._threads)
+                if abs(trial.transits[-1].depth - before) < 1e-4 * trial.transits[-1].depth_err:
+                    break
         self._record = trial
-        warn(self._note(notes), star.label)
+        warn(self._note(notes + doubts), star.label)
         return trial.transits[-1]
 
     def write(self, path: PathLike) -> Path:

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.interpolate import BSpline
 from scipy.linalg import solve
 
-from ._periodicity import Spectrum
+from ._periodicity import Spectrum, near_thruster_cycle
 from ._types import Bools, Floats, Ints
 
 _MOST_HARMONICS = 40
@@ -91,11 +91,13 @@ class _Star:
         self.most = int(np.clip(len(use) // 30, 2, _MOST_HARMONICS))
 
         self.orders = np.arange(1, min(6, self.most) + 1)
-        self._follow_drift(2)
+        self._fit_waves()
+        self._add_tones(5, apart=True)  # or the drift would try to follow a second mode's beat
+        self._follow_drift(3)
         self.orders = np.arange(1, self.most + 1)
-        self._follow_drift(1)
-        self._add_tones()
         self._follow_drift(2)
+        self._add_tones(min(_MOST_TONES, len(use) // 20))
+        self._follow_drift(1)
         noise = _noise_at(self.spectrum, self.residual, self.frequency * self.orders)
         needed = np.flatnonzero(_sizes(self.wave) > 0.75 * _SIGNIFICANT * noise).max(initial=0) + 3
         self.orders = self.orders[:needed]
@@ -135,14 +137,18 @@ class _Star:
             self.tones = self.tones + np.clip(detuning, -0.2 / self.spectrum.span, 0.2 / self.spectrum.span)
         self._fit_waves()
 
-    def _add_tones(self) -> None:
-        """Subtracts the residual's highest peak until none stands out."""
-        residual, time, tones = self.residual, self.time[self.use], list[float]()
-        while len(tones) < min(_MOST_TONES, len(time) // 40):
+    def _add_tones(self, tries: int, apart: bool = False) -> None:
+        """Subtracts the residual's highest peak until none stands out. `apart` passes over sidebands of the wave."""
+        residual, time, tones = self.residual, self.time[self.use], list(self.tones)
+        for _ in range(tries):
             peak = self.spectrum.strongest(residual)
             if peak is None or peak.significance < 1.25 * _SIGNIFICANT:
                 break
-            tones.append(peak.frequency)
+            order = peak.frequency / self.frequency
+            sideband = apart and abs(order - round(order)) * self.frequency < 0.15
+            roll = near_thruster_cycle(peak.frequency) and peak.amplitude < 0.1 * np.std(self.y)
+            if not (sideband or roll):
+                tones.append(peak.frequency)
             residual = _fit([_waves(2 * np.pi * peak.frequency * time[:, None])], residual)[1]
         self.tones = np.array(tones)
 

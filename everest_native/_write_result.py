@@ -3,10 +3,9 @@
 import gzip
 import itertools
 import json
-import math
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -16,17 +15,13 @@ from astropy.io import fits
 from ._atomic import replacing
 from ._errors import InputError
 from ._fits import number, peek, value
+from ._fits_writer import Column, Entry, image_hdu, make_header, primary_hdu, table_hdu
 from ._photometry import BAD_BIT, NAN_BIT, OUTLIER_BIT, TRANSIT_BIT
 from ._read_result import FORMAT_KEY, FORMAT_VERSION
 from ._record import Record
 from ._timeline import long_cadence_bin
 from ._types import Floats, Ints
 from ._version import __version__
-
-Entry = tuple[str, Any, str]  # keyword, value, comment
-Column = tuple[str, Any, str | None]  # name, array, unit
-
-_BLOCK = 2880  # bytes
 
 # The mission's keywords that stay true of the result.
 _STAR = (
@@ -67,12 +62,12 @@ def write_record(record: Record, path: Path) -> None:
     frames = np.full((3, *stamp.aperture.shape), np.nan) if stamp.frames is None else stamp.frames
     stamps: list[Column] = [(f"STAMP{i + 1}", frame, "e-/s") for i, frame in enumerate(frames)]
     pieces = itertools.chain(
-        _hdu([("SIMPLE", True, ""), *_axes(8, ()), ("EXTEND", True, "")], _primary_header(record)),
-        _table("ARRAYS", _light_curve(record), _header(_array_keywords(record))),
-        _table("PIXELS", _pixels(record), fits.Header()),
-        _image("APERTURE MASK", stamp.aperture.astype(np.int64), _header(wcs)),
-        _table("POSTAGE STAMPS", stamps, fits.Header()),
-        _image("HI RES IMAGE", stamp.survey_image, fits.Header()),
+        primary_hdu(_primary_header(record)),
+        table_hdu("ARRAYS", _light_curve(record), make_header(_array_keywords(record))),
+        table_hdu("PIXELS", _pixels(record), fits.Header()),
+        image_hdu("APERTURE MASK", stamp.aperture.astype(np.int64), make_header(wcs)),
+        table_hdu("POSTAGE STAMPS", stamps, fits.Header()),
+        image_hdu("HI RES IMAGE", stamp.survey_image, fits.Header()),
     )
     with replacing(path) as stream:
         if path.suffix.lower() == ".gz":
@@ -80,21 +75,6 @@ def write_record(record: Record, path: Path) -> None:
                 packed.writelines(pieces)
         else:
             stream.writelines(pieces)
-
-
-def _card(key: str, content: Any, comment: str) -> fits.Card:
-    if isinstance(content, float | np.floating):
-        # astropy would cut the number to 20 characters, and compute() needs every digit back.
-        name = f"{key:8}" if len(key) <= 8 else f"HIERARCH {key} "
-        return fits.Card.fromstring(f"{name}= {repr(float(content)).upper():>20} / {comment}"[:80])
-    fits_comment = len(str(content)) + len(comment) < 60
-    return fits.Card(key if len(key) <= 8 else f"HIERARCH {key}", content, comment if fits_comment else "")
-
-
-def _header(entries: Iterator[Entry] | list[Entry]) -> fits.Header:
-    """Unknown values, None or NaN, are left out."""
-    known = [e for e in entries if e[1] is not None and not (isinstance(e[1], float) and not math.isfinite(e[1]))]
-    return fits.Header([_card(*entry) for entry in known])
 
 
 def _copied(source: fits.Header, keys: list[str]) -> Iterator[Entry]:
@@ -108,7 +88,7 @@ def _copied(source: fits.Header, keys: list[str]) -> Iterator[Entry]:
 
 def _primary_header(record: Record) -> fits.Header:
     mission = record.photometry.target.mission
-    header = _header(
+    header = make_header(
         [
             *_copied(record.photometry.headers.primary, _STAR.split()),
             ("MISSION", mission.name, "mission"),
@@ -237,56 +217,3 @@ def _pixels(record: Record) -> list[Column]:
         padded: Floats = np.r_[flat, np.full(-len(flat) % rows, np.nan)]
         columns.append(("CVCURVES", padded.reshape(rows, -1), None))
     return columns
-
-
-def _hdu(layout: list[Entry], header: fits.Header, size: int = 0, data: Iterable[bytes] = ()) -> Iterator[bytes]:
-    """`size` bytes of data under their header. astropy's HDU classes would cost a sixth of a fit."""
-
-    def card(key: str, content: Any, _: str) -> str:
-        text = f"'{content:8}'" if isinstance(content, str) else f"{'T' if content is True else content:>20}"
-        return f"{key:8}= {text}".ljust(80)
-
-    text = "".join(card(*entry) for entry in layout) + header.tostring(padding=False)
-    yield (text + " " * (-len(text) % _BLOCK)).encode("ascii")
-    yield from data
-    yield bytes(-size % _BLOCK)
-
-
-def _axes(bitpix: int, shape: tuple[int, ...]) -> list[Entry]:
-    lengths = [(f"NAXIS{axis}", length, "") for axis, length in enumerate(shape[::-1], 1)]
-    return [("BITPIX", bitpix, ""), ("NAXIS", len(shape), ""), *lengths]
-
-
-def _extension(kind: str, bitpix: int, shape: tuple[int, ...]) -> list[Entry]:
-    return [("XTENSION", kind, ""), *_axes(bitpix, shape), ("PCOUNT", 0, ""), ("GCOUNT", 1, "")]
-
-
-def _image(name: str, image: Any, header: fits.Header) -> Iterator[bytes]:
-    if image is None:
-        return _hdu([*_extension("IMAGE", 8, ()), ("EXTNAME", name, "")], header)
-    bitpix, kind = (-64, ">f8") if image.dtype.kind == "f" else (64, ">i8")
-    layout = [*_extension("IMAGE", bitpix, image.shape), ("EXTNAME", name, "")]
-    return _hdu(layout, header, 8 * image.size, [image.astype(kind).tobytes()])
-
-
-def _table(name: str, columns: list[Column], header: fits.Header) -> Iterator[bytes]:
-    fields, described = [], list[Entry]()
-    for i, (label, array, unit) in enumerate(columns, 1):
-        letter, kind = (
-            ("D", ">f8") if array.dtype.kind == "f" else ("J", ">i4") if array.itemsize == 4 else ("K", ">i8")
-        )
-        fields.append((label, kind, array.shape[1:]))
-        form = f"{array.shape[1]}{letter}" if array.ndim == 2 else letter
-        described += [(f"TTYPE{i}", label, ""), (f"TFORM{i}", form, "")] + [(f"TUNIT{i}", unit, "")] * bool(unit)
-    row, count = np.dtype(fields), len(columns[0][1])
-    step = max(1, 2**18 // row.itemsize)  # rows that stay in the cache
-
-    def chunks() -> Iterator[bytes]:
-        for first in range(0, count, step):
-            chunk = np.empty(min(step, count - first), row)
-            for label, array, _ in columns:
-                chunk[label] = array[first : first + step]
-            yield chunk.tobytes()
-
-    layout = [*_extension("BINTABLE", 8, (count, row.itemsize)), ("TFIELDS", len(columns), ""), *described]
-    return _hdu([*layout, ("EXTNAME", name, "")], header, count * row.itemsize, chunks())

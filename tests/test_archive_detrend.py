@@ -129,7 +129,8 @@ def test_sources_and_survey_image_reach_the_file(archive, pixel_files):
     add_source(archive, pixel_files[TARGET], COMPANION, 10.0, 1.05, 8.25)
     add_source(archive, pixel_files[TARGET], COMPANION + 1, None, -2.0, 4.0)
     add_source(archive, pixel_files[TARGET], COMPANION + 2, 15.0, -5.0, 4.0)
-    everest.detrend(TARGET, model="rPLD", **QUICK).write("star.fits")
+    with pytest.warns(everest.EverestWarning, match="crowded"):  # by the first of them
+        everest.detrend(TARGET, model="rPLD", **QUICK).write("star.fits")
     stamp = open_record(Path("star.fits")).photometry.stamp
     assert [(source.id, source.magnitude) for source in stamp.nearby] == [(COMPANION, 10.0), (COMPANION + 1, None)]
     np.testing.assert_allclose([(s.row, s.column) for s in stamp.nearby], [(1.05, 8.25), (-2, 4)], atol=1e-3)

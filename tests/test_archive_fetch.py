@@ -279,7 +279,9 @@ def test_a_sound_file_in_the_output_folder_is_never_replaced(pixel_files):
     assert everest.fetch(ONE, output=".")[0].read_bytes() == content
 
 
-def test_the_suite_refuses_other_hosts_before_any_real_call():
+def test_the_suite_refuses_other_hosts_before_any_real_call(
+    tmp_path_factory,
+):
     """A fresh copy of the guard is put over recorders, so nothing could leave even if it were broken."""
     from conftest import loopback_only
 
@@ -289,7 +291,7 @@ def test_the_suite_refuses_other_hosts_before_any_real_call():
         patch.setattr(socket.socket, "connect", lambda _, address: reached.append(address[0]))
         patch.setattr(socket.socket, "connect_ex", lambda _, address: reached.append(address[0]))
         patch.setattr(socket, "getaddrinfo", lambda host, *_: reached.append(host))
-        for _ in loopback_only.__wrapped__():
+        for _ in loopback_only.__wrapped__(tmp_path_factory):
             for connect in (unused.connect, unused.connect_ex):
                 with pytest.raises(ConnectionRefusedError, match="only loopback"):
                     connect(("192.0.2.1", 80))

@@ -80,11 +80,12 @@ def test_a_fitted_transit_has_the_planted_depth(pixels, model, depth):
     white = np.nanmedian(star.fraw_err / star.fraw) / np.sqrt(np.sum(shape**2))
     assert white < found.depth_err < 2 * white
     assert found.depth == pytest.approx(depth, abs=3 * found.depth_err + 0.005 * depth)
-    near = np.convolve(shape > 0, np.ones(15), "same").astype(bool) & (shape == 0)
-    left = 1 - np.nanmean(star.flux[shape > 0.5]) / np.nanmean(star.flux[near])
-    assert left / shape[(shape > 0.5) & np.isfinite(star.flux)].mean() == pytest.approx(
-        found.depth, rel=0.01, abs=2 * white
-    )
+    control = fit(pixels, model=model, breakpoints=[900])
+    control.fit_transit(*PLANET, impact=0.4)
+    change, near = star.flux / control.flux, np.convolve(shape > 0, np.ones(15), "same").astype(bool) & (shape == 0)
+    inside = (shape > 0.5) & np.isfinite(change)
+    left = 1 - change[inside].mean() / np.nanmean(change[near])
+    assert left / shape[inside].mean() == pytest.approx(depth, rel=0.01, abs=white)  # it stays in the flux
     assert star.transits == [found]
 
 

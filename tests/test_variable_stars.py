@@ -34,7 +34,7 @@ def quiet(run):
         (signals.rr_lyrae(0.57, 0.8), 0.57),
         (signals.rr_lyrae(0.48, 0.7, blazhko=0.25, blazhko_period=18), 0.48),
         (signals.rr_lyrae(0.52, 0.5, second_mode=0.4), 0.52),
-        (signals.rr_lyrae(0.82, 0.5, blazhko=0.25, second_mode=0.3), 0.82),
+        (signals.rr_lyrae(0.82, 0.5, blazhko=0.25, blazhko_period=13.3, second_mode=0.3), 0.82),
         (signals.contact_binary(0.33, 0.4), 0.33),
         (signals.rr_lyrae(THRUSTER, 0.4), THRUSTER),
         (signals.rr_lyrae(2.004 * THRUSTER, 0.05), 2.004 * THRUSTER),

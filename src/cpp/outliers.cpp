@@ -42,8 +42,11 @@ Vector trend(const Vector& time, const Vector& flux, const Rows& kept) {
     place[i] =
         place[i - 1] + std::clamp<double>(std::round(steps[i - 1] / usual), 1, kFilterWindow);
   const Vector grid = Vector::LinSpaced(static_cast<Index>(place[n - 1]) + 1, 0, place[n - 1]);
-  return interpolate(grid, savitzky_golay(interpolate(take(place, kept), take(flux, kept), grid)),
-                     place);
+  // A median spans the gaps, since the cadences at their very edges may be an eclipse's ingress.
+  Vector bridged =
+      interpolate(take(place, kept), running_median(take(flux, kept), kCdppWindow), grid);
+  for (const Index i : kept) bridged[static_cast<Index>(place[i])] = flux[i];
+  return interpolate(grid, savitzky_golay(bridged), place);
 }
 
 // Flags every half hour that lies far below the day around it, out to where the dip has ended.
@@ -121,12 +124,16 @@ Flags mark_eclipses(const Vector& time, const Vector& flux, Flags flags) {
   const Index n = flux.size();
   const Rows kept = unflagged(flags);
   const Vector dip = interpolate(take(time, kept), take(flux, kept), time) - flux;
-  const Flags clipped = flags;
-  const auto low = [&](Index i) { return clipped[i] && dip[i] > 0; };
-  for (Index i = 0; i + 1 < n; ++i)
-    if (low(i) && low(i + 1))
-      std::fill(flags.begin() + std::max<Index>(i - 1, 0), flags.begin() + std::min(i + 3, n),
-                kTransit);
+
+  const auto pairs = [&](double sign) {
+    const auto off = [&](Index i) { return flags[i] && sign * dip[i] > 0; };
+    return rows_where(n - 1, [&](Index i) { return off(i) && off(i + 1); });
+  };
+  const Rows low = pairs(1);
+  if (low.size() < 2 * pairs(-1).size()) return flags;  // a misfit errs both ways
+  for (const Index i : low)
+    std::fill(flags.begin() + std::max<Index>(i - 1, 0), flags.begin() + std::min(i + 3, n),
+              kTransit);
   return flags;
 }
 
