@@ -42,7 +42,7 @@ class Cost:
     parent_memory: float  # MB
 
 
-def make_star(folder, cadences, index):
+def make_star(folder: Path, cadences: int, index: int) -> Path:
     """Magnitudes 11 to 16 on two modules. A fifth of the stars have spots."""
     rng = np.random.default_rng(index)
     signal = signals.spots(rng.uniform(3, 30), 0.01, index) if index % 5 == 0 else None
@@ -50,7 +50,7 @@ def make_star(folder, cadences, index):
     return simulate(Field(seed=1, cadences=cadences, trend=0.002), star).write(folder, compress=True)
 
 
-def run_campaign(folder, output, cores):
+def run_campaign(folder: Path, output: Path, cores: list[int]) -> Cost:
     """The command as a user runs it, confined to these cores with its parent process."""
     shutil.rmtree(output, ignore_errors=True)
     os.sync()  # so that this run does not wait for the disk on account of the last
@@ -71,7 +71,7 @@ def run_campaign(folder, output, cores):
     return Cost(wall, cpu, memory, parent_memory)
 
 
-def bare_fits(paths, output):
+def bare_fits(paths: list[Path], output: Path) -> tuple[float, float, int]:
     """Wall and CPU seconds in the fit alone, on one thread, and how many stars' flux the campaign matched exactly."""
     entries, prepare = _neighbors.index_folder(paths[0].parent), functools.cache(_neighbors.prepare)
     wall = cpu = equal = 0
@@ -85,7 +85,7 @@ def bare_fits(paths, output):
     return wall, cpu, equal
 
 
-def measure(root, stars, sample, cadences):
+def measure(root: Path, stars: int, sample: int, cadences: int) -> None:
     cores = sorted(os.sched_getaffinity(0))[:2]
     if len(cores) < 2:
         sys.exit("two cores are needed")
@@ -116,7 +116,7 @@ def measure(root, stars, sample, cadences):
     print(f"  flux equal to the bare fit's, bit for bit: {equal} of {sample}")
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("stars", type=int, nargs="?", default=300)
     parser.add_argument("--sample", type=int, help="stars in the comparisons (default: a third, and at least 12)")

@@ -8,6 +8,7 @@ import itertools
 import tempfile
 import warnings
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -25,14 +26,14 @@ EPHEMERIS = (2307.3, 2.37, 0.16)  # t0, period, duration
 SHAPE = (13, 15)
 
 
-def both_stars(companions):
+def both_stars(companions: tuple[Companion, ...]) -> np.ndarray:
     """The pixels within 3.3 of the target or of a companion."""
     rows, columns = np.indices(SHAPE) - (np.array(SHAPE)[:, None, None] - 1) / 2
     places = [(0, 0), *((other.dx, other.dy) for other in companions)]
     return np.any([np.hypot(columns - dx, rows - dy) < 3.3 for dx, dy in places], axis=0)
 
 
-def depth(star, flux, truth):
+def depth(star: everest.Everest, flux: np.ndarray, truth: np.ndarray) -> float:
     """The eclipse in `flux` over that in `truth`, by least squares with a baseline for each eclipse."""
     t0, period, duration = EPHEMERIS
     epoch = np.rint((star.time - t0) / period)
@@ -49,7 +50,16 @@ def depth(star, flux, truth):
     return seen / planted
 
 
-def measure(field, neighbors, folder, companions, aperture, planted, masked, magnitude=13.0):
+def measure(
+    field: Field,
+    neighbors: list[Path],
+    folder: str,
+    companions: tuple[Companion, ...],
+    aperture: str,
+    planted: float,
+    masked: bool,
+    magnitude: float = 13.0,
+) -> tuple[everest.Everest, float, float]:
     """The star, the share of the depth that dilution leaves, and the share of that which PLD leaves."""
     target = Star(201000001, magnitude, signals.transit(*EPHEMERIS, planted), SHAPE, companions)
     simulation = simulate(field, target)
@@ -68,7 +78,7 @@ def measure(field, neighbors, folder, companions, aperture, planted, masked, mag
     return star, diluted, depth(star, star.flux, simulation.truth) / diluted
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("cadences", type=int, nargs="?", default=1200)
     parser.add_argument("--seeds", type=int, default=3, help="how many fields; the table has the median")

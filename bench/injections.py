@@ -14,7 +14,7 @@ import numpy as np
 import everest_native as everest
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--trials", type=int, default=4, help="planets for each star and depth")
     parser.add_argument("--model", default="nPLD")

@@ -16,13 +16,13 @@ from everest_native._sysrem import Curve, Ensemble
 MEMORY_LIMIT = 2e9  # bytes
 
 
-def correlation(vectors, signal):
+def correlation(vectors: np.ndarray, signal: np.ndarray) -> float:
     """Between the signal and its best fit by the vectors (n, k)."""
     design = np.column_stack([np.ones(len(signal)), vectors])
     return np.corrcoef(design @ np.linalg.lstsq(design, signal, rcond=None)[0], signal)[0, 1]
 
 
-def synthetic(stars, cadences):
+def synthetic(stars: int, cadences: int) -> bool:
     """Two trends of about 0.1 %, under 30 to 3,000 ppm of noise. A fifth of the stars vary, by up to 10 %."""
     rng = np.random.default_rng(0)
     cadn, x = np.arange(cadences), np.linspace(0, 1, cadences)
@@ -50,13 +50,13 @@ def synthetic(stars, cadences):
     return peak < MEMORY_LIMIT and worst > 0.99
 
 
-def real(path):
+def real(path: str) -> bool:
     """Campaign 13's curves have no known truth, so two halves of the stars are compared."""
     with np.load(path) as file:
         cadn, flux, errors, quality = (file[name] for name in ("cadence", "flux", "flux_err", "quality"))
     good = (quality == 0) & np.isfinite(flux)
 
-    def vectors(stars):
+    def vectors(stars: range) -> np.ndarray:
         ensemble = Ensemble(cadn, cadn[[2157, -1]], len(stars))
         for star in stars:
             ensemble.add(Curve(cadn, flux[star], errors[star], good[star]))

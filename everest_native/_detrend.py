@@ -58,7 +58,8 @@ def detrend(
         for a number is the network used, and a file of that name goes before it.
     model
         "nPLD" regresses on the star's and its neighbours' pixels, "rPLD" on the star's alone, and
-        "pPLD" refines nPLD's lambda by Powell's method. Any letter case.
+        "pPLD" refines nPLD's lambda by Powell's method. "jPLD" fits the star and the motion jointly,
+        with harmonics if the star is periodic: use it for variable stars. Any letter case.
     neighbors
         How many to choose from the files beside `source`; a folder to choose ten from; or a list of
         files, all of which are used. With a count, an EVEREST file's stored neighbours are reused,

@@ -139,7 +139,7 @@ class _Star:
 
     def _add_tones(self, tries: int, apart: bool = False) -> None:
         """Subtracts the residual's highest peak until none stands out. `apart` passes over sidebands of the wave."""
-        residual, time, tones = self.residual, self.time[self.use], list(self.tones)
+        residual, time, tones = self.residual, self.time[self.use], self.tones.tolist()
         for _ in range(tries):
             peak = self.spectrum.strongest(residual)
             if peak is None or peak.significance < 1.25 * _SIGNIFICANT:

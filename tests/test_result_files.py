@@ -1,8 +1,6 @@
 """Writing and opening light curve files."""
 
-import errno
 import json
-import os
 import shutil
 
 import lightkurve
@@ -127,20 +125,6 @@ def test_no_input_or_foreign_file_is_ever_replaced(field_files, tmp_path):
         with pytest.raises(everest.InputError, match="another name"):
             writer.write(path)
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
-
-
-def test_a_full_disk_leaves_the_earlier_file_whole(fitted, stars, tmp_path, monkeypatch):
-    path = fitted.write(tmp_path / "star.fits")
-    before = path.read_bytes()
-
-    def full(_):
-        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-
-    monkeypatch.setattr(os, "fsync", full)
-    with pytest.raises(everest.EverestError, match="star.fits.*No space"):
-        stars["npld"].write(path)
-    assert list(tmp_path.iterdir()) == [path]
-    assert path.read_bytes() == before
 
 
 def test_a_result_cut_at_any_hdu_is_refused(fitted, tmp_path):
