@@ -38,7 +38,7 @@ endif()
 
 if(EVEREST_STRICT)
   set(sanitizers -fsanitize=address,undefined -fno-sanitize-recover=all)
-  add_compile_options(-Wall -Wextra -Wpedantic -Wshadow -Werror -Wno-ignored-attributes -UNDEBUG ${sanitizers})
+  add_compile_options(-Wall -Wextra -Wpedantic -Wshadow -Werror -UNDEBUG ${sanitizers})
   add_link_options(${sanitizers})
 endif()
 
@@ -49,6 +49,8 @@ foreach(level IN LISTS levels)
   target_link_libraries(core_${level} PUBLIC Eigen3::Eigen Threads::Threads)
   target_compile_definitions(core_${level} PUBLIC EIGEN_MPL2_ONLY EIGEN_DONT_PARALLELIZE)
   target_compile_options(core_${level} PUBLIC ${flags_${level}})
+  # GCC remarks on every vector type that is a template argument, as Eigen's packets are.
+  target_compile_options(core_${level} PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-ignored-attributes>)
   # One translation unit parses and instantiates Eigen once instead of once per file.
   set_target_properties(core_${level} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 endforeach()

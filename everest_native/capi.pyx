@@ -29,9 +29,11 @@ cdef extern from "c_api.h" nogil:
         double* flux
 
     ctypedef struct EverestFunctions:
-        EverestOutcome detrend(const EverestCall*)
-        EverestOutcome cdpp(const double*, size_t, size_t)
-        EverestOutcome log_likelihood(const double*, const double*, const double*, size_t, double, double, double)
+        EverestOutcome (*detrend)(const EverestCall*) noexcept nogil
+        EverestOutcome (*cdpp)(const double*, size_t, size_t) noexcept nogil
+        EverestOutcome (*log_likelihood)(
+            const double*, const double*, const double*, size_t, double, double, double
+        ) noexcept nogil
 
 
 cdef const EverestFunctions* functions = <const EverestFunctions*>PyCapsule_GetPointer(core.c_api, EVEREST_CAPSULE)
