@@ -17,7 +17,8 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 VENV = Path(os.environ.get("EVEREST_VENV", ROOT / ".venv")).resolve()
 BIN = VENV / ("Scripts" if os.name == "nt" else "bin")
-BUILT_FROM = ("pyproject.toml", "setup.py", "CMakeLists.txt", "everest_native/capi.p*", "src/**/*.*")
+BUILT_FROM = ("pyproject.toml", "setup.py", "CMakeLists.txt", "everest_native/capi.p*", "src/**/*.*", "tests/cpp/*")
+CANNOT_RUN = 77
 
 
 def run(program: str, *arguments: object, folder: Path = ROOT) -> None:
@@ -41,13 +42,22 @@ def install(extras: str) -> None:
 
 
 def test(options: list[str]) -> None:
+    # The C++ tests are built along with the package, and so test the very objects that it links.
+    programs = VENV / "cpp-tests"
+    os.environ["EVEREST_TEST_PROGRAMS"] = str(programs)
     install("[test]")
-    build = VENV / "cpp"
-    packages = sysconfig.get_path("purelib", vars={"base": str(VENV)})  # pip's Eigen is there
-    run("cmake", "-S", ROOT, "-B", build, "-G", "Ninja", "-DEVEREST_TESTS=ON", f"-DCMAKE_PREFIX_PATH={packages}")
-    run("cmake", "--build", build, "--parallel", os.cpu_count() or 1)
-    run("ctest", "--test-dir", build, "--output-on-failure")
-    os.environ["EVEREST_CPP_BUILD"] = str(build)  # the test of the installed C++ library reuses it
+    del os.environ["EVEREST_TEST_PROGRAMS"]
+    levels = sorted(programs.glob("test_*"))
+    if not levels:
+        sys.exit(f"the C++ tests were not built in {programs}")
+    for program in levels:
+        level = program.stem.removeprefix("test_")
+        print(f"C++ tests at {level}:", flush=True)
+        status = subprocess.run([program, level]).returncode
+        if status == CANNOT_RUN:
+            print("this CPU cannot run that level")
+        elif status:
+            sys.exit(status)
     run("python", "-m", "pytest", "--numprocesses", min(os.cpu_count() or 1, 4), "--dist", "loadfile", *options)
 
 

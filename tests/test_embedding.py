@@ -30,13 +30,10 @@ def arrays():
 
 
 def test_a_cpp_program_finds_the_installed_library(arrays, tmp_path):
-    build = os.environ.get("EVEREST_CPP_BUILD")
-    if not build:
-        build = tmp_path / "core"
-        eigen = f"-DCMAKE_PREFIX_PATH={sysconfig.get_path('purelib')}"
-        run("cmake", "-S", ROOT, "-B", build, eigen)
-        run("cmake", "--build", build)
-    assert "Python_EXECUTABLE" not in Path(build, "CMakeCache.txt").read_text()
+    build, eigen = tmp_path / "core", f"-DCMAKE_PREFIX_PATH={sysconfig.get_path('purelib')}"
+    run("cmake", "-S", ROOT, "-B", build, eigen, "-DCMAKE_BUILD_TYPE=None")  # unoptimised, to build quickly
+    run("cmake", "--build", build)
+    assert "Python_EXECUTABLE" not in (build / "CMakeCache.txt").read_text()
     run("cmake", "--install", build, "--prefix", tmp_path / "prefix")
     source = shutil.copytree(ROOT / "examples" / "cpp", tmp_path / "example")
     run("cmake", "-S", source, "-B", source / "build", f"-DCMAKE_PREFIX_PATH={tmp_path / 'prefix'}")
