@@ -38,7 +38,7 @@ endif()
 
 if(EVEREST_STRICT)
   set(sanitizers -fsanitize=address,undefined -fno-sanitize-recover=all)
-  add_compile_options(-Wall -Wextra -Wpedantic -Wshadow -Werror -UNDEBUG ${sanitizers})
+  add_compile_options(-Og -Wall -Wextra -Wpedantic -Wshadow -Werror -UNDEBUG ${sanitizers})
   add_link_options(${sanitizers})
 endif()
 
