@@ -64,7 +64,7 @@ def peers(folder: Path, arguments: argparse.Namespace) -> None:
     print("EPIC 211541097, four neighbours, one thread")
     runs = {"lightkurve": peer(sys.executable, "lightkurve_pld.py", TARGET, folder / "lightkurve.npz", "--repeat", 3)}
     for model in ("rPLD", "jPLD", "pPLD", "nPLD"):
-        runs[model] = ours(TARGET, 5, folder / f"{model}.npz", neighbors=FOUR, model=model)
+        runs[model] = ours(TARGET, 3, folder / f"{model}.npz", neighbors=FOUR, model=model)
     if arguments.original:
         runs["original"] = peer(
             arguments.original, "original.py", TARGET, folder / "original.npz", "--neighbors", *FOUR
@@ -150,14 +150,10 @@ def command(folder: Path, arguments: argparse.Namespace) -> None:
 def short(folder: Path, arguments: argparse.Namespace) -> None:
     base = ours(TARGET, neighbors=FOUR)["seconds"]
     print(f"Simulated short cadence, 110,000 rows, over EPIC 211541097's {base:.2f} s")
-    target, *others = field(folder, 10, cadences=110_000, short_cadence=True)
+    target, *others = field(folder, 4, cadences=110_000, short_cadence=True)
     (faint,) = write_field(folder, Field(cadences=110_000, short_cadence=True), [Star(201000099, 17)])
-    for label, source, near in (
-        ("Kp 12", target, others[::3]),
-        ("Kp 17", faint, others[::3]),
-        ("Kp 12", target, others),
-    ):
-        run = ours(source, 1, neighbors=near)
+    for label, source in (("Kp 12", target), ("Kp 17", faint)):
+        run = ours(source, 1, neighbors=others)
         sizes = f"{run['pixels']} pixels, {run['neighbors']} neighbours, {run['segments']} segments"
         print(f"  {label}, {sizes}: {run['seconds']:.1f} s, {run['seconds'] / base:.1f} times, {run['peak_mb']:.0f} MB")
 
