@@ -3,7 +3,7 @@
     python bench/run.py [--original PYTHON] [--cpp BUILD] [--plot PNG] [PART ...]
 
 EVEREST_TEST_DATA names the real data. PYTHON is that of the original's environment (bench/peers/original.py),
-which then adds up to half an hour. BUILD is a CMake build with EVEREST_BENCH=ON. Run nothing else meanwhile.
+which then adds over half an hour. BUILD is a CMake build with EVEREST_BENCH=ON. Run nothing else meanwhile.
 """
 
 import argparse
@@ -89,7 +89,8 @@ def plot(runs: dict[str, Figures], path: Path) -> None:
     names = sorted(runs, key=lambda name: runs[name]["seconds"])
     colours = ["C0" if name.endswith("PLD") else "0.6" for name in names]
     bars = axes.barh(names, [runs[name]["seconds"] for name in names], color=colours, log=True)
-    axes.bar_label(bars, [f" {runs[name]['seconds']:.4g} s, {runs[name]['cdpp']:.1f} ppm" for name in names])
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.bar_label(bars, [f" {runs[name]['seconds']:.2f} s, {runs[name]['cdpp']:.1f} ppm" for name in names])
     axes.set(
         xlabel="Seconds on one thread",
         xlim=(0.1, 30 * runs[names[-1]]["seconds"]),

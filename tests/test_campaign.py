@@ -454,3 +454,12 @@ def test_a_real_k2sff_file_is_read_and_measured_fairly(data, real, tmp_path, cal
     (mirror,), _ = few(tmp_path / "in", tmp_path / "out")
     assert mirror["k2sff_cdpp"] == pytest.approx(star.cdpp, rel=0.03)
     assert mirror["k2sff_cdpp"] < row["k2sff_cdpp"]
+
+
+def test_jpld_runs_like_the_other_models(trio, tmp_path, calls):
+    table, _ = few(trio, tmp_path / "out", model="jPLD")
+    assert list(table["model"]) == 3 * ["jPLD"]
+    for row in table:
+        alone = everest.detrend(trio / row["file"], model="jPLD", threads=1, **QUICK)
+        np.testing.assert_array_equal(everest.Everest(tmp_path / "out" / row["result"]).flux, alone.flux)
+        assert row["depth_kept"] == pytest.approx(alone.depth_kept, rel=1e-3)
