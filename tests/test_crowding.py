@@ -69,3 +69,11 @@ def test_a_hidden_companions_eclipses_are_warned_of(fit):
 )
 def test_uncrowded_stars_get_no_warning(fit, magnitude, signal, companions):
     assert not crowded(fit(magnitude, signal, *companions)[0])
+
+
+@pytest.mark.filterwarnings("ignore::everest_native.EverestWarning")
+def test_jpld_does_not_fit_out_the_eclipses_of_a_blend(small_field, tmp_path):
+    signal = signals.transit(2307.3, 1.9, 0.16, 0.02)
+    simulation = simulate(small_field, Star(201000009, 13, signal, companions=[Companion(3.0, 0.0, 0.0)]))
+    star = everest.detrend(simulation.write(tmp_path), model="jPLD", aperture="all", neighbors=0, threads=1)
+    assert depth_kept(star, simulation.truth) == pytest.approx(0.5, abs=0.04)  # the companion dilutes by half

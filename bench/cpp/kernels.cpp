@@ -1,10 +1,12 @@
-// The rate of each kernel at the sizes that a long cadence star gives it, as JSON: for each name,
-// [milliseconds, GFlop/s]. Eigen's own routines run beside ours.
+// The rate of each kernel, in GFlop/s, at the sizes that a long cadence star gives it. Eigen's own
+// routines run beside ours. Each line of input asks for one round, which is printed as a line of
+// JSON, so that bench/kernel_rounds.py can take turns with OpenBLAS.
 #include <Eigen/Cholesky>
 #include <algorithm>
 #include <chrono>
 #include <cstdio>
 #include <functional>
+#include <iostream>
 
 #include "gram.hpp"
 #include "matern.hpp"
@@ -18,7 +20,6 @@ struct Case {
   double flops;
   std::function<void()> run;
   std::function<void()> prepare = [] {};  // not timed
-  double best = 1e9;                      // seconds
 };
 
 Matrix positive_definite(Index n) {
@@ -51,7 +52,11 @@ int main() {
       {"Eigen product 1200", 2.0 * large * large * large,
        [&] { work.noalias() += square * square.transpose(); }},
       {"PLD Gram columns", 6.0 * n * block * (pixels + others),
-       [&] { regressors.covariance(pivots, priors, columns); }},
+       [&] {
+         for (Index first = 0; first < n; first += kBand)
+           regressors.covariance(pivots, priors,
+                                 columns.middleRows(first, std::min(kBand, n - first)), first);
+       }},
       {"factor update", 2.0 * n * block * r, [&] { add_outer(columns, -1, tall, thin); }},
       {"Eigen factor update", 2.0 * n * block * r,
        [&] { columns.noalias() -= tall * thin.transpose(); }},
@@ -69,21 +74,20 @@ int main() {
       {"Matern likelihood", 90.0 * n,
        [&] { sink = matern_log_likelihood(time, variance, variance, {1, 10, 30}); }},
   };
-  // Taking turns spreads a shared machine's slow spells over all cases.
-  for (int round = 0; round < 8; ++round) {
-    for (Case& item : cases) {
-      for (int repeat = 0; repeat < (item.flops > 1e9 ? 1 : 5); ++repeat) {
+  for (std::string line; std::getline(std::cin, line);) {
+    for (const Case& item : cases) {
+      double best = 1e9;  // seconds
+      for (int repeat = 0; repeat < (item.flops > 1e9 ? 1 : 3); ++repeat) {
         item.prepare();
         const auto start = std::chrono::steady_clock::now();
         item.run();
-        item.best = std::min(
-            item.best,
-            std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count());
+        const std::chrono::duration<double> spent = std::chrono::steady_clock::now() - start;
+        best = std::min(best, spent.count());
       }
+      std::printf("%s\"%s\": %.3f", &item == cases ? "{" : ", ", item.name,
+                  item.flops / best / 1e9);
     }
+    std::puts("}");
+    std::fflush(stdout);
   }
-  for (const Case& item : cases)
-    std::printf("%s\"%s\": [%.3f, %.2f]", &item == cases ? "{" : ",\n ", item.name, 1e3 * item.best,
-                item.flops / item.best / 1e9);
-  std::puts("}");
 }

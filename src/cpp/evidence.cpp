@@ -25,11 +25,11 @@ void Evidence::solve(const Vector& lambda) {
 
 // The rows of L^-T, a band at a time, since each is zero left of the diagonal.
 Vector Evidence::posterior_variance() const {
-  constexpr Index kBand = 48;
+  constexpr Index kHeight = 48;
   const Index m = lower_.rows();
   Vector variance(m);
-  for (Index first = 0; first < m; first += kBand) {
-    Matrix band = Matrix::Identity(std::min(kBand, m - first), m - first);
+  for (Index first = 0; first < m; first += kHeight) {
+    Matrix band = Matrix::Identity(std::min(kHeight, m - first), m - first);
     solve_right(lower_.bottomRightCorner(m - first, m - first), band);
     variance.segment(first, band.rows()) = band.rowwise().squaredNorm();
   }

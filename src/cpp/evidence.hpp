@@ -21,7 +21,7 @@ class Evidence {
   Vector step() const;
 
   // (m, kDraws) Seeded draws from the weights' posterior, about its mean.
-  Matrix draws(std::uint64_t seed) const { return posterior_draws(lower_, seed); }
+  Matrix draws(std::uint64_t seed) const { return posterior_draws(lower_, seed, group_); }
 
  private:
   Vector posterior_variance() const;

@@ -62,6 +62,7 @@ Factor::Factor(const Regressors& regressors, const Priors& priors)
       typical_variance_(median(residual_)),
       columns_(regressors.rows(), 0),
       trace_{residual_.sum()} {
+  residual_ -= floor_;
   require(std::isfinite(trace_[0]), "the PLD covariance overflows: lambda is too large");
 }
 
@@ -96,7 +97,7 @@ void Factor::add_block(const Regressors& regressors, Workers& workers) {
   const Regressors chosen = pooled.subset(pivots);
   const Matrix earlier = take_rows(known, pivots),
                triangle = take_rows(lower.leftCols(block.cols()), pivots);
-  constexpr Index kBand = 480;  // rows that stay in the cache through all three steps
+
   workers.for_each((block.rows() + kBand - 1) / kBand, [&](Index band) {
     const Index first = band * kBand, height = std::min(kBand, block.rows() - first);
     auto part = block.middleRows(first, height);
@@ -108,9 +109,8 @@ void Factor::add_block(const Regressors& regressors, Workers& workers) {
     // The pool's choice holds only while no row outside it has a far larger residual.
     const double pivot = lower(pivots[j], j) * lower(pivots[j], j);
     if (j > 0 && pivot < kPivotThreshold * residual_.maxCoeff()) break;
-    residual_ -= block.col(j).cwiseAbs2();
+    residual_ = (residual_ - block.col(j).cwiseAbs2()).cwiseMax(0);
     residual_[pool[pivots[j]]] = 0;
-    residual_.array() *= (residual_.array() > floor_.array()).cast<double>();
     trace_.push_back(residual_.sum());
   }
 }

@@ -14,6 +14,8 @@ class Factor {
  public:
   Factor(const Regressors& regressors, const Priors& priors);
 
+  // The budget leaves out the rounding error of diag(S), which no column could remove.
+  //
   // How many leading columns bring trace(E) within the budget, plus `spare` more; fewer if only
   // rounding error is left. Computes those that are new, from the constructor's `regressors`.
   Index grow(const Regressors& regressors, double budget, Workers& workers, Index spare = 0);
@@ -21,18 +23,20 @@ class Factor {
   View columns(Index count) const { return columns_.leftCols(count); }
   View columns() const { return columns(rank()); }
   Index rank() const { return length(trace_) - 1; }
-  double remainder(Index count) const { return trace_[count]; }  // trace(E)
+  double remainder(Index count) const { return trace_[count]; }  // trace(E), but for rounding
+  // What rounding adds to that. Small pivots let it grow to about ten times that of diag(S).
+  double rounding() const { return 10 * floor_.sum(); }
   double typical_variance() const { return typical_variance_; }  // median of diag(S)
 
  private:
   void add_block(const Regressors& regressors, Workers& workers);
 
   Priors priors_;
-  Vector residual_;  // (n) diag(E), or 0 once that is below the floor
+  Vector residual_;  // (n) what diag(E) has above the floor
   Vector floor_;     // (n) the rounding error of diag(S)
   double typical_variance_;
   Matrix columns_;             // (n, at least rank)
-  std::vector<double> trace_;  // (rank + 1) trace(E) after 0, 1, ... columns
+  std::vector<double> trace_;  // (rank + 1) the residual's sum after 0, 1, ... columns
 };
 
 }  // namespace everest::detail

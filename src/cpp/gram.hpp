@@ -10,10 +10,14 @@
 #include <cstdint>
 
 #include "linalg.hpp"
+#include "workers.hpp"
 
 namespace everest::detail {
 
 constexpr int kOrders = 3;
+// Rows of the covariance to ask for at a time: their regressors then stay in the cache for all
+// powers.
+constexpr Index kBand = 240;
 
 // Prior variances of the weights at each order, (e-/s)^2.
 struct Priors {
@@ -30,9 +34,9 @@ struct Priors {
 class Regressors {
  public:
   // Fractional fluxes of the target (n, pixels) and of its neighbours (n, their pixels).
-  Regressors(Matrix own, Matrix neighbor, int orders = kOrders);
+  Regressors(Matrix own, Matrix neighbor) : own_(std::move(own)), neighbor_(std::move(neighbor)) {}
 
-  Index rows() const { return own_[0].rows(); }
+  Index rows() const { return own_.rows(); }
   Regressors subset(const Rows& rows) const;  // rows in any order
 
   // The covariance between these cadences, from `first` on as far as `out` has rows, and the
@@ -41,12 +45,12 @@ class Regressors {
                   Index first = 0) const;
   Vector variance(const Priors& priors) const;  // its diagonal
   // The whole covariance times a (rows, m), exactly, without storing it.
-  Matrix times(const Priors& priors, View a) const;
+  Matrix times(const Priors& priors, View a, Workers& workers) const;
   std::uint64_t fingerprint(const Priors& priors) const;  // a hash of all that it depends on
 
  private:
-  Regressors() = default;
-  std::array<Matrix, kOrders> own_, neighbor_;  // the powers 1 to 3; no columns beyond `orders`
+  Matrix own_,
+      neighbor_;  // their powers are taken when needed, which is quicker than fetching them
 };
 
 }  // namespace everest::detail

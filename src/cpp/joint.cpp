@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "evidence.hpp"
 #include "gp_fit.hpp"
@@ -18,7 +19,7 @@
 namespace everest::detail {
 namespace {
 
-constexpr int kRounds = 5;
+constexpr int kRounds = 5, kMostFirstOrderPasses = 5;
 // Days. Below the paper's bound: here the GP cannot take over the roll unless the data prefer that.
 constexpr double kShortestJointTimescale = 0.1;
 
@@ -57,9 +58,10 @@ class JointSearch {
   }
 
   Result run(double share) {
+    mask_eclipses();
     for (int round = 0; round < kRounds; ++round) {
       workers_.for_each(length(parts_), [&](Index s) {
-        fit_priors(s, round);
+        fit_priors(s, pld_groups_, round == 0 ? 1 : 3);
         workers_.advance(share / length(parts_) / kRounds);
       });
       const Vector flux = clip_outliers(round == kRounds - 1);
@@ -80,18 +82,41 @@ class JointSearch {
     return {take(problem_.time, rows), scale * scale * take(problem_.variance, rows), kernel};
   }
 
-  void fit_priors(Index s, int round) {
+  // In a blend the pixel fractions show the target's eclipses, and a free model would fit them out
+  // before any were clipped. So the first order clips alone: under a prior that is too tight for
+  // that, then under the usual one until it finds no more.
+  void mask_eclipses() {
+    const Vector usual = parts_[0].lambda;
+    const auto pass = [&](const Vector& lambda) {
+      workers_.for_each(length(parts_), [&](Index s) {
+        parts_[s].lambda = lambda;
+        fit_priors(s, 2, 0);
+      });
+      clip_outliers(true);
+      return length(rows_without(masking_.flags, kTransit));
+    };
+    Vector tight = usual;  // about the paper's first lambda, for a bright star
+    tight.head(2) = usual.head(2).cwiseMin(1e3 * problem_.noise_variance);
+    Index left = pass(tight);
+    for (int i = 0; i < kMostFirstOrderPasses; ++i) {
+      const Index before = std::exchange(left, pass(usual));
+      if (left >= before) return;
+    }
+  }
+
+  // Fits the star's terms and the first `groups` of PLD vectors, in up to `steps` Newton steps.
+  void fit_priors(Index s, Index groups, int steps) {
     const InStage stage(kSweep);
     JointSegment& part = parts_[s];
     const Rows& rows = masking_.rows[s];
-    const Regressors regressors = problem_.regressors(rows, options_.pld_order);
+    const Regressors regressors = problem_.regressors(rows);
     const double variance = noise_scale_ * noise_scale_ * problem_.noise_variance;
-    for (Index g = length(part.factors); g < pld_groups_; ++g)
+    for (Index g = length(part.factors); g < groups; ++g)
       part.factors.emplace_back(regressors, group_priors(g));
 
     Rows group;
     Vector ceiling = Vector::Constant(part.lambda.size(), 1e6 * problem_.level * problem_.level);
-    for (Index g = 0; g < pld_groups_; ++g) {
+    for (Index g = 0; g < groups; ++g) {
       ceiling[g] = std::min(ceiling[g], largest_lambda(part.factors[g], problem_.noise_variance));
       if (ceiling[g] == 0) ceiling[g] = part.lambda[g];  // the group has no columns
       part.lambda[g] = std::min(part.lambda[g], ceiling[g]);
@@ -119,7 +144,7 @@ class JointSearch {
     const Vector y = take(problem_.data, rows).array() - median(take(problem_.data, cadences));
     Evidence evidence(columns, group, y, unmasked_positions(rows, masking_.flags),
                       noise(cadences, kernel_, noise_scale_));
-    for (int steps = round == 0 ? 1 : 3;; --steps) {
+    for (;; --steps) {
       workers_.poll();
       evidence.solve(part.lambda);
       if (steps == 0) break;
@@ -144,7 +169,7 @@ class JointSearch {
   }
 
   // Returns the data (n) less the models of the instrument and of the star's periodic terms.
-  Vector clip_outliers(bool last) {
+  Vector clip_outliers(bool eclipses) {
     const Matrix model = joined(&JointSegment::model);
     const Vector flux = problem_.data - model.col(0);
     const Rows& rows = masking_.candidates;
@@ -154,7 +179,8 @@ class JointSearch {
         extrapolation_error(take_rows(model, rows), masking_.mask());
     for (int pass = 0; pass < 2; ++pass)
       masking_.set_mask(clip(time, values, masking_.mask(), problem_.sigma(), problem_.bin, doubt));
-    if (last && problem_.bin == 1) masking_.set_mask(mark_eclipses(time, values, masking_.mask()));
+    if (eclipses && problem_.bin == 1)
+      masking_.set_mask(mark_eclipses(time, values, masking_.mask()));
     return flux;
   }
 
@@ -213,12 +239,13 @@ class JointSearch {
     problem_.adapt(hyper);
     result.cdpp_validation.resize(parts_.size());
     workers_.for_each(length(parts_), [&](Index s) {
-      const Regressors regressors = problem_.regressors(masking_.rows[s], options_.pld_order);
+      const Regressors regressors = problem_.regressors(masking_.rows[s]);
       Factor factor(regressors, stored_priors(hyper, s));
       const Index rank = search_rank(factor, 1, regressors, problem_.noise_variance, workers_);
       const Folds folds(problem_, masking_.rows[s], masking_.flags, kernel_);
+      Factor none(regressors, Priors::unit(0));  // its only lambda is 0
       result.cdpp_validation[s] =
-          sweep(folds, factor.columns(rank), regressors, 0, Vector::Zero(1), workers_).mean();
+          sweep(folds, factor.columns(rank), regressors, none, Vector::Zero(1), workers_).mean();
     });
     return result;
   }

@@ -7,11 +7,11 @@
 namespace everest::detail {
 namespace {
 
-constexpr Index kSmallBlock = 24;  // a whole number of product tiles at every vector level
+constexpr Index kSmallBlock = kTileMultiple;
 // Six independent vector sums hide the latency of a multiply-add.
 constexpr Index kTallStrip = 6 * Eigen::internal::packet_traits<double>::size;
 
-Index split(Index n) { return (n / 2 + kSmallBlock - 1) / kSmallBlock * kSmallBlock; }
+Index split(Index n) { return whole_tiles(n / 2 + kSmallBlock - 1); }
 
 // Forward substitution for b L^-T, on a strip of rows that is held in registers.
 template <Index kHeight>

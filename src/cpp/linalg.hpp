@@ -38,11 +38,16 @@ Rows rows_where(Index count, Test test) {
   return rows;
 }
 
+// Rows and columns in a multiple of this fill whole tiles of a product, at every vector level.
+constexpr Index kTileMultiple = 24;
+inline Index whole_tiles(Index count) { return count / kTileMultiple * kTileMultiple; }
+
 Matrix take_rows(View a, const Rows& rows);
 Vector take(const Vector& v, const Rows& rows);
 
-// c (m, n) += scale a (m, k) b (n, k)^T
-void add_outer(MutableView c, double scale, View a, View b);
+// c (m, n) += scale a (m, k) b (n, k)^T, each element of a and b being raised to the power 1, 2
+// or 3.
+void add_outer(MutableView c, double scale, View a, View b, int power = 1);
 // c (m, n) += scale a (k, m)^T b (k, n)
 void add_inner(MutableView c, double scale, View a, View b);
 // The lower triangle of c (m, m) += scale a (k, m)^T a. The rest of c is left undefined.

@@ -18,43 +18,58 @@ void propagate(double x, double decay, T& value, T& slope) {
   slope = decay * slope - change;
 }
 
-// The covariance half of the Kalman filter, which does not depend on the data.
-class Covariance {
- public:
-  explicit Covariance(const Kernel& kernel)
-      : power_(kernel.amplitude * kernel.amplitude),
-        rate_(std::sqrt(3.0) / kernel.timescale),
-        p00_(power_),
-        p11_(power_) {}
+// What does not depend on the filter's state, for a few steps at once so that it runs in vectors.
+struct Transitions {
+  static constexpr Index kCount = 32;
+  using Values = Eigen::Array<double, kCount, 1>;
 
-  // Moves on by dt and observes the value. The step's weight is left as 1 / variance.
-  Matern::Step observe(double dt, double variance) {
-    const double x = std::min(rate_ * dt, 700.0), u = 2 * x;  // beyond 700, exp(-x) underflows
-    double decay, fresh;  // fresh = 1 - exp(-u) (1 + u + u^2 / 2), the value's new variance
-    if (x < 0.01) {       // that difference cancels: sum its series, exact to rounding here
-      decay = 1 - x * (1 - x * (1. / 2 - x * (1. / 6 - x * (1. / 24 - x * (1. / 120 - x / 720)))));
-      const double series = 1. / 120 + u * (1. / 720 + u * (1. / 5040 + u * (1. / 40320)));
-      fresh = decay * decay * u * u * u * (1. / 6 + u * (1. / 24 + u * series));
-    } else {
-      decay = std::exp(-x);
-      fresh = 1 - decay * decay * (1 + u + u * x);
-    }
-    const double a = decay * (1 + x), b = decay * x, d = decay * (1 - x);
-    const double q00 = power_ * fresh, q01 = power_ * 2 * b * b;
-    const double q11 = q00 + power_ * 4 * b * decay;
-    const double n00 = a * a * p00_ + 2 * a * b * p01_ + (b * b * p11_ + q00);
-    const double n01 = -a * b * p00_ + (a * d - b * b) * p01_ + (b * d * p11_ + q01);
-    const double n11 = b * b * p00_ - 2 * b * d * p01_ + (d * d * p11_ + q11);
-    const double precision = 1 / (n00 + variance);
-    p00_ = n00 * variance * precision;
-    p01_ = n01 * variance * precision;
-    p11_ = n11 - n01 * n01 * precision;
-    return {x, decay, n00 * precision, n01 * precision, precision};
+  // For the steps that end at time[first] and the cadences after it.
+  Transitions(const Vector& time, Index first, const Kernel& kernel) {
+    const Index skip = first == 0, count = std::min(kCount, time.size() - first) - skip;
+    x.setZero().segment(skip, count) =
+        time.segment(first + skip, count) - time.segment(first + skip - 1, count);
+    x = (std::sqrt(3.0) / kernel.timescale * x).min(700.0);  // beyond 700, exp(-x) underflows
+    decay = (-x).exp();
+    // 1 - exp(-u) (1 + u + u^2 / 2) is the value's new variance. For a short step that difference
+    // cancels, so its series is summed, which is exact to rounding there.
+    const Values u = 2 * x;
+    const Values series = 1. / 120 + u * (1. / 720 + u * (1. / 5040 + u * (1. / 40320)));
+    Values fresh = decay.square() * u.cube() * (1. / 6 + u * (1. / 24 + u * series));
+    if (x.maxCoeff() >= 0.01)
+      fresh = (x < 0.01).select(fresh, Values(1 - decay.square() * (1 + u + u * x)));
+    const double power = kernel.amplitude * kernel.amplitude;
+    q00 = power * fresh;
+    q01 = 2 * power * (decay * x).square();
+    q11 = q00 + 4 * power * x * decay.square();
   }
 
- private:
-  double power_, rate_, p00_, p01_ = 0, p11_;
+  Values x, decay;       // as in Matern::Step
+  Values q00, q01, q11;  // the covariance that the step adds to the state
 };
+
+// The covariance half of the Kalman filter, which does not depend on the data. Calls
+// visit(cadence, step) in order, with the step's weight left as 1 / variance.
+template <class Visit>
+void filter(const Vector& time, const Vector& variance, double white_variance, const Kernel& kernel,
+            Visit visit) {
+  double p00 = kernel.amplitude * kernel.amplitude, p01 = 0, p11 = p00;
+  for (Index first = 0; first < time.size(); first += Transitions::kCount) {
+    const Transitions next(time, first, kernel);
+    for (Index i = 0; i < std::min(Transitions::kCount, time.size() - first); ++i) {
+      // The transition, applied from the left and from the right.
+      const double x = next.x[i], shrink = next.decay[i] * next.decay[i];
+      const double upper = x * (p00 + p01), lower = x * (p01 + p11), both = x * (upper + lower);
+      const double n00 = shrink * (p00 + 2 * upper + both) + next.q00[i];
+      const double n01 = shrink * (p01 + lower - upper - both) + next.q01[i];
+      const double n11 = shrink * (p11 - 2 * lower + both) + next.q11[i];
+      const double noise = variance[first + i] + white_variance, precision = 1 / (n00 + noise);
+      p00 = n00 * noise * precision;
+      p01 = n01 * noise * precision;
+      p11 = n11 - n01 * n01 * precision;
+      visit(first + i, Matern::Step{x, next.decay[i], n00 * precision, n01 * precision, precision});
+    }
+  }
+}
 
 // The columns of a group of lanes. A short last group repeats its last column.
 template <class Columns>
@@ -68,12 +83,11 @@ auto lane_pointers(Columns& a, Index first) {
 }  // namespace
 
 Matern::Matern(const Vector& time, const Vector& variance, const Kernel& kernel) {
-  Covariance covariance(kernel);
   steps_.reserve(time.size());
-  for (Index i = 0; i < time.size(); ++i) {
-    steps_.push_back(covariance.observe(i ? time[i] - time[i - 1] : 0, variance[i]));
-    steps_.back().weight = std::sqrt(steps_.back().weight);
-  }
+  filter(time, variance, 0, kernel, [&](Index, Step step) {
+    step.weight = std::sqrt(step.weight);
+    steps_.push_back(step);
+  });
 }
 
 double Matern::log_determinant() const {
@@ -133,23 +147,22 @@ Matrix Matern::whiten_transposed(View z) const {
 double matern_log_likelihood(const Vector& time, const Vector& y, const Vector& variance,
                              const Kernel& kernel) {
   constexpr double kLogTwoPi = 1.8378770664093453;
-  Covariance covariance(kernel);
-  const double white = kernel.white * kernel.white;
+
   double value = 0, slope = 0, sum = 0;
   double precisions = 1;  // a running product, since a logarithm per cadence would dominate
-  for (Index i = 0; i < y.size(); ++i) {
-    const auto step = covariance.observe(i ? time[i] - time[i - 1] : 0, variance[i] + white);
-    propagate(step.x, step.decay, value, slope);
-    const double innovation = y[i] - value;
-    value += step.gain * innovation;
-    slope += step.slope_gain * innovation;
-    sum += innovation * innovation * step.weight;
-    precisions *= step.weight;
-    if (precisions < 1e-100 || precisions > 1e100) {
-      sum -= std::log(precisions);
-      precisions = 1;
-    }
-  }
+  filter(time, variance, kernel.white * kernel.white, kernel,
+         [&](Index i, const Matern::Step& step) {
+           propagate(step.x, step.decay, value, slope);
+           const double innovation = y[i] - value;
+           value += step.gain * innovation;
+           slope += step.slope_gain * innovation;
+           sum += innovation * innovation * step.weight;
+           precisions *= step.weight;
+           if (precisions < 1e-100 || precisions > 1e100) {
+             sum -= std::log(precisions);
+             precisions = 1;
+           }
+         });
   return -(sum - std::log(precisions) + kLogTwoPi * y.size()) / 2;
 }
 

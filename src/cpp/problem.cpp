@@ -162,10 +162,10 @@ Matrix Problem::fractions(const Rows& rows) const {
   return x;
 }
 
-Regressors Problem::regressors(const Rows& rows, int orders) const {
+Regressors Problem::regressors(const Rows& rows) const {
   const InStage stage(kRegressors);
   const RowMajor neighbors = view(star_.neighbors, star_.cadences, star_.neighbor_pixels);
-  return {fractions(rows), gather(neighbors, rows, neighbor_order_), orders};
+  return {fractions(rows), gather(neighbors, rows, neighbor_order_)};
 }
 
 Matrix Problem::stellar_terms(const Rows& rows, Rows& terms) const {

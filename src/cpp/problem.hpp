@@ -26,7 +26,7 @@ class Problem {
   Index size() const { return time.size(); }
   // The target's fractional pixel fluxes (rows, pixels), brightest pixel first.
   Matrix fractions(const Rows& rows) const;
-  Regressors regressors(const Rows& rows, int orders) const;
+  Regressors regressors(const Rows& rows) const;
   Matern noise(const Rows& rows, const Kernel& kernel) const;
   // (rows, terms) The star's own terms, of which those that are not all zero are listed in `terms`.
   Matrix stellar_terms(const Rows& rows, Rows& terms) const;

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "matern.hpp"
+#include "workers.hpp"
 
 namespace everest::detail {
 
@@ -10,13 +11,14 @@ namespace everest::detail {
 // eight columns, which is one pass of the products and of the Kalman filter.
 constexpr Index kDraws = 7;
 
-// (m, kDraws) Seeded draws with covariance (L L^T)^-1.
-Matrix posterior_draws(View lower, std::uint64_t seed);
+// (m, kDraws) Seeded draws with covariance (L L^T)^-1. `group` (m), if given, tells apart the
+// factors whose columns stand side by side.
+Matrix posterior_draws(View lower, std::uint64_t seed, const Rows& group = {});
 
 class Regression {
  public:
   // `columns` (n, rank) must outlive this. `training` picks the rows that `noise` describes.
-  Regression(View columns, Rows training, Matern noise);
+  Regression(View columns, Rows training, Matern noise, Workers& workers);
 
   // For data (n, m), of which only the training rows are read:
   Matrix model(View data) const { return product(columns_, weights(data)); }  // (n, m)

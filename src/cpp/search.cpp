@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <memory>
 
 #include "gp_fit.hpp"
 #include "masking.hpp"
@@ -55,7 +56,8 @@ class GridSearch {
         scatter_(count_),
         priors_(count_),
         factors_(count_),
-        pieces_(count_) {
+        pieces_(count_),
+        held_(count_) {
     for (Index i = 1; i < kGridSize; ++i)
       grid_[i] = lambda_unit(problem) * std::pow(10, (i - 1) / 2.0);
   }
@@ -68,7 +70,8 @@ class GridSearch {
 
     std::vector<double> cdpp_by_order;
     for (int order = 0; order < orders; ++order) {
-      workers_.for_each(count_, [&](Index s) { factorise(s, std::max(order, 1)); });
+      // The first order's cross-validation leaves its factor ready.
+      if (order != 1) workers_.for_each(count_, [&](Index s) { factorise(s); });
       const Vector flux = clip_outliers();
       if (order > 0) {
         const Rows rows = unflagged(masking_.flags);
@@ -84,8 +87,8 @@ class GridSearch {
     }
     if (options_.method == Method::kPowell) {
       workers_.for_each(count_, [&](Index s) {
-        refine_priors(folds(s), problem_.regressors(masking_.rows[s], orders), orders,
-                      options_.seed, workers_, priors_[s], scatter_[s]);
+        refine_priors(folds(s), *regressors(s), orders, options_.seed, workers_, priors_[s],
+                      scatter_[s]);
         workers_.advance(step);
       });
     }
@@ -105,11 +108,18 @@ class GridSearch {
  private:
   Folds folds(Index s) const { return {problem_, masking_.rows[s], masking_.flags, kernel_}; }
 
-  void factorise(Index s, int orders) {
-    const Regressors regressors = problem_.regressors(masking_.rows[s], orders);
-    Factor factor(regressors, priors_[s]);
+  std::shared_ptr<const Regressors> regressors(Index s) {
+    if (held_[s]) return held_[s];
+    auto made = std::make_shared<const Regressors>(problem_.regressors(masking_.rows[s]));
+    if (count_ <= kMostSegmentsHeld) held_[s] = made;
+    return made;
+  }
+
+  void factorise(Index s) {
+    const auto vectors = regressors(s);
+    Factor factor(*vectors, priors_[s]);
     factors_[s] =
-        factor.columns(search_rank(factor, 1, regressors, problem_.noise_variance, workers_));
+        factor.columns(search_rank(factor, 1, *vectors, problem_.noise_variance, workers_));
   }
 
   // The model and its draws (n, 1 + kDraws) at the candidates, for the present priors, kernel and
@@ -122,7 +132,7 @@ class GridSearch {
       const Rows cadences = masking_.segments[s].select(good);
       if (cadences == fitted[s]) return;
       const Regression regression(factors_[s], unmasked_positions(rows, masking_.flags),
-                                  problem_.noise(cadences, kernel_));
+                                  problem_.noise(cadences, kernel_), workers_);
       const Vector y = take(problem_.data, rows).array() - median(take(problem_.data, cadences));
       pieces_[s] = {rows, regression.model_and_draws(y, options_.seed + s)};
       fitted[s] = cadences;
@@ -153,10 +163,16 @@ class GridSearch {
   void cross_validate(Index s, int order) {
     // The first order's starting lambda served the clipping alone.
     const View fixed = factors_[s].leftCols(order ? factors_[s].cols() : 0);
-    const Regressors regressors = problem_.regressors(masking_.rows[s], order + 1);
-    const Matrix scatter = sweep(folds(s), fixed, regressors, order, grid_, workers_);
+    const auto vectors = regressors(s);
+    Factor factor(*vectors, Priors::unit(order));
+    const Matrix scatter = sweep(folds(s), fixed, *vectors, factor, grid_, workers_);
     const Index chosen = choose_lambda(scatter);
     priors_[s].set(order, grid_[chosen]);
+    if (order == 0) {  // this is the whole covariance so far, and needs no second factorisation
+      const Index rank =
+          search_rank(factor, grid_[chosen], *vectors, problem_.noise_variance, workers_);
+      factors_[s] = std::sqrt(grid_[chosen]) * factor.columns(rank);
+    }
     scatter_[s] = scatter.row(chosen).mean();
     double* const curves = &curves_[(s * options_.pld_order + order) * scatter.size()];
     Eigen::Map<Matrix>(curves, kFolds, kGridSize) = scatter.transpose();
@@ -174,8 +190,9 @@ class GridSearch {
   // One of each per segment.
   std::vector<double> scatter_;  // in validation, at the chosen priors
   std::vector<Priors> priors_;
-  std::vector<Matrix> factors_;  // of the covariance under those priors
-  std::vector<Piece> pieces_;    // the model at the segment's candidates
+  std::vector<Matrix> factors_;                          // of the covariance under those priors
+  std::vector<Piece> pieces_;                            // the model at the segment's candidates
+  std::vector<std::shared_ptr<const Regressors>> held_;  // null unless the segments are few
 };
 
 }  // namespace

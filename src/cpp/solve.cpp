@@ -28,21 +28,23 @@ struct System {
 // Leaving E out of the covariance gives the exact solution for data changed by E alpha, where
 // alpha = (F F^T + K)^-1 y. So E alpha is computed from the exact covariance, taken out of the
 // data, and the solve repeated, which also removes the factor's rounding errors. Each step leaves
-// at most `contraction`, trace(E) / sigma^2, of the change before it; in practice a hundredth of
-// that. False if the steps stall before that bound, or the measured change, is within the
-// tolerance.
-bool refine(const System& system, const Regression& regression, double contraction,
+// at most trace(E) / sigma^2 of the change before it. That is the sum of `truncation`, of which in
+// practice a hundredth shows, and `rounding`. False if the steps stall for want of columns before
+// that bound, or the measured change, is within the tolerance.
+bool refine(const System& system, const Regression& regression, double truncation, double rounding,
             double tolerance, MutableView model, Workers& workers) {
+  constexpr double kStall = 0.25;
   for (double before = kInfinity;;) {
     workers.poll();
     const Matrix alpha = regression.precision_times(system.data.leftCols(system.exact) - model);
     Matrix scattered = Matrix::Zero(model.rows(), model.cols());
     for (Index i = 0; i < alpha.rows(); ++i) scattered.row(system.training[i]) = alpha.row(i);
-    const Matrix missed = system.regressors.times(system.priors, scattered) - model;
+    const Matrix missed = system.regressors.times(system.priors, scattered, workers) - model;
     const double change = missed.col(0).norm() / std::sqrt(missed.rows());
-    if (!(change < before / 4)) return false;
+    // Where the truncation cannot explain a stall, the rounding of the exact product is reached.
+    if (!(change < kStall * before)) return truncation < kStall;
     model += missed - regression.model(missed);
-    if (std::min(contraction, 1.0) * change <= tolerance) return true;
+    if (std::min(truncation + rounding, 1.0) * change <= tolerance) return true;
     before = change;
   }
 }
@@ -60,7 +62,7 @@ SegmentFit fit_segment(const Problem& problem, const Result& result, Index s,
   const InStage stage(kSolve);
   const Hyperparameters& hyper = result.hyperparameters;
   const Rows cadences = segment.select(unflagged(result.flags));
-  System system{problem.regressors(piece.rows, hyper.pld_order), stored_priors(hyper, s),
+  System system{problem.regressors(piece.rows), stored_priors(hyper, s),
                 unmasked_positions(piece.rows, result.flags), take_rows(data, piece.rows),
                 1 + problem.transit_shapes.cols()};
   system.data.col(0).array() -= median(take_rows(data.col(0), cadences));
@@ -77,16 +79,16 @@ SegmentFit fit_segment(const Problem& problem, const Result& result, Index s,
   constexpr Index kSpareColumns = 100;
   const double variance = hyper.noise_scale * hyper.noise_scale * problem.noise_variance;
   Matrix alpha;
-  for (const double budget : {3.0, 0.1, 0.003}) {  // the first nearly always serves
+  for (const double budget : {3.0, 0.1}) {  // the first nearly always serves
     const Index rank = factor.grow(system.regressors, budget * variance, workers, kSpareColumns);
-    const Regression regression(factor.columns(rank), system.training, noise);
+    const Regression regression(factor.columns(rank), system.training, noise, workers);
     piece.values = regression.model(system.data);
     auto model = piece.values.leftCols(system.exact);
     // Past the rounding limit the exact covariance is no better than its factor.
-    const bool done = fit.rounding_limited
-                          ? budget < 1
-                          : refine(system, regression, factor.remainder(rank) / variance,
-                                   kBackwardError * problem.level, model, workers);
+    const bool done =
+        !fit.rounding_limited &&
+        refine(system, regression, factor.remainder(rank) / variance, factor.rounding() / variance,
+               kBackwardError * problem.level, model, workers);
     alpha = regression.precision_times(system.data.leftCols(system.exact) - model);
     if (done) break;
   }

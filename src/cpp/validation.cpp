@@ -38,13 +38,12 @@ class FoldEquations {
     v = inner(fixed_, z);
     solve_lower(lower_, v);
 
+    Matrix above = inner(free_.leftCols(old), z);
+    add_inner(above, -1, coupling_.leftCols(old), v);
     reduced_.conservativeResize(size, size);
-    reduced_.bottomRows(added).setZero();
     reduced_.rightCols(added).setZero();
-    auto beside = reduced_.bottomLeftCorner(added, old);
-    auto corner = reduced_.bottomRightCorner(added, added);
-    add_inner(beside, 1, z, free_.leftCols(old));
-    add_inner(beside, -1, v, coupling_.leftCols(old));
+    reduced_.block(old, 0, added, old) = above.transpose();
+    auto corner = reduced_.block(old, old, added, added).setZero();
     add_gram(corner, 1, z);
     add_gram(corner, -1, v);
     reduced_data_.conservativeResize(size);
@@ -144,10 +143,10 @@ double largest_lambda(const Factor& unit, double noise_variance) {
   return variance > 0 ? kRoundingLimit * noise_variance / (kEpsilon * variance) : 0;
 }
 
-Matrix sweep(const Folds& folds, View fixed, const Regressors& regressors, int order,
+Matrix sweep(const Folds& folds, View fixed, const Regressors& regressors, Factor& factor,
              const Vector& grid, Workers& workers) {
   const InStage stage(kSweep);
-  Factor factor(regressors, Priors::unit(order));
+
   const Index admitted = (grid.array() <= largest_lambda(factor, folds.noise_variance())).count();
   std::array<std::unique_ptr<FoldEquations>, kFolds> equations;
   Matrix scatter = Matrix::Constant(grid.size(), kFolds, kNaN);

@@ -48,10 +48,10 @@ class Folds {
   std::vector<Fold> folds_;
 };
 
-// The validation scatter (grid, kFolds) of the covariance fixed fixed^T + lambda X_n X_n^T, for
-// the ascending `grid` of lambda. It is NaN from where the sweep stopped: at the rounding limit,
-// or once the model clearly overfits.
-Matrix sweep(const Folds& folds, View fixed, const Regressors& regressors, int order,
+// The validation scatter (grid, kFolds) of the covariance fixed fixed^T + lambda S, for the
+// ascending `grid` of lambda and the S that `factor` is grown to. It is NaN from where the sweep
+// stopped: at the rounding limit, or once the model clearly overfits.
+Matrix sweep(const Folds& folds, View fixed, const Regressors& regressors, Factor& factor,
              const Vector& grid, Workers& workers);
 
 // The paper's rule: the largest lambda within 5 % of the minimum in every fold, but none larger

@@ -4,6 +4,7 @@
 #include "evidence.hpp"
 #include "factor.hpp"
 #include "optimize.hpp"
+#include "regression.hpp"
 #include "statistics.hpp"
 #include "validation.hpp"
 
@@ -12,7 +13,7 @@ using dense::distance;
 using dense::turned;
 
 TEST(products_match_loops_at_every_edge_of_a_tile) {
-  for (const Index m : {0, 1, 7, 24, 53}) {
+  for (const Index m : {0, 1, 7, 14, 24, 53}) {
     for (const Index n : {0, 1, 3, 8, 19}) {
       for (const Index k : {0, 1, 9, 300}) {
         // Blocks of larger matrices, so that strides differ from sizes and nothing is aligned.
@@ -23,6 +24,11 @@ TEST(products_match_loops_at_every_edge_of_a_tile) {
         Matrix c = start;
         add_outer(c, -2, a.block(1, 1, m, k), b.block(1, 1, n, k));
         CHECK_BELOW(distance(c, expected), tolerance);
+        const Matrix a3 = a.array().cube(), b3 = bt.array().cube();
+        const Matrix cubes = dense::times(a3.block(1, 1, m, k), b3.block(1, 1, k, n));
+        add_outer(c.setZero(), 1, a.block(1, 1, m, k), b.block(1, 1, n, k), 3);
+        CHECK_BELOW(distance(c, cubes),
+                    tolerance * std::max(1.0, dense::largest(a3) * dense::largest(b3)));
         add_inner(c = start, -2, at.block(1, 1, k, m), bt.block(1, 1, k, n));
         CHECK_BELOW(distance(c, expected), tolerance);
         add_times(c = start, -2, a.block(1, 1, m, k), bt.block(1, 1, k, n));
@@ -36,6 +42,23 @@ TEST(products_match_loops_at_every_edge_of_a_tile) {
     add_outer_gram(c.setZero(), 1, turned(a));
     CHECK_BELOW(distance(dense::lower(c), expected), 1e-11);
   }
+}
+
+TEST(a_gram_wider_than_one_block_matches_loops) {
+  const Matrix a = dense::random(5, 263, 4);
+  Matrix c = Matrix::Zero(a.cols(), a.cols());
+  add_gram(c, 1, a);
+  CHECK_BELOW(distance(dense::lower(c), dense::lower(dense::times(turned(a), a))), 1e-13);
+}
+
+TEST(a_negligible_last_column_does_not_change_the_posterior_draws) {
+  const Matrix root = dense::random(12, 30, 5);
+  Matrix l = Matrix::Identity(13, 13);
+  l.topLeftCorner(12, 12) += dense::times(root, turned(root));
+  CHECK(cholesky(l));
+  CHECK_BELOW(
+      distance(posterior_draws(l, 3).topRows(12), posterior_draws(l.topLeftCorner(12, 12), 3)),
+      1e-14);
 }
 
 TEST(cholesky_and_its_solves_match_elimination) {
@@ -82,6 +105,7 @@ TEST(matern_matches_the_dense_kernel_across_gaps_and_repeated_times) {
 TEST(newtons_identities_give_the_design_matrix_gram) {
   const Matrix own = dense::random(130, 5, 9), neighbor = dense::random(130, 3, 10);
   const Regressors regressors(own, neighbor);
+  Workers workers(2);
   for (const Priors& priors :
        {Priors{{2, 0.5, 3}, {1, 4, 0.1}}, Priors::unit(0), Priors::unit(2)}) {
     const Matrix expected = dense::pld(own, neighbor, priors), a = dense::random(130, 3, 11);
@@ -90,7 +114,8 @@ TEST(newtons_identities_give_the_design_matrix_gram) {
     regressors.covariance(regressors, priors, found);
     CHECK_BELOW(distance(found, expected), tolerance);
     CHECK_BELOW(distance(regressors.variance(priors), expected.diagonal()), tolerance);
-    CHECK_BELOW(distance(regressors.times(priors, a), dense::times(expected, a)), tolerance);
+    CHECK_BELOW(distance(regressors.times(priors, a, workers), dense::times(expected, a)),
+                tolerance);
   }
 }
 
@@ -123,8 +148,10 @@ TEST(the_sweep_matches_dense_cross_validation) {
   const Matrix x = toy.fractions(), other = turned(toy.neighbor), fixed = 1e3 * x;
   const Vector grid = Eigen::Vector4d(0, 1e4, 1e8, 1e11);
   Workers workers(2);
-  const Matrix found = sweep(Folds(problem, rows, problem.flags, kernel), fixed,
-                             problem.regressors(rows, 2), 1, grid, workers);
+  const Regressors regressors = problem.regressors(rows);
+  Factor factor(regressors, Priors::unit(1));
+  const Matrix found =
+      sweep(Folds(problem, rows, problem.flags, kernel), fixed, regressors, factor, grid, workers);
 
   const Vector y = toy.sum().array() - median(toy.sum());
   const Matrix k = dense::matern(toy.time, problem.variance, kernel),
