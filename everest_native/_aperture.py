@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from ._errors import InputError, naming
-from ._fits import as_path, open_fits, value
+from ._fits import as_path, open_fits
+from ._header import value
 from ._limits import MOST_APERTURE_PIXELS, check_aperture_pixels
 from ._locate import Sighting
+from ._photometry import Stamp
 from ._scene import Scene, connected, distances, grow
 from ._target import Target
 from ._types import Bools, PathLike
@@ -94,3 +96,15 @@ def contamination(scene: Scene, star: Sighting, aperture: Bools) -> float:
     np.maximum.at(reach, scene.owner[beside], scene.typical[beside])
     heights = [peak.height for peak in star.others if reach[scene.owner[peak.at]] > 0.1 * scene.typical[peak.at] > 0]
     return max(star.blend, max(heights, default=0) / star.height)
+
+
+def catalogue_contamination(stamp: Stamp, target: Target) -> float:
+    """The brightest listed source in or touching the aperture, over the target."""
+    rows, columns = np.nonzero(stamp.aperture)
+    ratios = [
+        10 ** (0.4 * min(target.magnitude - source.magnitude, 50))
+        for source in stamp.nearby
+        if source.id not in (None, target.id) and source.magnitude is not None and target.magnitude is not None
+        if np.any(np.hypot(rows - source.row, columns - source.column) <= 1)
+    ]
+    return max(ratios, default=0.0)

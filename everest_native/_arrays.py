@@ -41,7 +41,9 @@ def as_floats(name: str, values: Any, unit: Any = None) -> Floats:
 
 def as_days(name: str, values: Any) -> Floats:
     """Days. An astropy Time becomes a full Julian date."""
-    return as_floats(name, values.tdb.jd if hasattr(values, "tdb") else values, "d")
+    if hasattr(values, "jd"):  # a Time, or a TimeDelta, which converts as a quantity does
+        values = values.to("d") if hasattr(values, "to") else values.tdb.jd
+    return as_floats(name, values, "d")
 
 
 def per_cadence(name: str, values: Any, count: int) -> Ints | None:
@@ -86,7 +88,7 @@ def from_arrays(
     timeline = make_timeline(time, per_cadence("cadn", cadn, count), mission, notes)
     flags = per_cadence("quality", quality, count)
     flags = (np.zeros(count, np.int64) if flags is None else flags)[timeline.order]
-    bad = flag_bad(flags, timeline, target, quality_bitmask, notes)
+    bad = flag_bad(flags, timeline.time, target, quality_bitmask, notes)
     if (masked := per_cadence("mask", mask, count)) is not None:
         bad |= masked[timeline.order] != 0
 

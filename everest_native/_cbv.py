@@ -12,8 +12,7 @@ def fitted_rows(record: Record) -> Bools:
     """(n) The rows that have a flux, and are neither masked nor in a fitted transit."""
     fitted: Bools = np.isfinite(record.flux)
     for mask in (record.badmask, record.nanmask, record.outmask, record.transitmask):
-        rows = np.asarray(mask)  # the user may have set a list, or a boolean array
-        fitted[rows if rows.dtype == bool else rows.astype(int)] = False
+        fitted[mask] = False
     for transit in record.transits:
         fitted &= ~transit.planet.covers(record.photometry.time)
     return fitted

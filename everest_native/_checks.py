@@ -5,7 +5,6 @@ import numpy as np
 from ._cbv import fitted_rows
 from ._missions import bits
 from ._record import Record
-from ._timeline import long_cadence_bin
 from ._types import Bools, Floats, Ints
 
 _SIGNIFICANT = 5  # sigma
@@ -82,7 +81,8 @@ def _crowding(record: Record, score: Floats) -> str | None:
         return None
     return (
         f"the aperture is crowded: {sign}. Depths may be diluted, a signal may be another star's, and PLD may fit "
-        "out part of one that is not masked. Mask known eclipses with planets=, and compare with another aperture"
+        "out part or all of one that is not masked. Mask known eclipses with planets=, and compare with another "
+        "aperture"
     )
 
 
@@ -96,7 +96,7 @@ def _blend(record: Record, score: Floats) -> float:
     total = star.pixels.sum(axis=1)
     rows = np.flatnonzero(np.isfinite(record.flux) & ~star.bad & (total > 0))
     dips = score[rows] < -_SIGNIFICANT
-    starts, ends = _runs(dips, 2 if long_cadence_bin(star.time) == 1 else 5)
+    starts, ends = _runs(dips, 2 if star.bin == 1 else 5)
     if len(starts) < 2:
         return 0.0
     width = int(np.median(ends - starts))

@@ -9,6 +9,7 @@ from ._arrays import per_cadence
 from ._detrend import gather_neighbors
 from ._errors import EverestError, InputError, naming, warn
 from ._fit import Settings, fit
+from ._limits import DEFAULT_NEIGHBORS
 from ._planets import check_room
 from ._sources import load
 from ._star import Everest, wrap
@@ -40,7 +41,7 @@ class EverestCorrector:
         *,
         aperture_mask: Any = None,
         model: str = "nPLD",
-        neighbors: Any = 10,
+        neighbors: Any = DEFAULT_NEIGHBORS,
         planets: Any = (),
         breakpoints: Any = "auto",
         pld_order: int = 3,

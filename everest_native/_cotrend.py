@@ -1,18 +1,12 @@
 """Co-trending of stars that are in memory."""
 
-from collections import Counter
 from collections.abc import Iterable
-from dataclasses import replace
 
-import numpy as np
-
+from ._cbv_sources import assemble, choose_sources
 from ._errors import InputError, naming, warn
 from ._record import Record
 from ._star import Everest
-from ._sysrem import Curve, Ensemble
-from ._timeline import cadence_length
-
-_SHORT_CADENCE = 90 / 86400  # days; faster stars are fitted in segments too short to show a campaign's trends
+from ._sysrem import Curve
 
 
 def cotrend(stars: Iterable[Everest]) -> None:
@@ -29,7 +23,11 @@ def cotrend(stars: Iterable[Everest]) -> None:
         If `stars` holds anything but `Everest` objects of one campaign, quarter or sector.
     """
     records = _records(stars)
-    ensemble = _ensemble(_sources(records))
+    inputs = [record.photometry for record in records]
+    sources = [records[i] for i in choose_sources([star.step for star in inputs], [star.target.id for star in inputs])]
+    joins = [[row for row in record.breakpoints if row < len(record.flux) - 1] for record in sources]
+    numbered = all(record.photometry.numbered for record in sources)
+    ensemble = assemble(lambda: map(Curve.from_record, sources), joins, numbered)
     basis = ensemble.solve()
     if basis is not None:
         for record in records:
@@ -59,31 +57,3 @@ def _records(stars: Iterable[Everest]) -> list[Record]:
         if other.time[0] > longest.time[-1] or other.time[-1] < longest.time[0]:
             raise InputError(f"{other.label} and {longest.label} share no time. Give stars of one campaign")
     return records
-
-
-def _sources(records: list[Record]) -> list[Record]:
-    """The stars that the vectors are found in: those of the slowest cadence, each once."""
-    steps = [cadence_length(record.photometry.time) for record in records]
-    slowest = max(0.9 * max(steps), _SHORT_CADENCE)
-    slow = (record for record, step in zip(records, steps, strict=True) if step > slowest)
-    return list({record.photometry.target.id or id(record): record for record in slow}.values())
-
-
-def _ensemble(records: list[Record]) -> Ensemble:
-    if not records:
-        return Ensemble(np.zeros(0, int), np.zeros(0, int), 0)
-    first = records[0].photometry.time
-    numbered = all(record.photometry.numbered for record in records)
-    numbers = [
-        star.cadn if numbered else np.rint((star.time - first[0]) / cadence_length(first)).astype(int)
-        for star in (record.photometry for record in records)
-    ]
-    # The segments are those that most of the stars were de-trended in.
-    joins = Counter(
-        tuple(cadn[row] for row in record.breakpoints if row < len(cadn) - 1)
-        for cadn, record in zip(numbers, records, strict=True)
-    )
-    ensemble = Ensemble(np.unique(np.concatenate(numbers)), np.array(joins.most_common(1)[0][0], int), len(records))
-    for cadn, record in zip(numbers, records, strict=True):
-        ensemble.add(replace(Curve.from_record(record), cadn=cadn))
-    return ensemble

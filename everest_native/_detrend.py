@@ -15,24 +15,21 @@ from ._errors import InputError, integer, naming, warn
 from ._fit import Settings, fit
 from ._fits import as_path
 from ._ids import epic_number
-from ._limits import MOST_NEIGHBORS
+from ._limits import DEFAULT_NEIGHBORS, MOST_NEIGHBORS
 from ._missions import mission_named
 from ._photometry import Photometry
 from ._record import Record
 from ._scene import percentiles
 from ._sources import load
 from ._star import Everest, wrap
-from ._timeline import long_cadence_bin
 from ._types import Floats, PathLike
-
-_DEFAULT_NEIGHBORS = 10
 
 
 def detrend(
     source: Any,
     *,
     model: str = "nPLD",
-    neighbors: int | PathLike | Iterable[PathLike] | None = _DEFAULT_NEIGHBORS,
+    neighbors: int | PathLike | Iterable[PathLike] | None = DEFAULT_NEIGHBORS,
     aperture: Any = "auto",
     planets: Iterable[Sequence[float]] = (),
     breakpoints: str | Sequence[int] | None = "auto",
@@ -116,8 +113,7 @@ def detrend(
 
 def _from_archive(
     epic: int, campaign: Any, cadence: Any, aperture: Any, neighbors: Any, settings: Settings, notes: list[str]
-) -> tuple[Photometry, tuple[Floats, list[int], list[Path]]]:
-    """The star, and its neighbours as `gather_neighbors` gives them."""
+) -> tuple[Photometry, _neighbors.Regressors]:
     from ._archive import client, products
     from ._archive.neighbors import choose
     from ._archive.star import open_star
@@ -136,8 +132,7 @@ def _from_archive(
     if not wanted or settings.model == "rPLD":
         return star, gather_neighbors(star, None, neighbors, settings, notes)
     chosen = choose(archive, star, product, campaign, wanted, settings.seed, notes)
-    notes += _neighbors.shortfall(star, len(chosen), wanted, settings.model)
-    return star, _regressors(star, chosen)
+    return star, _neighbors.regressors(star, chosen, wanted, settings.model, notes)
 
 
 def _check_choice(star: Photometry, campaign: Any, cadence: Any) -> None:
@@ -146,21 +141,21 @@ def _check_choice(star: Photometry, campaign: Any, cadence: Any) -> None:
     if campaign is not None and campaign not in (target.season, target.whole_season):
         held = f"{target.mission.season_key.lower()} {target.season}"
         raise InputError(f"{star.label}: campaign is {campaign!r}, but this file is of {held}. Leave campaign out")
-    mode = target.mode or ("short" if long_cadence_bin(star.time) > 1 else "long")
+    mode = target.mode or ("short" if star.bin > 1 else "long")
     if cadence is not None and str(cadence).lower() != mode:
         raise InputError(f"{star.label}: cadence is {cadence!r}, but this file's is {mode!r}. Leave cadence out")
 
 
 def gather_neighbors(
     star: Photometry, stored: Record | None, neighbors: Any, settings: Settings, notes: list[str]
-) -> tuple[Floats, list[int], list[Path]]:
-    """The neighbours' vectors, catalogue numbers and files, for any form of the `neighbors` option."""
-    wanted, folder, paths = _DEFAULT_NEIGHBORS, None, None
+) -> _neighbors.Regressors:
+    """For any form of the `neighbors` option."""
+    wanted, folder, paths = DEFAULT_NEIGHBORS, None, None
     if neighbors is None or isinstance(neighbors, numbers.Number):
         wanted = integer("neighbors", 0 if neighbors is None else neighbors, 0, MOST_NEIGHBORS)
         folder = star.path.parent if star.path else None
-        if stored and stored.neighbor_vectors.size and wanted and settings.model != "rPLD":
-            return stored.neighbor_vectors, stored.neighbors, []
+        if wanted and settings.model != "rPLD" and (reused := _neighbors.stored_regressors(stored)):
+            return reused
     elif isinstance(neighbors, str | os.PathLike) and not as_path(neighbors).is_file():
         folder = as_path(neighbors)
     else:
@@ -173,13 +168,7 @@ def gather_neighbors(
             chosen = _neighbors.listed(star, paths, settings.threads)
         elif folder and wanted:
             chosen = _neighbors.choose(star, _neighbors.index_folder(folder), wanted, settings.seed, settings.threads)
-        notes += _neighbors.shortfall(star, len(chosen), wanted, settings.model)
-    return _regressors(star, chosen)
-
-
-def _regressors(star: Photometry, chosen: list[_neighbors.Neighbor]) -> tuple[Floats, list[int], list[Path]]:
-    ids = [neighbor.target.id or 0 for neighbor in chosen]
-    return _neighbors.vectors(star, chosen), ids, [neighbor.path for neighbor in chosen]
+    return _neighbors.regressors(star, chosen, wanted, settings.model, notes)
 
 
 def _as_paths(neighbors: Any) -> list[Path]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from . import _aperture, _saturation, _sky
 from ._errors import InputError
-from ._fits import number
+from ._header import number
 from ._limits import check_aperture_pixels
 from ._locate import Sighting, locate, locate_within
 from ._photometry import (
@@ -22,7 +22,7 @@ from ._photometry import (
 )
 from ._scene import Peak, Scene, percentiles, sample_rows, survey
 from ._target import Target
-from ._timeline import long_cadence_bin, make_timeline
+from ._timeline import cadence_length, cadences_per_bin, make_timeline
 from ._tpf import PixelFile, catalogue_position
 from ._types import Bools, Floats
 
@@ -41,7 +41,7 @@ def extract(file: PixelFile, aperture: Any = "auto", quality_bitmask: int | None
     cube, quality = file.flux[timeline.order], file.quality[timeline.order]
     errors = None if file.flux_err is None else file.flux_err[timeline.order]
     empty = empty_frames(cube)
-    bad = flag_bad(quality, timeline, target, quality_bitmask, notes)
+    bad = flag_bad(quality, timeline.time, target, quality_bitmask, notes)
     usable = ~(bad | empty | timeline.undated)
     check_usable(usable)
     if unflagged := np.sum(empty & (quality == 0) & ~bad & ~timeline.undated):
@@ -50,7 +50,7 @@ def extract(file: PixelFile, aperture: Any = "auto", quality_bitmask: int | None
     sample = sample_rows(usable)
     frames = cube[sample]
     has_sky = _sky.has_sky(file.sky_subtracted, frames, notes)
-    noise = _pixel_noise(cube, errors, usable) / np.sqrt(long_cadence_bin(timeline.time))
+    noise = _pixel_noise(cube, errors, usable) / np.sqrt(cadences_per_bin(cadence_length(timeline.time)))
     scene = survey(frames, noise, has_sky, target.mission.saturation_limit(target.channel))
     star = _find_target(scene, file, target, kind, given, notes)
     stamp = _choose_aperture(aperture if given is None else given, kind, scene, star, file, target, notes)

@@ -11,13 +11,12 @@ import numpy as np
 from ._cbv import corrected_flux
 from ._checks import doubts
 from ._errors import InputError, integer
-from ._fits import number
+from ._header import number
 from ._native import core, usable_cores
 from ._periodicity import Peak, stellar_period
 from ._photometry import Photometry
 from ._planets import Planet, check_room, in_transit, make_planets
 from ._record import MODELS, JointFit, Record
-from ._timeline import long_cadence_bin
 from ._types import Bools, Floats, Ints
 
 _BAD, _MISSING, _OUTLIER, _TRANSIT = 1, 2, 4, 8  # everest::Flag
@@ -95,7 +94,7 @@ def _breakpoints(star: Photometry, wanted: tuple[int, ...] | None) -> list[int]:
 def _table_applies(star: Photometry, breakpoints: Sequence[int]) -> bool:
     """The catalogue's rows hold only for a whole campaign of long cadence, 67 to 88 days."""
     count = len(star.time)
-    if long_cadence_bin(star.time) > 1 or count > 4400:
+    if star.bin > 1 or count > 4400:
         return False
     if not breakpoints:
         return True
@@ -148,7 +147,8 @@ def _take_model(record: Record, result: dict[str, Any]) -> None:
 
 def _period(star: Photometry, result: dict[str, Any], least_contrast: float) -> Peak | None:
     good = result["flags"] == 0
-    return stellar_period(star.time[good], result["flux"][good], star.pixels.sum(axis=1)[good], least_contrast)
+    raw = star.pixels.sum(axis=1)
+    return stellar_period(star.time[good], result["flux"][good], raw[good], star.target.mission, least_contrast)
 
 
 def _with_stellar_terms(
@@ -161,7 +161,7 @@ def _with_stellar_terms(
     from ._stellar import stellar_terms  # SciPy is slow to import
 
     good = star.usable & ~np.isnan(result["flux"])
-    terms = stellar_terms(star.time, result["flux"], good & (result["flags"] == 0), peak.frequency)
+    terms = stellar_terms(star.time, result["flux"], good & (result["flags"] == 0), peak.frequency, star.target.mission)
     return search({"stellar_basis": terms.basis, "stellar_groups": terms.groups}), terms.period
 
 
@@ -242,9 +242,8 @@ def recompute(record: Record, threads: int) -> list[str]:
     flags = np.zeros(count, np.uint8)
     for name, bit in _MASKS.items():
         try:
-            rows = np.asarray(getattr(record, name))
-            flags[rows if rows.dtype == bool else rows.astype(int)] |= bit
-        except (IndexError, TypeError, ValueError):
+            flags[getattr(record, name)] |= bit
+        except IndexError:
             raise InputError(f"{name} must hold row numbers from 0 to {count - 1}") from None
     stored = flags.copy()
 
@@ -260,8 +259,14 @@ def recompute(record: Record, threads: int) -> list[str]:
     lam, kernel = np.asarray(record.lam, float), np.asarray(record.kernel_params, float)
     if lam.ndim != 2 or kernel.shape != (3,):
         raise InputError("lam must have shape (segments, orders), and kernel_params three values")
+    breakpoints = sorted({*(_check_breakpoints(record.breakpoints) or ()), count - 1})
+    if len(lam) != len(breakpoints) and breakpoints[-1] < count:
+        raise InputError(
+            f"the breakpoints make {len(breakpoints)} segments, but lam has {len(lam)} rows. "
+            "Give lam a row for each, or pass breakpoints= to detrend"
+        )
     hyperparameters = {
-        "breakpoints": _check_breakpoints(record.breakpoints),
+        "breakpoints": breakpoints,
         "pld_order": lam.shape[1],
         "lam": lam.ravel().tolist(),
         "kernel": kernel.tolist(),

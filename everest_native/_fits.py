@@ -9,15 +9,15 @@ import math
 import re
 import zlib
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
-from astropy.io import fits
 from numpy.typing import NDArray
 
 from ._errors import InputError
+from ._header import Header, number, value, whole
 from ._limits import MOST_BYTES, check_limit
 from ._types import PathLike
 
@@ -43,28 +43,6 @@ def as_path(path: PathLike) -> Path:
         return Path(path)
 
 
-def value(header: Any, key: str) -> Any:
-    """A keyword's value, or None if it is missing, blank or unreadable."""
-    try:
-        found = header.get(key)
-    except (fits.VerifyError, ValueError):
-        return None
-    return None if isinstance(found, fits.card.Undefined) or found == "" else found
-
-
-def number(header: Any, key: str) -> float | None:
-    try:
-        found = float(value(header, key))
-    except (TypeError, ValueError):
-        return None
-    return found if math.isfinite(found) else None
-
-
-def whole(header: Any, key: str) -> int | None:
-    found = number(header, key)
-    return None if found is None else int(found)
-
-
 class Reader:
     """Walks through the HDUs. Call `next_header`, then at most one of `table` and `image`."""
 
@@ -74,9 +52,10 @@ class Reader:
         self._padding = 0
         self._total = 0
         self._columns: _Layout | None = None
-        self.header = fits.Header()
+        self.header = Header()
+        self.shape: tuple[int, ...] = ()  # of an image; for a table, its rows and the bytes in each
 
-    def next_header(self) -> fits.Header | None:
+    def next_header(self) -> Header | None:
         """The next HDU's header, or None at the end of the file."""
         self._skip()
         self._columns = None
@@ -85,13 +64,8 @@ class Reader:
             _check_signature(blocks[0])
         elif not blocks[0].startswith(b"XTENSION"[: len(blocks[0]) or 8]):
             return None
-        while len(blocks[-1]) == _BLOCK and not _END.match(blocks[-1]):
-            if len(blocks) > _MOST_HEADER_BLOCKS:
-                raise InputError("a header never ends, so the file is damaged. Download it again")
-            blocks.append(self._stream.read(_BLOCK))
-        if len(blocks[-1]) < _BLOCK:
-            raise InputError(_CUT_SHORT)
-        self.header = fits.Header.fromstring(b"".join(blocks).decode("ascii", "replace").replace("\ufffd", "?"))
+        self.header = _rest_of_header(self._stream, blocks)
+        self.shape = tuple(self._size(f"NAXIS{axis}") for axis in range(self._size("NAXIS"), 0, -1))
         size = abs(self._size("BITPIX", -64)) // 8 * math.prod(self.shape or (0,))
         size += self._size("PCOUNT") if "PCOUNT" in self.header else 0
         self._padding = -size % _BLOCK
@@ -99,11 +73,6 @@ class Reader:
         self._total += self._unread + _BLOCK * len(blocks)
         check_limit("bytes, unpacked,", self._total, MOST_BYTES, "Cut out a smaller stamp or a shorter time")
         return self.header
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        """Of an image; for a table, its rows and the bytes in each."""
-        return tuple(self._size(f"NAXIS{axis}") for axis in range(self._size("NAXIS"), 0, -1))
 
     def column_shapes(self) -> dict[str, tuple[int, ...]]:
         """The shape of one cell, by upper-case column name. Empty if this HDU is no table."""
@@ -192,6 +161,18 @@ class Reader:
         self._unread = 0
 
 
+def _rest_of_header(stream: IO[bytes], blocks: list[bytes]) -> Header:
+    """Reads on from the first block, adding to `blocks`."""
+    while len(blocks[-1]) == _BLOCK:
+        if end := _END.match(blocks[-1]):
+            cards = b"".join(blocks)[: end.end() - 80 - _BLOCK]
+            return Header(cards.decode("ascii", "replace").replace("\ufffd", "?"))
+        if len(blocks) > _MOST_HEADER_BLOCKS:
+            raise InputError("a header never ends, so the file is damaged. Download it again")
+        blocks.append(stream.read(_BLOCK))
+    raise InputError(_CUT_SHORT)
+
+
 def _check_signature(start: bytes) -> None:
     if not start:
         raise InputError("the file is empty. Download it again")
@@ -205,8 +186,8 @@ def _check_signature(start: bytes) -> None:
 
 @contextmanager
 def _unpacked(source: Path | IO[bytes]) -> Iterator[IO[bytes]]:
-    if isinstance(source, Path) and source.exists() and not source.is_file():
-        raise InputError("this is a folder or a device, not a file. Give the path of one FITS file")
+    if isinstance(source, Path) and not source.is_file() and source.exists():
+        raise InputError("this is a folder or a device, not a file. Give one FITS file; campaign takes a folder")
     with source.open("rb") if isinstance(source, Path) else source as raw:
         zipped = raw.read(2) == _GZIP  # whatever the name says
         raw.seek(0)
@@ -233,26 +214,12 @@ def open_fits(source: Path | IO[bytes]) -> Iterator[Reader]:
         raise InputError("the file's data do not fit in memory. Cut out a smaller stamp") from None
 
 
-def peek(path: Path) -> dict[str, str]:
-    """The primary header's values as text, some fifty times faster than a full parse.
-
-    Empty if the file is not FITS or cannot be read.
-    """
-    try:
-        with _unpacked(path) as stream:
-            text = stream.read(_BLOCK)
-            while text.startswith(b"SIMPLE  =") and not (end := _END.match(text)):
-                more = stream.read(_BLOCK)
-                if not more or len(text) > 20 * _BLOCK:
-                    return {}
-                text += more
-    except (OSError, EOFError, zlib.error, InputError):
-        return {}
-    if not text.startswith(b"SIMPLE  =") or end is None:
-        return {}
-    cards = end[0].decode("latin-1")
-    return {
-        cards[i : i + 8].rstrip(): cards[i + 10 : i + 80].partition("/")[0].strip(" '")
-        for i in range(0, len(cards), 80)
-        if cards[i + 8] == "="
-    }
+def peek(path: Path) -> Header | None:
+    """The primary header: empty if it is damaged, and None if the file is not FITS or cannot be read."""
+    found = None
+    with suppress(OSError, EOFError, zlib.error, InputError), _unpacked(path) as stream:
+        first = stream.read(_BLOCK)
+        if first.startswith(b"SIMPLE  ="):
+            found = Header()
+            found = _rest_of_header(stream, [first])
+    return found

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from ._errors import InputError
 
@@ -44,6 +45,7 @@ class Mission:
     breakpoints: Mapping[int, tuple[int, ...]] = field(default_factory=dict)
     unsettled_until: Mapping[int, float] = field(default_factory=dict)  # by season: earlier TIME is bad
     split_seasons: Mapping[int, int] = field(default_factory=dict)  # half: the season it belongs to
+    thruster_period: float | None = field(default=None, compare=False)  # days between corrections of a roll
 
     def preferred_magnitudes(self, short_cadence: bool) -> tuple[float, float]:
         """Of neighbours."""
@@ -55,7 +57,7 @@ class Mission:
         return self.saturation[channel - 1] if channel and known else min(self.saturation)
 
 
-def _kepler_telescope(name: str, catalogue: str, season_key: str, **tables: Mapping[int, object]) -> Mission:
+def _kepler_telescope(name: str, catalogue: str, season_key: str, **more: Any) -> Mission:
     return Mission(
         name=name,
         catalogue=catalogue,
@@ -72,7 +74,7 @@ def _kepler_telescope(name: str, catalogue: str, season_key: str, **tables: Mapp
         flux_at_12=2.1e5,
         neighbor_magnitudes=(11, 13),
         short_cadence_neighbor_magnitudes=(8, 13),
-        **tables,  # type: ignore[arg-type]
+        **more,
     )
 
 
@@ -87,6 +89,7 @@ K2 = _kepler_telescope(
     },
     unsettled_until={2: 2061.5},
     split_seasons={91: 9, 92: 9, 101: 10, 102: 10, 111: 11, 112: 11},
+    thruster_period=12 * LONG_CADENCE,
 )  # fmt: skip
 KEPLER = _kepler_telescope("Kepler", "KIC", "QUARTER")
 TESS = Mission(

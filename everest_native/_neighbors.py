@@ -6,15 +6,18 @@ from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from ._errors import InputError, naming
 from ._fits import peek
+from ._header import Header
 from ._photometry import Photometry, white_noise
-from ._sources import load_photometry
+from ._record import Record
+from ._sources import load as load_star
 from ._target import Target
-from ._timeline import cadence_length, long_cadence_bin
+from ._timeline import cadence_length
 from ._types import Bools, Floats, Ints
 
 _MOST_CONTAMINATION = 0.01  # 5 magnitudes
@@ -52,16 +55,17 @@ def index_folder(folder: Path) -> list[Entry]:
         raise InputError(f"{folder}: the folder cannot be read: {error.strerror}") from None
     entries = []
     for name in names:
-        header = peek(folder / name)
+        path = folder / name
+        header = peek(path) or Header()
         try:
-            entries.append(Entry(folder / name, Target.from_header(header), "VERSION" in header))
+            entries.append(Entry(path, Target.from_header(header), "VERSION" in header))
         except InputError:
             continue  # an unrelated file
     return entries
 
 
 def prepare(path: Path) -> Neighbor:
-    star = load_photometry(path)
+    star = load_star(path)[0]
     flux = star.pixels.sum(axis=1)
     good = np.flatnonzero(star.usable & (flux > 5 * star.flux_err) & (star.flux_err > 0))
     if len(good) < star.usable.sum() / 2:
@@ -75,7 +79,8 @@ def prepare(path: Path) -> Neighbor:
         objection = "another source within 5 magnitudes is in its aperture"
     elif star.stamp.trail_escapes:
         objection = "its bleed trail leaves the stamp"
-    fractions = (star.pixels[good] / flux[good, None]).astype(np.float32)
+    with np.errstate(all="ignore"):  # at the cadences that are then left out
+        fractions = np.divide(star.pixels, flux[:, None], out=np.empty(star.pixels.shape, np.float32))[good]
     return Neighbor(
         path, star.target, star.time[good], star.cadn[good] if star.numbered else None, fractions, objection
     )
@@ -116,7 +121,7 @@ def _keys(star: Photometry, neighbor: Neighbor) -> tuple[Floats, Floats]:
     if star.numbered and neighbor.cadn is not None:
         return star.cadn.astype(float), neighbor.cadn.astype(float)
     # Cutouts have no numbers. Barycentric times differ by far less than a cadence within a CCD.
-    step = cadence_length(star.time)
+    step = star.step
     ours, theirs = star.time / step, neighbor.time / step
     nearest = ours[np.rint(np.interp(theirs, ours, np.arange(len(ours)))).astype(int)]
     return ours, np.where(np.abs(nearest - theirs) < 0.5, nearest, theirs)
@@ -135,7 +140,7 @@ def check_match(star: Photometry, neighbor: Neighbor, chosen: Sequence[Neighbor]
             f"this neighbour is from {other.mission.name} {other.mission.season_key.lower()} {other.season}, "
             f"and the target from {target.mission.name} {kind} {target.season}. Use stars of the same {kind}"
         )
-    if abs(cadence_length(neighbor.time) / cadence_length(star.time) - 1) > 0.1:
+    if abs(cadence_length(neighbor.time) / star.step - 1) > 0.1:
         raise InputError("this neighbour has another cadence than the target. Use stars of the same cadence")
     coverage = 1 - np.mean(_uncovered(star, neighbor))
     if coverage < _LEAST_COVERAGE:
@@ -156,14 +161,14 @@ def _uncovered(star: Photometry, neighbor: Neighbor) -> Bools:
     ours, theirs = _keys(star, neighbor)
     ours, theirs = ours[good if good.any() else star.usable], np.sort(theirs)
     nearest = theirs[np.rint(np.interp(ours, theirs, np.arange(len(theirs)))).astype(int)]
-    far: Bools = np.abs(nearest - ours) > 3 * long_cadence_bin(star.time)
+    far: Bools = np.abs(nearest - ours) > 3 * star.bin
     return far
 
 
 def _note_gaps(star: Photometry, chosen: list[Neighbor]) -> list[Neighbor]:
     """The chosen stars, after a note on the target for each that misses over six hours of it."""
     for neighbor in chosen:
-        if (count := _uncovered(star, neighbor).sum()) > 12 * long_cadence_bin(star.time):
+        if (count := _uncovered(star, neighbor).sum()) > 12 * star.bin:
             star.notes.append(
                 f"the neighbour {neighbor.path.name} has no data at {count} of the target's cadences, "
                 "where the light curve may be noisier"
@@ -187,7 +192,7 @@ def choose(
         except InputError:
             return None
 
-    queue = ranked(star.target, long_cadence_bin(star.time) > 1, entries, seed)
+    queue = ranked(star.target, star.bin > 1, entries, seed)
     chosen: list[Neighbor] = []
     with ThreadPoolExecutor(_readers(star, threads)) as pool:
         while queue and len(chosen) < count:
@@ -219,6 +224,28 @@ def _readers(star: Photometry, threads: int) -> int:
     return threads if len(star.time) < 20_000 else 1
 
 
+class Regressors(NamedTuple):
+    """The neighbours as the fit takes them."""
+
+    vectors: Floats  # (n, all their pixels)
+    ids: list[int]  # 0 for a star that has none
+    paths: list[Path]
+
+
+def regressors(star: Photometry, chosen: Sequence[Neighbor], wanted: int, model: str, notes: list[str]) -> Regressors:
+    if model != "rPLD":
+        notes += _shortfall(star, len(chosen), wanted, model)
+    ids = [neighbor.target.id or 0 for neighbor in chosen]
+    return Regressors(vectors(star, chosen), ids, [neighbor.path for neighbor in chosen])
+
+
+def stored_regressors(record: Record | None) -> Regressors | None:
+    """Those that an EVEREST file holds, if any."""
+    return (
+        Regressors(record.neighbor_vectors, record.neighbors, []) if record and record.neighbor_vectors.size else None
+    )
+
+
 def vectors(star: Photometry, neighbors: Sequence[Neighbor]) -> Floats:
     """(n, all their pixels) The neighbours at the target's cadences, interpolated where they are flagged."""
     out = np.empty((len(star.time), sum(neighbor.fractions.shape[1] for neighbor in neighbors)))
@@ -229,7 +256,7 @@ def vectors(star: Photometry, neighbors: Sequence[Neighbor]) -> Floats:
         place = np.interp(ours, theirs, np.arange(len(theirs)))
         left = place.astype(int)
         block = out[:, first : first + neighbor.fractions.shape[1]]
-        block[:] = neighbor.fractions[rows[left]]
+        block[:] = neighbor.fractions.take(rows[left], axis=0)
         between = np.flatnonzero(place > left)
         right = neighbor.fractions[rows[left[between] + 1]]
         block[between] += (place - left)[between, None] * (right - block[between])
@@ -237,14 +264,16 @@ def vectors(star: Photometry, neighbors: Sequence[Neighbor]) -> Floats:
     return out
 
 
-def shortfall(star: Photometry, found: int, wanted: int, model: str) -> list[str]:
+def _shortfall(star: Photometry, found: int, wanted: int, model: str) -> list[str]:
     """The note for a star that got fewer neighbours than were asked for."""
     if found and found < wanted:
         return [f"only {found} of the {wanted} neighbours asked for were found, which may cost some precision"]
     if found:
         return []
+    if not wanted:
+        return ["no neighbours were asked for, so rPLD is run instead of nPLD"] if model == "nPLD" else []
     mission = star.target.mission
-    low, high = mission.preferred_magnitudes(long_cadence_bin(star.time) > 1)
+    low, high = mission.preferred_magnitudes(star.bin > 1)
     return [
         f"there are no neighbours, so {'rPLD is run instead of nPLD' if model == 'nPLD' else f'{model} runs without'}"
         f". For 10 to 20 % less noise, put the pixel files of ten stars of magnitude {low:g} to {high:g} from the "

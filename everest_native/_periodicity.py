@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ._missions import Mission
 from ._photometry import white_noise
 from ._timeline import cadence_length
 from ._types import Floats
 
 LOWEST_FREQUENCY = 0.25  # per day; the GP follows anything slower
-_THRUSTER_FREQUENCY = 1 / (12 * 0.0204336)  # a firing is considered every 12 long cadences
 _OVERSAMPLING = 4
 _MOST_GRID_POINTS = 1 << 20
 
@@ -27,8 +27,8 @@ class Peak:
 class Spectrum:
     """Amplitude spectra of series that share their times."""
 
-    def __init__(self, time: Floats) -> None:
-        step = cadence_length(time)
+    def __init__(self, time: Floats, step: float) -> None:
+        """`step` is the cadence in days, of which `time` may have any part."""
         self.span = float(time[-1] - time[0])
         if self.span < _MOST_GRID_POINTS * step:  # the mean step keeps late cadences on their grid points
             step = self.span / np.rint(np.diff(time) / step).sum()
@@ -63,28 +63,29 @@ def without_trend(time: Floats, series: Floats) -> Floats:
     return np.subtract(series, np.interp(time, np.bincount(bins, time) / counts, np.bincount(bins, series) / counts))
 
 
-def near_thruster_cycle(frequency: float) -> bool:
+def near_thruster_cycle(frequency: float, mission: Mission) -> bool:
     """The roll repeats at multiples of half the thruster frequency, as firings are often skipped."""
-    multiple = 2 * frequency / _THRUSTER_FREQUENCY
+    multiple = 2 * frequency * (mission.thruster_period or 0)
     return round(multiple) > 0 and abs(multiple - round(multiple)) < 0.03
 
 
-def stellar_period(time: Floats, flux: Floats, raw: Floats, least_contrast: float) -> Peak | None:
+def stellar_period(time: Floats, flux: Floats, raw: Floats, mission: Mission, least_contrast: float) -> Peak | None:
     """The star's strongest period, if its amplitude is over `least_contrast` times the noise of a cadence."""
     if len(time) < 100 or np.median(flux) <= 0:
         return None
     level = np.median(flux)
     series = without_trend(time, flux / level)
-    peak = Spectrum(time).strongest(series)
+    step = cadence_length(time)
+    peak = Spectrum(time, step).strongest(series)
     if peak is None or peak.significance < 8:
         return None
     # Second differences see part of the signal too: this much of a sine of that frequency.
-    seen = 4 * np.sin(np.pi * peak.frequency * cadence_length(time)) ** 2 / np.sqrt(12)
+    seen = 4 * np.sin(np.pi * peak.frequency * step) ** 2 / np.sqrt(12)
     noise = np.sqrt(max(float(white_noise(series)) ** 2 - (1.5 * seen * peak.amplitude) ** 2, 0))
     if peak.amplitude < least_contrast * noise:
         return None
     # The roll is irregular, and the fit removes more of it than it leaves: only a large, steady wave is the star's.
-    if near_thruster_cycle(peak.frequency):
+    if near_thruster_cycle(peak.frequency, mission):
         removed = np.std(without_trend(time, (raw - flux) / level))
         if peak.amplitude < max(removed, np.std(series)):  # the latter: under half of the variance
             return None

@@ -1,17 +1,18 @@
 """The aperture's pixels as time series: what the fit needs of one star, whatever its source."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
-from astropy.io import fits
 
 from ._errors import InputError
+from ._header import Header
 from ._limits import FEWEST_CADENCES
 from ._missions import bits
 from ._scene import percentiles, sample_rows
 from ._target import Target
-from ._timeline import Timeline
+from ._timeline import Timeline, cadence_length, cadences_per_bin, repeats
 from ._tpf import Headers
 from ._types import Bools, Floats, Ints
 
@@ -57,9 +58,19 @@ class Photometry:
     bad: Bools  # (n)
     missing: Bools  # (n)
     stamp: Stamp
-    headers: Headers = field(default_factory=lambda: Headers(fits.Header(), fits.Header(), fits.Header()))
+    headers: Headers = field(default_factory=lambda: Headers(Header(), Header(), Header()))
     notes: list[str] = field(default_factory=list)  # doubts about the input
     path: Path | None = None
+
+    @cached_property
+    def step(self) -> float:
+        """Days from one cadence to the next."""
+        return cadence_length(self.time)
+
+    @property
+    def bin(self) -> int:
+        """How many cadences make about half an hour: 1, unless the cadence is short."""
+        return cadences_per_bin(self.step)
 
     @property
     def usable(self) -> Bools:
@@ -71,22 +82,22 @@ class Photometry:
         return str(self.path) if self.path else self.target.name if self.target.id else "the given pixels"
 
 
-def flag_bad(quality: Ints, timeline: Timeline, target: Target, bitmask: int | None, notes: list[str]) -> Bools:
+def flag_bad(quality: Ints, time: Floats, target: Target, bitmask: int | None, notes: list[str]) -> Bools:
     """The cadences that the mission's flags, or their times, keep out of the fit."""
     mission = target.mission
     if bitmask is None:
         bitmask = mission.bad_bits
-        for number in range(1, 23):
-            share = np.mean(quality & bits(number) & mission.cosmic_ray_bits > 0)
+        for number in (n for n in range(1, 23) if bits(n) & mission.cosmic_ray_bits):
+            share = np.count_nonzero(quality & bits(number)) / len(quality)
             if share > 0.3:
                 bitmask &= ~bits(number)
                 notes.append(
                     f"the cosmic ray flag, QUALITY bit {number}, is set on {share:.0%} of the cadences, as in "
                     "large stamps. It is ignored, and hits in the aperture are clipped as outliers"
                 )
-    bad: Bools = (quality & bitmask > 0) | timeline.repeated
+    bad: Bools = (quality & bitmask > 0) | repeats(time)
     if target.season is not None and target.season in mission.unsettled_until:
-        bad |= timeline.time < mission.unsettled_until[target.season]
+        bad |= time < mission.unsettled_until[target.season]
     return bad
 
 

@@ -6,13 +6,14 @@ from dataclasses import dataclass
 from ._errors import InputError
 from ._missions import K2, TESS
 
-# Names in lower case, without spaces, punctuation and units. Of several in one table, the earliest is used.
+# Names in lower case, without spaces, punctuation and units. Of several in one table, the earliest is used, so
+# "id" and "epoch", which may be running numbers, come late.
 # Those with "pl", "koi" or "name" are the NASA Exoplanet Archive's.
 _NAMES = {
-    "ID": "epichostname epicname epic epicid epicnumber epicno epiccandname kepid kic kicid keplerid id starid "
-    "targetid objectid tid tic ticid star target object host hostname name plname",
-    "t0": "t0 pltranmid koitime0bk koitime0 tc tmid epoch transitepoch transitmidpoint midtransit midtransittime "
-    "transittime epochtime",
+    "ID": "epichostname epicname epic epicid epicnumber epicno epiccandname kepid kic kicid keplerid tid tic ticid "
+    "starid targetid objectid id star target object host hostname name plname",
+    "t0": "t0 pltranmid koitime0bk koitime0 tc tmid transitepoch transitmidpoint midtransit midtransittime "
+    "transittime epochtime epoch",
     "period": "period plorbper koiperiod orbitalperiod porb per p",
     "duration": "duration pltrandur pltrandurh koiduration transitduration t14 tdur dur",
 }

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ._errors import InputError, naming
-from ._missions import K2
 from ._planet_columns import ROLES, Layout, find_roles, is_unit_row, make_layout
 from ._planets import check_ephemeris
 from ._table_text import SEPARATORS, Numbers, is_comment, read_lines, split_rows
@@ -40,8 +39,8 @@ class _Entry:
 def read_planet_table(path: PathLike, notes: list[str] | None = None) -> dict[int, list[Ephemeris]]:
     """The (t0, period, duration) in days of each star's planets, by catalogue number.
 
-    t0 is as given: a full BJD, or in the mission's system. Only if the header names another offset is that
-    added. `notes` gets what was assumed or left out.
+    t0 is as given: a full BJD, or in the mission's system. If the header names an offset, it is added.
+    `notes` gets what was assumed or left out.
     """
     found: list[str] = []
     with naming(path):
@@ -97,6 +96,11 @@ def _below_header(lines: list[str], index: int, header: list[str], separator: st
     rows = [(line, cells) for line, cells in split_rows(lines, separator, index + 1) if cells != header]
     unit_row = rows.pop(0)[1] if rows and is_unit_row(rows[0][1]) else []
     with naming(f"line {index + 1}"):
+        if separator == " " and unit_row and len(unit_row) != len(header):
+            raise InputError(
+                "the row of units below has fewer or more words than there are columns, so it is unclear which is "
+                "whose. Put them in the names, as in duration_hours"
+            )
         return make_layout(header, unit_row, lines[:index]), rows
 
 
@@ -118,7 +122,7 @@ def _entries(layout: Layout, rows: Rows, notes: list[str]) -> list[_Entry]:
                 )
             cells = cells + [""] * (layout.width - len(cells))
             star = _star(cells[layout.star], layout, catalogues)
-            t0, period, duration = _days(cells, layout, numbers, "TIC" in catalogues)
+            t0, period, duration = _days(cells, layout, numbers)
             name = cells[layout.planet] if layout.archive and layout.planet is not None else ""
             default = layout.default is not None and cells[layout.default] in ("1", "1.0")
             entries.append(_Entry(line, star, t0, period, duration, name or f"line {line}", default))
@@ -155,13 +159,13 @@ def _star(text: str, layout: Layout, catalogues: set[str]) -> int | None:
     raise InputError(f"the ID is {text!r}, but must be a catalogue number, such as 211562654 or EPIC 211562654")
 
 
-def _days(cells: list[str], layout: Layout, numbers: Numbers, tic: bool) -> list[float | None]:
+def _days(cells: list[str], layout: Layout, numbers: Numbers) -> list[float | None]:
     """t0, period and duration."""
     t0, period, duration = (
         None if layout.archive and cells[column].lower() in _BLANKS else numbers.read(role, cells[column])
         for role, column in zip(ROLES[1:], layout.values, strict=True)
     )
-    if t0 is not None and t0 < FULL_JULIAN_DATE and (tic or layout.offset != K2.time_offset):
+    if t0 is not None and t0 < FULL_JULIAN_DATE:
         t0 += layout.offset
     if duration is not None and duration >= 1 and layout.duration_per_day is None:
         raise InputError(

@@ -31,6 +31,12 @@ class Planet(NamedTuple):
     def covers(self, time: Floats) -> Bools:
         return np.abs(self.offsets(time)) < self.duration / 2
 
+    def resembles(self, other: "Planet", time: Floats) -> bool:
+        """Whether both describe the same transits: one period is a multiple of the other, and they mostly overlap."""
+        ratio = max(self.period, other.period) / min(self.period, other.period)
+        ours, theirs = self.covers(time), other.covers(time)
+        return abs(ratio - round(ratio)) < 0.01 and bool(2 * np.sum(ours & theirs) >= min(ours.sum(), theirs.sum()))
+
 
 @dataclass(frozen=True)
 class FittedTransit:

@@ -7,10 +7,11 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-from astropy.io import fits
 
+from ._aperture import catalogue_contamination
 from ._errors import InputError
-from ._fits import Columns, Reader, number, value, whole
+from ._fits import Columns, Reader
+from ._header import Header, number, value, whole
 from ._limits import check_aperture_pixels, check_cadences
 from ._photometry import BAD_BIT, MISSION_BITS, NAN_BIT, OUTLIER_BIT, TRANSIT_BIT, Photometry, Source, Stamp
 from ._planets import FittedTransit, Planet
@@ -28,7 +29,7 @@ _NEEDED = ["TIME", "CADN", "FLUX", "FRAW_ERR", "QUALITY"]
 _DAMAGED = "so the file is damaged or incomplete. Download or write it again"
 
 
-def read_record(reader: Reader, primary: fits.Header) -> Record:
+def read_record(reader: Reader, primary: Header) -> Record:
     """`reader` stands at the ARRAYS table."""
     version = whole(primary, FORMAT_KEY) or 0
     if version > FORMAT_VERSION:
@@ -98,7 +99,7 @@ def _series(item: Callable[[int], Any]) -> Iterator[Any]:
     return itertools.takewhile(lambda found: found is not None, map(item, itertools.count(1)))
 
 
-def _numbers(header: fits.Header, prefix: str, *suffixes: str) -> Iterator[list[float]]:
+def _numbers(header: Header, prefix: str, *suffixes: str) -> Iterator[list[float]]:
     """The values of keywords such as P01T0, P01PER, P02T0, P02PER, in groups."""
 
     def group(i: int) -> list[float] | None:
@@ -108,14 +109,14 @@ def _numbers(header: fits.Header, prefix: str, *suffixes: str) -> Iterator[list[
     return _series(group)
 
 
-def _texts(header: fits.Header, prefix: str) -> list[str]:
+def _texts(header: Header, prefix: str) -> list[str]:
     try:
         return [str(json.loads(text)) for text in _series(lambda i: value(header, f"{prefix}{i:02d}"))]
     except (TypeError, ValueError):
         raise InputError(f"a {prefix} keyword is unreadable, {_DAMAGED}") from None
 
 
-def _hyperparameters(header: fits.Header, count: int, arrays: Columns) -> dict[str, Any]:
+def _hyperparameters(header: Header, count: int, arrays: Columns) -> dict[str, Any]:
     # The original's short cadence files may end with a breakpoint beyond the last row.
     breakpoints = np.array([min(int(row), count - 1) for (row,) in _numbers(header, "BRKPT", "")])
     orders = [f"{order:02d}" for order in range(1, min(whole(header, "PLDORDER") or 3, 99) + 1)]
@@ -139,7 +140,7 @@ def _hyperparameters(header: fits.Header, count: int, arrays: Columns) -> dict[s
     }
 
 
-def _read_figures(record: Record, header: fits.Header, curves: Floats | None) -> None:
+def _read_figures(record: Record, header: Header, curves: Floats | None) -> None:
     for name, key in {"cdpp": "CDPP", "cdppr": "CDPPR", "cdppv": "CDPPV", "depth_kept": "DEPTHKPT"}.items():
         found = number(header, key)
         setattr(record, name, math.nan if found is None else found)
@@ -174,7 +175,7 @@ def _cbvs(arrays: Columns) -> Floats | None:
     return np.column_stack(columns + [np.zeros(len(columns[0]))] * (MOST_CBVS - len(columns)))
 
 
-def _read_stamp(reader: Reader, header: fits.Header, whole_file: bool) -> tuple[Stamp, fits.Header]:
+def _read_stamp(reader: Reader, header: Header, whole_file: bool) -> tuple[Stamp, Header]:
     aperture_header = reader.next_header()
     aperture = None if aperture_header is None else reader.image()
     if aperture is None or aperture_header is None or aperture.ndim != 2:
@@ -197,19 +198,12 @@ def _read_stamp(reader: Reader, header: fits.Header, whole_file: bool) -> tuple[
         stack = np.array([frames[name].reshape(aperture.shape) for name in names], dtype=float)
         stamp.frames = stack if np.isfinite(stack).any() else None
     stamp.nearby = tuple(
-        Source(y - np.nan_to_num(y0), x - np.nan_to_num(x0), None if math.isnan(m) else m, int(id_) or None)
+        Source(
+            y if math.isnan(y0) else y - y0,
+            x if math.isnan(x0) else x - x0,
+            None if math.isnan(m) else m,
+            int(id_) or None,
+        )
         for id_, x, y, m, x0, y0 in _numbers(header, "NRBY", "ID", "X", "Y", "M", "X0", "Y0")
     )
     return stamp, aperture_header
-
-
-def catalogue_contamination(stamp: Stamp, target: Target) -> float:
-    """The brightest listed source in or touching the aperture, over the target."""
-    rows, columns = np.nonzero(stamp.aperture)
-    ratios = [
-        10 ** (0.4 * min(target.magnitude - source.magnitude, 50))
-        for source in stamp.nearby
-        if source.id not in (None, target.id) and source.magnitude is not None and target.magnitude is not None
-        if np.any(np.hypot(rows - source.row, columns - source.column) <= 1)
-    ]
-    return max(ratios, default=0.0)

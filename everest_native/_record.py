@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ._photometry import Photometry
+from ._photometry import BAD_BIT, NAN_BIT, OUTLIER_BIT, TRANSIT_BIT, Photometry
 from ._planets import FittedTransit, Planet
 from ._types import Floats, Ints
 
@@ -69,3 +69,11 @@ class Record:
     seed: int = 0
     warnings: list[str] = field(default_factory=list)
     inputs: list[Path] = field(default_factory=list)  # the files read, which write() must spare; not stored
+
+
+def full_quality(record: Record) -> Ints:
+    quality = record.photometry.quality.astype(np.int32)
+    masks = (record.badmask, record.nanmask, record.outmask, record.transitmask)
+    for rows, bit in zip(masks, (BAD_BIT, NAN_BIT, OUTLIER_BIT, TRANSIT_BIT), strict=True):
+        quality[rows] |= bit
+    return quality

@@ -5,16 +5,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
 
-import numpy as np
-
 from ._aperture import aperture_kind, custom
 from ._errors import InputError, naming
 from ._extract import extract
-from ._fits import as_path, open_fits, value
+from ._fits import as_path, open_fits
+from ._header import value
 from ._photometry import Photometry, check_usable, flag_bad
 from ._read_result import FORMAT_KEY, read_record
 from ._record import Record
-from ._timeline import make_timeline
 from ._tpf import PixelFile, from_hdus, read_pixel_file
 
 
@@ -48,7 +46,7 @@ def open_record(path: Path) -> Record:
     with naming(path):
         record = read(path)
         if not isinstance(record, Record):
-            raise InputError("this is a target pixel file, not yet de-trended. Pass it to detrend()")
+            raise InputError("this is a target pixel file, not yet de-trended. De-trend it first")
     record.photometry.path = path
     record.inputs = [path.resolve()]
     return record
@@ -85,17 +83,12 @@ def load(source: Any, aperture: Any = "auto", quality_bitmask: int | None = None
         return replace(_reflag(contents.photometry, quality_bitmask), path=path), contents
 
 
-def load_photometry(path: Path) -> Photometry:
-    return load(path)[0]
-
-
 def _reflag(star: Photometry, quality_bitmask: int | None) -> Photometry:
     """Flags for a new fit. The original's bit 23 also covers 10-sigma points, deep eclipses among them."""
     if FORMAT_KEY in star.headers.primary and quality_bitmask is None:
         return star
     notes = list(star.notes)
-    timeline = make_timeline(star.time, star.cadn, star.target.mission, [])
-    bad = flag_bad(star.quality, timeline, star.target, quality_bitmask, notes) & ~star.missing
-    bad |= ~star.missing & ~(np.nan_to_num(star.flux_err) > 0)
+    bad = flag_bad(star.quality, star.time, star.target, quality_bitmask, notes) & ~star.missing
+    bad |= ~star.missing & ~(star.flux_err > 0)
     check_usable(~(bad | star.missing))
     return replace(star, bad=bad, notes=notes)

@@ -14,15 +14,16 @@ from ._fit import recompute, thread_count
 from ._fits import as_path
 from ._ids import epic_number
 from ._planets import FittedTransit, Planet, check_room, make_planet
-from ._record import MOST_CBVS, Record
+from ._record import MOST_CBVS, Record, full_quality
 from ._sources import open_record
 from ._types import Bools, Floats, Ints, PathLike
-from ._write_result import full_quality, write_record
+from ._write_result import write_record
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 T = TypeVar("T")
+_OUTDATED = "masks or parameters were changed after the flux was computed, which does not show them. Call compute()"
 
 
 class _Stored(Generic[T]):
@@ -42,6 +43,25 @@ class _Stored(Generic[T]):
         if not self._settable:
             raise AttributeError(f"{self._name} is a result and cannot be set")
         setattr(star._record, self._name, value)
+        star._note([_OUTDATED])
+
+
+class _Mask(_Stored[Ints]):
+    """Row numbers, which may also be given as True or False for each row."""
+
+    def __init__(self, doc: str) -> None:
+        super().__init__(doc, settable=True)
+
+    def __set__(self, star: "Everest", value: Any) -> None:
+        rows = np.asarray(value)
+        if rows.dtype == bool and rows.shape == star.time.shape:
+            rows = np.flatnonzero(rows)
+        if rows.ndim != 1 or (rows.size and rows.dtype.kind not in "iuf"):
+            raise InputError(f"{self._name} must hold row numbers, or True or False for each of {len(star.time)} rows")
+        super().__set__(star, rows.astype(int))
+        if self._name == "transitmask":
+            masked = np.isin(np.arange(len(star.time)), rows)
+            star._record.planets = [planet for planet in star.planets if masked[planet.covers(star.time)].all()]
 
 
 class Everest:
@@ -56,10 +76,10 @@ class Everest:
     flux = _Stored[Floats]("The de-trended flux. NaN at `nanmask`, and finite everywhere else.")
     fcor = _Stored[Floats]("`flux` corrected by `cbv_num` co-trending basis vectors; equal to it without any.")
     cbv = _Stored[Floats | None]("(rows, 5) The campaign's co-trending basis vectors, or None.")
-    badmask = _Stored[Ints]("Rows that the mission flagged.", settable=True)
-    nanmask = _Stored[Ints]("Rows without data.", settable=True)
-    outmask = _Stored[Ints]("Rows clipped as outliers. Flares and eclipses are among them.", settable=True)
-    transitmask = _Stored[Ints]("Rows masked as transits.", settable=True)
+    badmask = _Mask("Rows that the mission flagged.")
+    nanmask = _Mask("Rows without data.")
+    outmask = _Mask("Rows clipped as outliers. Flares and eclipses are among them.")
+    transitmask = _Mask("Rows masked as transits.")
     cdpp = _Stored[float]("The paper's proxy 6-hour precision of `flux`.")
     cdppr = _Stored[float]("The same of `fraw`.")
     cdppv = _Stored[float]("The scatter of held-out data in cross-validation, scaled to 6 hours.")
@@ -153,9 +173,10 @@ class Everest:
         with naming(record.photometry.label):
             planet = make_planet((t0, period, duration), record.photometry.target.mission, self.time, notes)
             masked = planet.covers(self.time)
-            masked[np.asarray(self.transitmask, int)] = True
+            masked[self.transitmask] = True
             check_room(record.photometry.usable, masked)
-        record.transitmask = np.flatnonzero(masked)
+        if not np.array_equal(self.transitmask, np.flatnonzero(masked)):
+            self.transitmask = masked
         if planet not in record.planets:
             record.planets.append(planet)
         warn(self._note(notes), record.photometry.label)
@@ -164,7 +185,7 @@ class Everest:
         """Solve for the model again, with the stored hyperparameters and the present masks."""
         with naming(self._record.photometry.label):
             notes = recompute(self._record, self._threads)
-        warn(self._note(notes), self._record.photometry.label)
+        warn(self._computed(notes), self._record.photometry.label)
 
     def fit_transit(
         self,
@@ -177,7 +198,8 @@ class Everest:
     ) -> FittedTransit:
         """Solve for a transit's depth together with the PLD weights, and update `flux`.
 
-        The transit stays in `flux` at its full depth, and later calls of `compute` fit it again.
+        The transit stays in `flux` at its full depth, and later calls of `compute` fit it again. It takes
+        the place of an earlier fit of the same transits, as when the ephemeris is refined.
         `duration` runs from first to fourth contact; `limb_darkening` is quadratic. The result has
         `depth`, at mid-transit as a fraction of the median flux, and `depth_err`.
         """
@@ -189,7 +211,7 @@ class Everest:
             if darkening.shape != (2,):
                 raise InputError(f"limb_darkening is {limb_darkening!r}, but must be two numbers")
             transit = FittedTransit(planet, float(impact), (float(darkening[0]), float(darkening[1])), depth=1e-3)
-            others = [other for other in self.transits if other.planet != planet]
+            others = [other for other in self.transits if not other.planet.resembles(planet, self.time)]
             trial = replace(self._record, transits=[*others, transit])  # an error leaves this star as it was
             for _ in range(6):  # the depth sets the planet's size, and so the shape
                 before = trial.transits[-1].depth
@@ -197,7 +219,7 @@ class Everest:
                 if abs(trial.transits[-1].depth - before) < 1e-4 * trial.transits[-1].depth_err:
                     break
         self._record = trial
-        warn(self._note(notes + doubts), star.label)
+        warn(self._computed(notes + doubts), star.label)
         return trial.transits[-1]
 
     def write(self, path: PathLike) -> Path:
@@ -206,6 +228,7 @@ class Everest:
         An earlier result at `path` is replaced, but never an input of this star or other FITS data.
         """
         write_record(self._record, as_path(path))
+        warn([_OUTDATED] if _OUTDATED in self.warnings else [], self._record.photometry.label)
         return as_path(path)
 
     def to_lightkurve(self) -> Any:
@@ -258,6 +281,10 @@ class Everest:
 
         write_dvs(self._record, as_path(path))
         return as_path(path)
+
+    def _computed(self, notes: list[str]) -> list[str]:
+        self._record.warnings = [note for note in self.warnings if note != _OUTDATED]
+        return self._note(notes)
 
     def _note(self, notes: list[str]) -> list[str]:
         self._record.warnings += [note for note in notes if note not in self._record.warnings]

@@ -12,7 +12,9 @@ import numpy as np
 from scipy.interpolate import BSpline
 from scipy.linalg import solve
 
+from ._missions import Mission
 from ._periodicity import Spectrum, near_thruster_cycle
+from ._timeline import cadence_length
 from ._types import Bools, Floats, Ints
 
 _MOST_HARMONICS = 40
@@ -80,9 +82,10 @@ def _fundamental(time: Floats, y: Floats, frequency: float, spectrum: Spectrum) 
 class _Star:
     """The model at every cadence, fitted to the rows `use`."""
 
-    def __init__(self, time: Floats, y: Floats, use: Ints, frequency: float) -> None:
+    def __init__(self, time: Floats, y: Floats, use: Ints, frequency: float, mission: Mission) -> None:
+        self.mission = mission
         self.time, self.y, self.use = time - time.mean(), y[use], use
-        self.spectrum = Spectrum(self.time[use])
+        self.spectrum = Spectrum(self.time[use], cadence_length(time))
         self.frequency = _fundamental(self.time[use], self.y, frequency, self.spectrum)
         self.splines = _splines(self.time, max(2.5, 4 / self.frequency))
         self.phase = 2 * np.pi * self.frequency * self.time
@@ -146,19 +149,21 @@ class _Star:
                 break
             order = peak.frequency / self.frequency
             sideband = apart and abs(order - round(order)) * self.frequency < 0.15
-            roll = near_thruster_cycle(peak.frequency) and peak.amplitude < 0.1 * np.std(self.y)
+            roll = near_thruster_cycle(peak.frequency, self.mission) and peak.amplitude < 0.1 * np.std(self.y)
             if not (sideband or roll):
                 tones.append(peak.frequency)
             residual = _fit([_waves(2 * np.pi * peak.frequency * time[:, None])], residual)[1]
         self.tones = np.array(tones)
 
 
-def stellar_terms(time: Floats, flux: Floats, good: Bools, frequency: float) -> StellarTerms:
+def stellar_terms(time: Floats, flux: Floats, good: Bools, frequency: float, mission: Mission) -> StellarTerms:
     """For a star whose de-trended `flux` has its highest peak near `frequency`, per day."""
     level = np.median(flux[good])
     y = np.log(np.fmax(flux / level, 0.01)) if np.percentile(flux[good], 1) > 0.05 * level else flux / level - 1
     use = np.flatnonzero(good)
-    star = _Star(time, y, use[:: -(-len(use) // _MOST_ROWS)], frequency)
+    if len(use) > _MOST_ROWS:  # at random, since every n-th row would turn fast modes into slow aliases
+        use = np.sort(np.random.default_rng(0).choice(use, _MOST_ROWS, replace=False))
+    star = _Star(time, y, use, frequency, mission)
 
     harmonics, sines = star.harmonics(), star.sines()
     wave, slope = star.shape(harmonics)

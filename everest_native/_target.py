@@ -2,10 +2,9 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 from ._errors import InputError
-from ._fits import number, value, whole
+from ._header import AnyHeader, number, value, whole
 from ._missions import K2, KEPLER, MISSIONS, TESS, Mission
 
 
@@ -21,8 +20,7 @@ class Target:
     position: tuple[float, float] | None = None  # RA and Dec in degrees
 
     @classmethod
-    def from_header(cls, header: Any) -> "Target":
-        """`header` is an astropy header, or the mapping that `peek` returns."""
+    def from_header(cls, header: AnyHeader) -> "Target":
         mission = _mission(header)
         ra, dec = number(header, "RA_OBJ"), number(header, "DEC_OBJ")
         mode = str(value(header, "OBSMODE")).lower().split(" ")[0]
@@ -63,7 +61,7 @@ class Target:
         return False
 
 
-def _mission(header: Any) -> Mission:
+def _mission(header: AnyHeader) -> Mission:
     named, telescope = (str(value(header, key)).strip().lower() for key in ("MISSION", "TELESCOP"))
     if named in MISSIONS:
         return MISSIONS[named]

@@ -18,12 +18,8 @@ class Timeline:
     cadn: Ints  # (n) the mission's cadence numbers, or row numbers where the file has none
     numbered: bool  # whether they are the mission's
     undated: Bools  # (n) the time was missing and is interpolated
-    repeated: Bools  # (n) the time equals that of the row before
-    order: Ints | slice  # sorts the input's rows
 
-    @property
-    def step(self) -> float:
-        return cadence_length(self.time)
+    order: Ints | slice  # sorts the input's rows
 
 
 def cadence_length(time: Floats) -> float:
@@ -32,9 +28,9 @@ def cadence_length(time: Floats) -> float:
     return float(np.median(steps[steps > 0]))
 
 
-def long_cadence_bin(time: Floats) -> int:
-    """How many cadences make about half an hour."""
-    return max(1, round(LONG_CADENCE / cadence_length(time)))
+def cadences_per_bin(step: float) -> int:
+    """How many cadences of this length make about half an hour."""
+    return max(1, round(LONG_CADENCE / step))
 
 
 def make_timeline(
@@ -45,13 +41,13 @@ def make_timeline(
     undated = ~(np.abs(time) < 1e8)
     if np.count_nonzero(time[~undated] > 100) > len(time) / 2 and np.all(time[~undated & (time != 0)] > 50):
         undated |= time == 0  # some pipelines write 0 for no time
-    if len(np.unique(time[~undated])) < FEWEST_CADENCES:
+    if _distinct(dated := np.sort(time[~undated])) < FEWEST_CADENCES:
         raise InputError(
             f"too few cadences have a time of their own: at least {FEWEST_CADENCES} are needed. Check TIME"
         )
-    if not 1e-6 < (step := cadence_length(np.sort(time[~undated]))) < 10:
+    if not 1e-6 < (step := cadence_length(dated)) < 10:
         raise InputError(f"the cadences are {step:.3g} days apart, so TIME is damaged or not in days. Check TIME")
-    middle = np.median(time[~undated])
+    middle = dated[len(dated) // 2]
     if middle > FULL_JULIAN_DATE:
         time -= mission.time_offset
     elif offset and offset > FULL_JULIAN_DATE - 1 and offset != mission.time_offset:
@@ -63,7 +59,7 @@ def make_timeline(
             "They are taken as days and left as they are, so the result's absolute dates are wrong"
         )
 
-    counted = cadn is not None and len(np.unique(cadn)) > len(time) / 10
+    counted = cadn is not None and _distinct(np.sort(cadn)) > len(time) / 10
     counter = np.asarray(cadn, dtype=np.int64) if counted else np.arange(len(time))
     # Tools that have no cadence numbers write zeros, or count their own rows.
     numbered = counted and bool(counter[~undated].min() > 1)
@@ -79,10 +75,18 @@ def make_timeline(
         time, undated = time[order], undated[order]
         counter = counter[order] if counted else counter
         notes.append("the rows were not in order of time, and the result has them sorted")
-    repeated = np.r_[False, np.diff(time) == 0] & ~undated
-    if repeated.any():
-        notes.append(f"{repeated.sum()} rows repeat the time of another, and are flagged as bad")
-    return Timeline(time, counter, numbered, undated, repeated, order)
+    if repeated := np.sum(repeats(time) & ~undated):
+        notes.append(f"{repeated} rows repeat the time of another, and are flagged as bad")
+    return Timeline(time, counter, numbered, undated, order)
+
+
+def repeats(time: Floats) -> Bools:
+    """Which of the ascending times equal the one before."""
+    return np.concatenate([[False], time[1:] == time[:-1]])
+
+
+def _distinct(ascending: Floats | Ints) -> int:
+    return len(ascending) - int(np.count_nonzero(ascending[1:] == ascending[:-1]))
 
 
 def _extend(at: Ints, known: Ints, time: Floats) -> Floats:

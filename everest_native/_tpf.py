@@ -8,7 +8,8 @@ import numpy as np
 from astropy.io import fits
 
 from ._errors import InputError
-from ._fits import Columns, Reader, number, value
+from ._fits import Columns, Reader
+from ._header import AnyHeader, Header, as_astropy, number, value
 from ._limits import MOST_STAMP_PIXELS, check_aperture_pixels, check_cadences, check_limit
 from ._types import Bools, Floats, Ints
 
@@ -19,9 +20,9 @@ _IDENTITY = ("TELESCOP", "KEPLERID", "TICID", "RA_OBJ", "DEC_OBJ")  # in the tab
 class Headers:
     """The mission's headers, whose keywords a result carries on."""
 
-    primary: fits.Header
-    table: fits.Header
-    aperture: fits.Header
+    primary: AnyHeader
+    table: AnyHeader
+    aperture: AnyHeader
 
 
 @dataclass
@@ -40,14 +41,14 @@ class PixelFile:
     notes: list[str]
 
 
-def read_pixel_file(reader: Reader, primary: fits.Header, whole_stamp: bool) -> PixelFile:
+def read_pixel_file(reader: Reader, primary: Header, whole_stamp: bool) -> PixelFile:
     """`reader` stands at the table of pixels. `whole_stamp` says that all of them will be the aperture."""
     table, shapes = reader.header, reader.column_shapes()
     columns = reader.table(_wanted(reader.shape[0], shapes, whole_stamp))
     aperture_header = reader.next_header()
     mask = None if aperture_header is None else reader.image()
     reader.finish()
-    return _pixel_file(Headers(primary, table, aperture_header or fits.Header()), columns, mask)
+    return _pixel_file(Headers(primary, table, aperture_header or Header()), columns, mask)
 
 
 def from_hdus(hdus: Any, whole_stamp: bool) -> PixelFile:
@@ -78,7 +79,8 @@ def _pixel_file(headers: Headers, columns: Columns, mask: Any) -> PixelFile:
     primary, table = headers.primary, headers.table
     for key in _IDENTITY:  # astropy's Table.write keeps only the table's header
         if key not in primary and value(table, key) is not None:
-            primary.append(table.cards[key])
+            primary = headers.primary = as_astropy(primary)
+            primary.append(as_astropy(table).cards[key])
 
     shape = columns["FLUX"].shape[1:]
     if len(shape) != 2:  # the TDIM keyword was lost

@@ -14,13 +14,12 @@ from astropy.io import fits
 
 from ._atomic import replacing
 from ._errors import InputError
-from ._fits import number, peek, value
+from ._fits import peek
 from ._fits_writer import Column, Entry, image_hdu, make_header, primary_hdu, table_hdu
-from ._photometry import BAD_BIT, NAN_BIT, OUTLIER_BIT, TRANSIT_BIT
+from ._header import AnyHeader, comment, number, value
 from ._read_result import FORMAT_KEY, FORMAT_VERSION
-from ._record import Record
-from ._timeline import long_cadence_bin
-from ._types import Floats, Ints
+from ._record import Record, full_quality
+from ._types import Floats
 from ._version import __version__
 
 # The mission's keywords that stay true of the result.
@@ -33,15 +32,6 @@ _TIMING = (
     "READTIME FRAMETIM NUM_FRM TIMEDEL DATE-OBS DATE-END BACKAPP DEADAPP VIGNAPP GAIN READNOIS NREADOUT CROWDSAP"
 )
 _WCS = re.compile(r"WCS(AXES|NAME)P?|(CTYPE|CRPIX|CRVAL|CUNIT|CDELT)[12]P?|(PC|CD)[12]_[12]|RADESYS|EQUINOX")
-
-
-def full_quality(record: Record) -> Ints:
-    quality = record.photometry.quality.astype(np.int32)
-    masks = (record.badmask, record.nanmask, record.outmask, record.transitmask)
-    for rows, bit in zip(masks, (BAD_BIT, NAN_BIT, OUTLIER_BIT, TRANSIT_BIT), strict=True):
-        if len(rows):
-            quality[np.asarray(rows)] |= bit
-    return quality
 
 
 def check_replaceable(path: Path, inputs: list[Path]) -> None:
@@ -77,13 +67,13 @@ def write_record(record: Record, path: Path) -> None:
             stream.writelines(pieces)
 
 
-def _copied(source: fits.Header, keys: list[str]) -> Iterator[Entry]:
+def _copied(source: AnyHeader, keys: list[str]) -> Iterator[Entry]:
     for key in keys:
         content = value(source, key)
         if isinstance(content, str):
             yield key, re.sub(r"[^ -~]", "?", content), ""
         elif isinstance(content, bool | int | float):
-            yield key, content, re.sub(r"[^ -~]", "?", source.comments[key])
+            yield key, content, re.sub(r"[^ -~]", "?", comment(source, key))
 
 
 def _primary_header(record: Record) -> fits.Header:
@@ -162,7 +152,7 @@ def _array_keywords(record: Record) -> Iterator[Entry]:
 def _hyperparameters(record: Record) -> Iterator[Entry]:
     lam = np.asarray(record.lam, float)
     yield "PLDORDER", lam.shape[1], "highest PLD order"
-    yield "BPAD", 300 if long_cadence_bin(record.photometry.time) > 1 else 100, "cadences fitted beyond each break"
+    yield "BPAD", 300 if record.photometry.bin > 1 else 100, "cadences fitted beyond each break"
     yield "BLEND", record.blend_joins, "segments are joined over their overlap"
     yield "DIPSCALE", record.scale_in_dips, "the model is dimmed in deep eclipses"
     yield "KERNEL", "Basic", "Matern-3/2"
@@ -184,8 +174,8 @@ def _hyperparameters(record: Record) -> Iterator[Entry]:
 def _numbered(prefix: str, comments: dict[str, str], groups: Any) -> Iterator[Entry]:
     """Keywords such as P01T0, P01PER, P02T0, P02PER: one for each suffix in each group of values."""
     for i, group in enumerate(groups, 1):
-        for (suffix, comment), content in zip(comments.items(), group, strict=True):
-            yield f"{prefix}{i:02d}{suffix}", content, comment
+        for (suffix, remark), content in zip(comments.items(), group, strict=True):
+            yield f"{prefix}{i:02d}{suffix}", content, remark
 
 
 def _light_curve(record: Record) -> list[Column]:

@@ -50,7 +50,7 @@ def rich_stars(folder):
 def plain(value):
     """As JSON holds it, with NaN as None so that it compares equal."""
     if dataclasses.is_dataclass(value):
-        return {name: plain(item) for name, item in vars(value).items()}
+        return {field.name: plain(getattr(value, field.name)) for field in dataclasses.fields(value)}
     if isinstance(value, np.ndarray | np.generic):
         return plain(value.tolist())
     if isinstance(value, list | tuple):

@@ -12,6 +12,7 @@ from astropy.wcs import WCS
 from tpf_edits import BRIEF, FIELD, Tpf, depth_kept, measure, run, said, scatter
 
 import everest_native as everest
+from everest_native._header import as_astropy
 from everest_native._sim import Companion, Star, signals
 from everest_native._sources import load, read
 from everest_native._tpf import catalogue_position
@@ -83,7 +84,8 @@ def test_the_wcs_finds_a_target_far_from_the_middle(measure):
 @pytest.mark.parametrize("name", ["211956421", "221312395", "006922244", "astrocut"])
 def test_position_agrees_with_astropy(real, name):
     file = read(real(name))
-    wcs = WCS(file.headers.aperture, fix=False)
+    file.headers.primary = as_astropy(file.headers.primary)  # which can be edited
+    wcs = WCS(as_astropy(file.headers.aperture), fix=False)
     for column, row in [(0.3, 3.9), (3.2, 0.0)]:
         sky = wcs.wcs_pix2world([[column, row]], 0)[0]
         file.headers.primary["RA_OBJ"], file.headers.primary["DEC_OBJ"] = sky

@@ -99,6 +99,17 @@ def test_the_error_lists_the_campaigns(epic, options, message):
         everest.fetch(epic, **options)
 
 
+def test_a_passing_404_does_not_hide_a_half_for_ever(archive, monkeypatch):
+    archive.faults["c112"] = [404]
+    (first,) = everest.fetch(HALVED, campaign=11)
+    assert "c111" in first.name
+    with monkeypatch.context() as offline:
+        unplug(offline)
+        assert everest.fetch(HALVED, campaign=11) == [first]
+    with pytest.raises(everest.InputError, match="campaigns 111, 112. Choose one"):
+        everest.fetch(HALVED, campaign=11)
+
+
 def test_the_portal_is_polled_and_every_page_is_read(archive):
     archive.page_size, archive.polls = 1, 2
     with pytest.raises(everest.InputError, match="campaigns 0, 5, 16"):
@@ -113,7 +124,7 @@ def test_the_portal_is_polled_and_every_page_is_read(archive):
         ({"targets": ONE, "module": 22}, "either EPIC numbers, or"),
         ({"targets": [ONE, "K2-3"]}, "'K2-3' is neither"),
         ({"targets": 1.5}, "1.5 is neither"),
-        ({"targets": Path("none.txt")}, "none.txt: the list cannot be read"),
+        ({"targets": Path("none.txt")}, "none.txt: it cannot be read"),
         ({"targets": ONE, "campaign": 20}, "campaign is 20, but .* 0 to 19"),
         ({"targets": ONE, "campaign": True}, "campaign is True"),
         ({"targets": ONE, "cadence": "fast"}, "'long' or 'short'"),

@@ -104,3 +104,13 @@ def test_no_module_imports_itself_in_a_circle():
                     graph[name] |= set([place for place in places if place in modules][:1])
     graph[("_native",)].clear()  # it names the compiled core through the package
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(modules)
+
+
+def test_a_count_of_neighbours_may_come_before_the_file(field_files, tmp_path):
+    assert main(["detrend", "--pld-order", "1", "--neighbors", "2", str(field_files[0]), "-o", str(tmp_path)]) == 0
+    assert len(everest.Everest(next(tmp_path.iterdir())).neighbors) == 2
+
+
+def test_an_output_that_is_a_file_is_refused(field_files, capsys):
+    assert main(["detrend", str(field_files[0]), "-o", str(field_files[1])]) == 1
+    assert "-o names the folder" in capsys.readouterr().err

@@ -302,5 +302,5 @@ def test_header_text_stays_text(tmp_path):
     star = run(tpf.write(tmp_path / "a.fits"), pld_order=1)
     assert star.id is None
     again = everest.Everest(star.write(tmp_path / "b.fits"))
-    assert again._record.photometry.headers.primary["OBJECT"] == tpf.primary["OBJECT"]
+    assert again._record.photometry.headers.primary.get("OBJECT") == tpf.primary["OBJECT"]
     assert sorted(os.listdir(tmp_path)) == ["a.fits", "b.fits"]

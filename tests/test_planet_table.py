@@ -68,10 +68,18 @@ def test_every_spelling_gives_the_same_planets(read, name):
     ],
 )
 def test_units_and_column_order(read, text):
-    assert read(text) == ONE
+    ((t0, *rest),) = read(text)[211562654]
+    assert (t0 % 2454833, *rest) == pytest.approx(ONE[211562654][0], abs=1e-9)
 
 
-@pytest.mark.parametrize(("name", "offset"), [("t0 (BJD - 2,450,000)", 2450000), ("t0_btjd", 2457000), ("t0", 0)])
+def test_running_numbers_are_not_taken_for_the_star_or_t0(read):
+    assert read("id,EPIC,Epoch,Transit midpoint,period,duration\n1,211562654,0,2314.782,10.792,0.125") == ONE
+    assert list(read("id,TIC,t0,period,duration\n1,25155310,1327.5,3.3,0.1")) == [25155310]
+
+
+@pytest.mark.parametrize(
+    ("name", "offset"), [("t0 (BJD - 2,450,000)", 2450000), ("t0_btjd", 2457000), ("t0 (BKJD)", 2454833), ("t0", 0)]
+)
 def test_a_named_offset_gives_a_full_bjd(read, name, offset):
     assert read(f"id\t{name}\tperiod\tduration\n5\t1500.5\t3\t0.1") == {5: [(1500.5 + offset, 3, 0.1)]}
 
@@ -129,6 +137,7 @@ def test_assumptions_are_noted(read, text, expected, note):
         ("title\nid,t0,period\n5,1,3", "line 2: no column is named duration"),
         ("id,t0,period,duration,Period\n", "line 1: columns 3 and 5"),
         ("id,t0,period,duration (phase)\n", "line 1: the unit"),
+        ("id t0 period duration_hours\n BJD days hours\n5 1 3 2", "line 1: the row of units"),
         ("|id|t0|period|duration|\n 5 1 3 0.1", "IPAC"),
         (b"PK\x03\x04", "Save it as CSV"),
         (CLEAN.encode("utf-16")[:-1], "cut off"),

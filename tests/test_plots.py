@@ -185,7 +185,7 @@ def test_fold_shows_the_planted_transit_without_the_spots(host):
     smeared = np.mean([truth(EPHEMERIS[0] + hours / 24 + lag) for lag in np.linspace(-0.01, 0.01, 15)], axis=0)
     assert np.std(flux - smeared) < 2 * np.nanmedian(star.fraw_err / star.fraw)
     assert 1 - axes.lines[-1].get_ydata().min() == pytest.approx(fit.depth, rel=0.01)
-    assert f"{1e6 * fit.depth:,.0f}" in axes.get_legend().get_texts()[0].get_text()
+    assert f"{1e6 * fit.depth:,.0f}" in axes.get_legend().get_texts()[-1].get_text()
 
 
 def test_fold_takes_a_full_bjd_and_no_duration(host):

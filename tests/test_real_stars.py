@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 import reference
 from astropy.io import fits
+from scipy.ndimage import median_filter
 
 import everest_native as everest
+from everest_native import _fit, _native
 
 # ppm, from a dense NumPy version of the paper's method with the other four as neighbours.
 DENSE_CDPP = {211987102: 16.7, 211541097: 23.2, 211492412: 76.8, 211562654: 32.6, 211906824: 44.8}
@@ -76,3 +78,26 @@ def test_a_pulsation_planted_in_real_pixels_survives_jpld(real, bright, tmp_path
     assert star.period == pytest.approx(0.4711, rel=1e-4)
     assert reference.cdpp((star.flux / truth)[keep]) < 1.1 * DENSE_CDPP[211562654]
     assert np.polyfit(np.log(truth[keep]), np.log(star.flux[keep]), 1)[0] == pytest.approx(1, abs=0.002)
+
+
+@pytest.mark.filterwarnings("ignore::everest_native.EverestWarning")
+def test_jpld_keeps_the_crowded_binarys_eclipses_as_the_papers_model_does(real):
+    plain, joint = (everest.detrend(real(221312395), model=model, threads=1) for model in ("rPLD", "jPLD"))
+    rows = np.flatnonzero(reference.sound(plain))
+
+    def dips(flux):
+        return 1 - flux[rows] / median_filter(flux[rows], 49)
+
+    deep = dips(plain.flux) > 0.05
+    assert deep.sum() > 50
+    assert np.median(dips(joint.flux)[deep]) == pytest.approx(np.median(dips(plain.flux)[deep]), rel=0.15)
+
+
+@pytest.mark.filterwarnings("ignore::everest_native.EverestWarning")
+@pytest.mark.parametrize("model", ["rPLD", "jPLD"])
+def test_the_vector_level_does_not_change_the_light_curve(real, monkeypatch, model):
+    fluxes = []
+    for level in _native.available_levels():
+        monkeypatch.setattr(_fit, "core", _native.load(level))
+        fluxes.append(everest.detrend(real(211562654), model=model, neighbors=0, threads=1).flux)
+    assert max(reference.ppm(flux, fluxes[0]) for flux in fluxes) < 0.1

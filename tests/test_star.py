@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 import reference
+from astropy.time import TimeDelta
 
 import everest_native as everest
 from everest_native._sim import Field, Star, simulate, write_field
@@ -153,6 +154,54 @@ def test_wrong_attributes_are_refused(fitted):
     star.transitmask = [600]
     with pytest.raises(everest.InputError, match="transitmask.*0 to 599"):
         star.compute()
+
+
+def test_a_mask_may_be_set_as_booleans_and_planets_follow_it(fitted):
+    star = copy.deepcopy(fitted)
+    star.transitmask = (star.cadn - star.cadn[0]) // 10 == 20
+    star.mask_planet(*PLANET)
+    assert set(range(200, 210)) < set(star.transitmask)
+    assert (star.planets, 0 in star.transitmask) == ([PLANET], False)
+    star.transitmask = []
+    assert star.planets == []
+    with pytest.raises(everest.InputError, match="each of 600 rows"):
+        star.outmask = [True, False]
+
+
+def test_a_file_written_before_compute_says_that_its_flux_is_outdated(fitted, tmp_path):
+    star = copy.deepcopy(fitted)
+    star.mask_planet(*PLANET)
+    with pytest.warns(everest.EverestWarning, match=r"Call compute\(\)"):
+        again = everest.Everest(star.write(tmp_path / "early.fits"))
+    assert "Call compute()" in again.warnings[-1]
+    again.compute()
+    assert everest.Everest(again.write(tmp_path / "late.fits")).warnings == fitted.warnings
+
+
+def test_a_refined_ephemeris_replaces_the_earlier_fit(fitted):
+    star, fresh = copy.deepcopy(fitted), copy.deepcopy(fitted)
+    refined = (PLANET[0] + 0.001, PLANET[1], 0.13)
+    star.fit_transit(*PLANET)
+    assert star.fit_transit(*refined).depth_err == pytest.approx(fresh.fit_transit(*refined).depth_err, rel=0.01)
+    star.fit_transit(PLANET[0] + PLANET[1] / 2, *PLANET[1:])  # a secondary eclipse
+    star.fit_transit(PLANET[0], 2.1, 0.1)  # another planet, which shares one transit
+    assert len(star.transits) == 3
+
+
+def test_a_period_may_be_a_time_delta(fitted):
+    star = copy.deepcopy(fitted)
+    star.mask_planet(PLANET[0], TimeDelta(PLANET[1] * 86400, format="sec"), PLANET[2])
+    assert star.planets[0] == pytest.approx(PLANET)
+
+
+def test_new_breakpoints_need_their_rows_of_lam(fitted):
+    star = copy.deepcopy(fitted)
+    star.breakpoints = [300]
+    with pytest.raises(everest.InputError, match="make 2 segments, but lam has 1 rows"):
+        star.compute()
+    star.lam = np.repeat(star.lam, 2, axis=0)
+    star.compute()
+    assert star.cdpp == pytest.approx(fitted.cdpp, rel=0.2)
 
 
 def test_results_and_errors_pickle(fitted):

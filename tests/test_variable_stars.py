@@ -5,7 +5,10 @@ import pytest
 import reference
 
 import everest_native as everest
+from everest_native._missions import K2, TESS
+from everest_native._periodicity import stellar_period
 from everest_native._sim import Field, Star, signals, simulate, write_field
+from everest_native._stellar import stellar_terms
 
 FIELD = Field(seed=4, cadences=1300)
 THRUSTER = 12 * 0.0204336
@@ -92,3 +95,23 @@ def test_the_final_model_equals_dense_algebra_in_log_flux(run):
     )
     assert joint.log_flux
     assert reference.ppm(star.flux[rows], star.fraw[rows] * np.exp((np.median(model) - model) / level)) < 0.05
+
+
+def waves(time, *modes):
+    noise = np.random.default_rng(0).normal(0, 1e-4, len(time))
+    return 1 + noise + sum(size * np.sin(2 * np.pi * frequency * time) for frequency, size in modes)
+
+
+def test_only_k2_has_a_thruster_cycle():
+    time = np.arange(2000) * THRUSTER / 12
+    flux = waves(time, (1 / THRUSTER, 0.01), (3.1, 0.009), (5.3, 0.009))
+    assert stellar_period(time, flux, flux, TESS, 2).frequency == pytest.approx(1 / THRUSTER, rel=1e-3)
+    assert stellar_period(time, flux, flux, K2, 2) is None
+
+
+def test_fast_modes_of_short_cadence_are_modelled():
+    time = np.arange(40_000) * THRUSTER / 360
+    flux = waves(time, (13.7, 0.02), (170.3, 0.005))
+    basis = stellar_terms(time, flux, np.ones(len(time), bool), 13.7, K2).basis[::3]
+    log = np.log(flux[::3]) - np.log(flux[::3]).mean()
+    assert np.std(log - basis @ np.linalg.lstsq(basis, log, rcond=None)[0]) < 1.1e-4

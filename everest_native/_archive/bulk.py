@@ -12,13 +12,14 @@ from .._atomic import replacing
 from .._errors import EverestError, InputError, integer, naming, warn
 from .._fits import as_path
 from .._ids import epic_number
+from .._limits import DEFAULT_NEIGHBORS
+from .._table_text import read_lines
 from .._types import PathLike
 from . import cache, searches
 from .client import Client
 from .products import Product, check_campaign, check_file, find, halves, pixel_product, require_epic
 
 _CORNERS = (1, 5, 21, 25)  # of the focal plane, which hold the guide sensors
-_NEIGHBORS = 10
 
 
 def fetch(
@@ -105,12 +106,8 @@ def _numbers(targets: Any) -> list[int]:
 
 def _read_list(path: Path) -> list[int]:
     """One star a line, in the first column. Comments and a title line are passed over."""
-    try:
-        content = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: the list cannot be read: {error.strerror}") from None
-    text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace")
-    cells = [re.split(r"[,;\t#]", line.strip())[0].strip("\"' ") for line in text.splitlines()]
+    with naming(path):
+        cells = [re.split(r"[,;\t#]", line.strip())[0].strip("\"' ") for line in read_lines(path)]
     rows = [(number, cell) for number, cell in enumerate(cells, 1) if cell]
     if rows and not re.search(r"[0-9]{3}", rows[0][1]):
         del rows[0]
@@ -146,7 +143,7 @@ def _cache_extras(client: Client, product: Product, path: Path, epic: int, campa
 
     notes: list[str] = []
     photometry = star.open_star(client, path, epic, campaign, "auto", None, notes)
-    neighbors.choose(client, photometry, product, campaign, _NEIGHBORS, 0, notes)
+    neighbors.choose(client, photometry, product, campaign, DEFAULT_NEIGHBORS, 0, notes)
     return notes
 
 

@@ -78,12 +78,23 @@ def file(name: str, download: Callable[[Path], object]) -> Path:
     return path
 
 
-def answer(name: str, ask: Callable[[], list[Any]], *, keep_empty: bool = False) -> list[Any]:
-    """The rows that a search gave, from the cache if it was made before. K2's holdings no longer change."""
+def answer(
+    name: str, ask: Callable[[], list[Any]], *, keep_empty: bool = False, whole: list[Any] | None = None
+) -> list[Any]:
+    """The rows that a search gave, from the cache if it was made before. K2's holdings no longer change.
+
+    Rows that fall short of `whole` may stem from a passing fault, so they stand only while there is no answer.
+    """
     path = folder() / "searches" / f"{name}.json"
-    rows: list[Any] = json.loads(path.read_bytes()) if intact(path) else []
-    if not rows and not (keep_empty and intact(path)):
+    known: list[Any] | None = json.loads(path.read_bytes()) if intact(path) else None
+    if known is not None and (known or keep_empty) and whole in (None, known):
+        return known
+    try:
         rows = ask()
-        if rows or keep_empty:
-            store(path, iter([json.dumps(rows).encode()]))
+    except UnavailableError:
+        if not known:
+            raise
+        return known
+    if (rows or keep_empty) and rows != known:
+        store(path, iter([json.dumps(rows).encode()]))
     return rows

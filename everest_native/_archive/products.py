@@ -113,7 +113,8 @@ def _held(client: Client, product: Product, epic: int, campaigns: list[int]) -> 
         half for campaign in campaigns if campaign in (*_CAMPAIGNS, *K2.split_seasons) for half in halves(campaign)
     ]
     name = f"files-{product.mode or 'everest'}-{epic}-{'-'.join(map(str, parts))}"
-    return cache.answer(name, lambda: [part for part in dict.fromkeys(parts) if exists(part)])
+    wanted = list(dict.fromkeys(parts))
+    return cache.answer(name, lambda: [part for part in wanted if exists(part)], whole=wanted)
 
 
 def find(client: Client, product: Product, epic: int, campaign: int | None) -> tuple[Path, int]:

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from astropy.wcs import WCS, FITSFixedWarning
@@ -15,6 +14,7 @@ from scipy.ndimage import map_coordinates
 
 from .._errors import InputError
 from .._fits import open_fits
+from .._header import AnyHeader, as_astropy
 from .._photometry import Photometry, Source
 from .._types import Floats
 from . import cache, catalogue
@@ -37,9 +37,9 @@ def _coordinates(whose: str) -> Iterator[None]:
         raise InputError(f"{whose} has no usable sky coordinates ({' '.join(str(error).split())})") from None
 
 
-def _wcs(header: Any, whose: str) -> WCS:
+def _wcs(header: AnyHeader, whose: str) -> WCS:
     with _coordinates(whose):
-        wcs = WCS(header, naxis=2)
+        wcs = WCS(as_astropy(header), naxis=2)
         if not wcs.has_celestial:
             raise ValueError("there is no WCS")
     return wcs

@@ -3,10 +3,9 @@
 from pathlib import Path
 from typing import Any
 
-from .._aperture import aperture_kind
+from .._aperture import aperture_kind, catalogue_contamination
 from .._errors import EverestError, InputError
 from .._photometry import Photometry
-from .._read_result import catalogue_contamination
 from .._sources import load
 from . import sky
 from .client import Client, NotFoundError

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from .._errors import EverestWarning, warn
 from .._fit import Settings
+from .._limits import DEFAULT_NEIGHBORS
 from .._types import PathLike
 
 if TYPE_CHECKING:
@@ -17,7 +18,7 @@ def campaign(
     output: PathLike,
     *,
     model: str = "nPLD",
-    neighbors: int = 10,
+    neighbors: int = DEFAULT_NEIGHBORS,
     aperture: str = "auto",
     planets: PathLike | None = None,
     breakpoints: str | Sequence[int] | None = "auto",

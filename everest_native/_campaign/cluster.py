@@ -6,6 +6,7 @@ import queue
 import secrets
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -25,6 +26,17 @@ def _checked(version: str, scratch: Path, task: Task) -> Any:
     if not os.path.isdir(scratch):
         raise EverestError(f"it does not see {scratch}")
     return attempt(task)
+
+
+@contextmanager
+def _in_contact() -> Iterator[None]:
+    """Around calls of the client alone, so that a fault of this machine is not blamed on the scheduler."""
+    try:
+        yield
+    except (OSError, CancelledError, RuntimeError) as error:
+        raise EverestError(
+            f"the Dask scheduler is lost ({type(error).__name__}: {error}). Once it is back, the same command continues"
+        ) from None
 
 
 class ClusterPool:
@@ -66,11 +78,13 @@ class ClusterPool:
         try:
             for turn in itertools.count():
                 if turn % max(threads, 1) == 0 or deserted:
-                    threads = sum(self._client.nthreads().values())
+                    with _in_contact():
+                        threads = sum(self._client.nthreads().values())
                 room = 1 if alone else 2 * threads + 1
                 for label, task in itertools.islice(tasks, max(room - len(flying), 0)):
                     call = partial(_checked, __version__, self._scratch, task)
-                    future = self._client.submit(call, key=f"everest-{secrets.token_hex(12)}")
+                    with _in_contact():
+                        future = self._client.submit(call, key=f"everest-{secrets.token_hex(12)}")
                     flying[future] = label, task
                     future.add_done_callback(landed.put)
                 if not flying:
@@ -83,12 +97,9 @@ class ClusterPool:
                         self._say("the Dask cluster has no workers. The run goes on when one joins")
                     continue
                 deserted = 0
-                yield from self._collect(future, flying.pop(future), killers)
-        except (OSError, CancelledError, RuntimeError) as error:
-            raise EverestError(
-                f"the Dask scheduler is lost ({type(error).__name__}: {error}). Once it is back, the same command "
-                "continues"
-            ) from None
+                with _in_contact():
+                    outcomes = list(self._collect(future, flying.pop(future), killers))
+                yield from outcomes
         finally:
             for future in flying:
                 future.release()

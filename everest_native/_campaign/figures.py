@@ -56,7 +56,7 @@ def _cloud(axes: Axes, magnitude: Floats, values: Floats, color: str, label: str
     axes.plot(*zip(*medians, strict=True), color=color, marker="o", ms=4, mec="k", zorder=3, ls=ls)
 
 
-def _finish(axes: Axes, title: str, vertical: str, horizontal: str = "Magnitude (Kp)") -> None:
+def _finish(axes: Axes, title: str, vertical: str, horizontal: str = "Magnitude") -> None:
     axes.set(title=title, xlabel=horizontal, ylabel=vertical)
     if axes.get_legend_handles_labels()[0]:
         for handle in axes.legend().legend_handles:

@@ -10,6 +10,7 @@ from typing import Any
 
 from .._errors import InputError
 from .._fits import open_fits, peek
+from .._header import Header
 from .._names import result_name
 from .._neighbors import Entry, index_folder
 from .._read_result import FORMAT_KEY
@@ -64,9 +65,9 @@ def inspect(path: Path) -> tuple[str, str | None]:
     return (_STAR, digest(path)) if has_pixels or cut_short or _PIXEL_NAME.search(path.name) else (_OTHER, None)
 
 
-def _target(header: Any) -> Target | None:
+def _target(header: Header | None) -> Target | None:
     try:
-        return Target.from_header(header)
+        return Target.from_header(header or Header())
     except InputError:
         return None
 

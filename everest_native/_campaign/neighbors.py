@@ -16,7 +16,6 @@ from .._missions import mission_named
 from .._neighbors import Entry, Neighbor
 from .._photometry import Photometry
 from .._target import Target
-from .._timeline import long_cadence_bin
 from .inputs import Star
 from .job import Job, load_arrays
 from .state import key
@@ -100,7 +99,7 @@ def _order(job: Job, mission: str, season: Any, group: Any, mode: Any, short_cad
 
 def choose(job: Job, star: Photometry) -> list[Neighbor] | Needs:
     """The neighbours that `detrend` would choose from the same folder."""
-    target, short_cadence, seed = star.target, long_cadence_bin(star.time) > 1, job.settings.seed
+    target, short_cadence, seed = star.target, star.bin > 1, job.settings.seed
     order = _order(job, target.mission.name, target.season, target.group, target.mode, short_cadence)
     size, noted = 4 * (job.neighbors + 1), len(star.notes)
     while True:

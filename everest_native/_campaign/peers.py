@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError, naming
-from .._fits import Columns, open_fits, value
+from .._fits import Columns, open_fits
+from .._header import value
 from .._limits import FEWEST_CADENCES
 from .._native import core
 from .._photometry import BAD_BIT, NAN_BIT, TRANSIT_BIT
 from .._target import Target
-from .._timeline import FULL_JULIAN_DATE, cadence_length, long_cadence_bin
+from .._timeline import FULL_JULIAN_DATE, cadence_length, cadences_per_bin
 from .._types import Bools, Floats
 
 PIPELINES = ("k2sff", "k2sc")
@@ -91,7 +92,7 @@ def _light_curve(peer: Peer) -> tuple[Floats, Floats]:
 def _measure(peer: Peer, ours: Columns) -> tuple[float, int]:
     """CDPP and usable cadences, at the cadences that we do not flag. Thruster firings are among those."""
     time, flux = _light_curve(peer)
-    if long_cadence_bin(ours["TIME"]) > 1:
+    if cadences_per_bin(cadence_length(ours["TIME"])) > 1:
         raise InputError("it is long cadence, and this star short cadence")
     rows = np.rint(np.interp(time, ours["TIME"], np.arange(len(ours["TIME"])))).astype(int)
     quality = ours["QUALITY"][rows]

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._errors import InputError
-from .._missions import LONG_CADENCE
+from .._timeline import cadences_per_bin
 from .inputs import Star
 from .peers import PIPELINES
 from .state import Receipt, State, digest
@@ -51,7 +51,7 @@ def _row(star: Star, receipt: Receipt | None) -> dict[str, Any]:
     if receipt:
         notes = receipt.row["warnings"] + receipt.comparison.get("warnings", [])
         row |= receipt.row | receipt.comparison | {"warnings": " | ".join(notes), "result": star.result}
-        row |= {"cbvs": int(bool(receipt.basis)), "cadence": "long" if row["step"] > LONG_CADENCE / 1.5 else "short"}
+        row |= {"cbvs": int(bool(receipt.basis)), "cadence": "long" if cadences_per_bin(row["step"]) == 1 else "short"}
     return row
 
 

@@ -13,7 +13,6 @@ from .._fit import fit
 from .._record import Record
 from .._sources import load, open_record
 from .._sysrem import Basis, Curve
-from .._timeline import cadence_length
 from .._version import __version__
 from .._write_result import check_replaceable, write_record
 from . import neighbors
@@ -39,7 +38,7 @@ def detrend(
     check_replaceable(job.output / result, [source])
     star, stored = load(source, job.aperture, settings.quality_bitmask)
     chosen: list[_neighbors.Neighbor] | Needs = []
-    reused = stored if stored and stored.neighbor_vectors.size and job.neighbors else None
+    reused = _neighbors.stored_regressors(stored) if job.neighbors else None
     if job.neighbors and not reused:
         chosen = neighbors.choose(job, star)
     if isinstance(chosen, Needs):
@@ -48,13 +47,8 @@ def detrend(
     if fit_key == earlier:
         return None
 
-    notes = []
-    if reused:
-        vectors, ids = reused.neighbor_vectors, reused.neighbors
-    else:
-        vectors, ids = _neighbors.vectors(star, chosen), [neighbor.target.id or 0 for neighbor in chosen]
-        if settings.model != "rPLD":
-            notes = _neighbors.shortfall(star, len(chosen), job.neighbors, settings.model)
+    notes: list[str] = []
+    vectors, ids, _ = reused or _neighbors.regressors(star, chosen, job.neighbors, settings.model, notes)
     with naming(star.label):
         record = fit(star, vectors, ids, planets, replace(settings, threads=threads), notes)
     write_record(record, job.scratch / result)
@@ -80,7 +74,7 @@ def _row(record: Record) -> dict[str, Any]:
         "neighbor_ids": " ".join(f"{star.target.mission.catalogue}{n}" for n in record.neighbors),
         "planets": len(record.planets),
         "warnings": record.warnings,
-        "step": cadence_length(star.time),
+        "step": star.step,
         "numbered": bool(star.numbered),
         "joins": np.asarray(record.breakpoints)[:-1].tolist(),
     }

@@ -2,12 +2,14 @@
 
 import argparse
 import importlib
+import os
 import pkgutil
+import sys
 import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from .._errors import EverestError, EverestWarning
+from .._errors import EverestError, EverestWarning, InputError
 from .._native import vector_level
 from .._version import __version__
 from . import commands
@@ -29,9 +31,20 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _counts_attached(words: Sequence[str]) -> list[str]:
+    """--neighbors takes any number of files, and after a count would swallow the target's too."""
+    attached: list[str] = []
+    for word in words:
+        if attached[-1:] == ["--neighbors"] and word.isdigit():
+            attached[-1] += f"={word}"
+        else:
+            attached.append(word)
+    return attached
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """The exit status is 0 if all went well, 1 after an error, 2 for wrong usage and 130 after Ctrl-C."""
-    arguments = _parser().parse_args(argv)
+    arguments = _parser().parse_args(_counts_attached(sys.argv[1:] if argv is None else argv))
 
     def show(message: Warning | str, *_: Any, **__: Any) -> None:
         complain("warning", message)
@@ -40,6 +53,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         warnings.simplefilter("always", EverestWarning)
         warnings.showwarning = show
         try:
+            output = getattr(arguments, "output", None)
+            if output and os.path.isfile(output):  # rather than after the fit
+                raise InputError(f"{output}: this is a file, but -o names the folder to write into")
             return int(arguments.run(arguments))
         except EverestError as error:
             complain("error", error)

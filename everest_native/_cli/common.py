@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from .._fits import as_path
+from .._limits import DEFAULT_NEIGHBORS
 from .._record import MODELS
 
 
@@ -88,7 +89,7 @@ def fit_options(arguments: argparse.Namespace) -> dict[str, Any]:
 def add_star_options(parser: argparse.ArgumentParser) -> None:
     """The further options of commands that fit one star at a time."""
     add = parser.add_argument
-    add("--neighbors", nargs="+", default=["10"], metavar="N|DIR|FILE",
+    add("--neighbors", nargs="+", default=[str(DEFAULT_NEIGHBORS)], metavar="N|DIR|FILE",
         help="how many to choose from beside the target, a folder to choose from, or files (default: 10)")  # fmt: skip
     add("--planet", type=float, nargs=3, action="append", default=[], metavar=("T0", "PERIOD", "DURATION"),
         help="mask a planet's transits; days, T0 as in the file or a full BJD; may be repeated")  # fmt: skip

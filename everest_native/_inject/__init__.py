@@ -13,6 +13,7 @@ from .._detrend import gather_neighbors
 from .._errors import InputError, integer, naming, warn
 from .._fit import Settings, fit
 from .._fits import as_path
+from .._limits import DEFAULT_NEIGHBORS
 from .._record import Record
 from .._sources import load
 from .._types import PathLike
@@ -28,7 +29,7 @@ def inject(
     period: float | None = None,
     duration: float = 0.1,
     model: str = "nPLD",
-    neighbors: int | PathLike | Iterable[PathLike] | None = 10,
+    neighbors: int | PathLike | Iterable[PathLike] | None = DEFAULT_NEIGHBORS,
     aperture: Any = "auto",
     planets: Iterable[Sequence[float]] = (),
     breakpoints: str | Sequence[int] | None = "auto",

@@ -11,7 +11,6 @@ from .._errors import InputError
 from .._fit import Settings, fit, recompute
 from .._planets import Planet
 from .._record import Record
-from .._timeline import cadence_length
 from .._transit import transit_shape
 from .._types import Bools, Floats
 
@@ -71,7 +70,7 @@ def _draw(clean: Record, sound: Bools, plan: Plan, random: np.random.Generator) 
 def runs(clean: Record, plan: Plan, settings: Settings, key: int) -> Iterator[Run]:
     """Two runs for each depth and trial. `clean` is the star's fit without them, and `key` its random stream."""
     star = clean.photometry
-    time, exposure = star.time, cadence_length(star.time)
+    time, exposure = star.time, star.step
     # Every depth is measured on these. What a run itself clips is its transit, and must be counted.
     sound = star.usable & np.isfinite(clean.flux)
     sound[clean.outmask] = sound[clean.transitmask] = False

@@ -9,10 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from .._photometry import BAD_BIT, NAN_BIT, OUTLIER_BIT, TRANSIT_BIT
-from .._record import Record
-from .._timeline import cadence_length, long_cadence_bin
+from .._record import Record, full_quality
 from .._types import Bools, Floats, PathLike
-from .._write_result import full_quality
 from .figure import BLUE, GREY, ORANGE, RED, plain, present
 
 
@@ -106,7 +104,7 @@ def draw_points(axes: Axes, x: Floats, y: Floats, color: str, size: float, label
 def draw_curves(panels: list[Axes], record: Record) -> None:
     """One of `curves_of` in each panel, the first of which gets the legend."""
     time, kinds = record.photometry.time, sort_cadences(record)
-    per_bin = long_cadence_bin(time)
+    per_bin = record.photometry.bin
     colors = _COLORS | {"fitted": "0.72"} if per_bin > 1 else _COLORS  # short cadence: a pale cloud behind its means
     margin = 0.01 * (time[-1] - time[0])
     for axes, curve in zip(panels, curves_of(record), strict=True):
@@ -115,7 +113,7 @@ def draw_curves(panels: list[Axes], record: Record) -> None:
             size = (1.3 if name == "fitted" else 2.0) * (0.6 if per_bin > 1 else 1)
             draw_points(axes, time[rows], curve.flux[rows], color, size, name)
         if per_bin > 1:
-            means = binned(time[kinds.fitted], curve.flux[kinds.fitted], per_bin * cadence_length(time))
+            means = binned(time[kinds.fitted], curve.flux[kinds.fitted], per_bin * record.photometry.step)
             draw_points(axes, *means, _COLORS["fitted"], 1.3, "binned")
         breaks = time[np.asarray(record.breakpoints, int)[:-1].clip(0, len(time) - 1)]
         axes.vlines(breaks, *axes.get_ylim(), color=GREY, linewidth=0.5, linestyle="--", zorder=1)

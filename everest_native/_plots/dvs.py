@@ -9,7 +9,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._record import Record
-from .._timeline import cadence_length
 from .curves import curves_of, draw_curves, heading, ppm
 from .figure import GREY, RED, checked_format, house_style, new_figure, plain, save_pages
 from .folding import draw_fold, known_folds
@@ -68,7 +67,7 @@ class _Pages:
 def _facts(record: Record) -> list[str]:
     star = record.photometry
     white, amplitude, timescale = record.kernel_params
-    minutes = 1440 * cadence_length(star.time)
+    minutes = 1440 * star.step
     lines = [
         f"{record.model} of order {len(record.lam[0])}; neighbours: {len(record.neighbors)}; "
         f"segments: {len(record.lam)}; {len(star.time):,} cadences of {minutes:.3g} min, "

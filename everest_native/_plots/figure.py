@@ -19,7 +19,7 @@ from .._types import PathLike
 from .._version import __version__
 
 # These differ in lightness as well as in hue, for colour-blind readers.
-BLUE, ORANGE, GREEN, RED, PURPLE, SKY = "#0072b2", "#e69f00", "#009e73", "#c4211c", "#cc79a7", "#56b4e9"
+BLUE, ORANGE, GREEN, RED = "#0072b2", "#e69f00", "#009e73", "#c4211c"
 GREY = "0.45"
 
 _FORMATS = ("pdf", "png", "svg", "eps", "jpg", "jpeg")

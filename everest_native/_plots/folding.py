@@ -34,7 +34,7 @@ def _asked_folds(record: Record, t0: Any, period: Any, duration: Any) -> list[Fo
             return folds
         raise InputError("no planet is masked or fitted, so there is nothing to fold on. Give t0 and period")
     if t0 is None or period is None:
-        raise InputError(f"t0 is {t0} and period is {period}, but folding needs both")
+        raise InputError(f"t0 is {t0} and period is {period}, but folding needs both. A file name goes in path=")
     whole_orbit = duration is None
     if whole_orbit:
         duration = check_ephemeris(t0, period, 1e-300).period / 2
@@ -76,7 +76,7 @@ def draw_fold(axes: Axes, record: Record, fold: Fold) -> None:
     margin = 0.12 * (top - bottom) or 1e-6
     axes.set_ylim(bottom - margin, top + margin)
     draw_points(axes, x, y, "0.65", 2.2 if len(x) < 2000 else 1.0, "cadences")
-    axes.plot(centres, means, "o", color=BLUE, markersize=3, markeredgewidth=0, label="binned")
+    keys = axes.plot(centres, means, "o", color=BLUE, markersize=3, markeredgewidth=0, label="binned")
     if not fold.whole_orbit:
         axes.axvspan(-12 * planet.duration, 12 * planet.duration, color=BLUE, alpha=0.07, linewidth=0)
     if fold.fit is not None:
@@ -85,8 +85,8 @@ def draw_fold(axes: Axes, record: Record, fold: Fold) -> None:
         grids = np.arange(-half - step, half + step, step) + step * np.arange(8)[:, None] / 8
         grid, shape = grids.T.ravel(), np.column_stack([fold.fit.shape(planet.t0 + g) for g in grids]).ravel()
         label = f"fit: {1e6 * fold.fit.depth:,.0f} ± {1e6 * fold.fit.depth_err:,.0f} ppm"
-        (line,) = axes.plot(grid * per_day, 1 - fold.fit.depth * shape, color=RED, label=label)
-        axes.legend(handles=[line], loc="lower right")
+        keys += axes.plot(grid * per_day, 1 - fold.fit.depth * shape, color=RED, label=label)
+    axes.legend(handles=keys, loc="lower right")
 
 
 def folded(record: Record, t0: Any, period: Any, duration: Any, path: PathLike | None) -> Figure:

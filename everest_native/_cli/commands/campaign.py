@@ -3,6 +3,7 @@ from functools import partial
 
 from ..._fit import Settings
 from ..._fits import as_path
+from ..._limits import DEFAULT_NEIGHBORS
 from ..common import add_fit_options, add_output, complain, fit_options, say
 
 HELP = "de-trend every star in a folder, with CBVs and a summary; run it again to continue or update"
@@ -13,7 +14,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("folder", type=as_path, metavar="DIR", help="a folder of target pixel files")
     add_output(parser)
     add_fit_options(parser)
-    add("--neighbors", type=int, default=10, metavar="N", help="how many to choose for each star (default: 10)")
+    add(
+        "--neighbors",
+        type=int,
+        default=DEFAULT_NEIGHBORS,
+        metavar="N",
+        help="how many to choose for each star (default: 10)",
+    )
     add("--planets", metavar="FILE", help="a table of ID, t0, period and duration, whose transits are masked")
     add("--compare", action="append", metavar="DIR", help="a folder of K2SFF or K2SC light curves; may be repeated")
     add("--dvs", action="store_true", help="also write each star's data validation summary, a PDF")
