@@ -35,7 +35,7 @@ def main() -> None:
         return result
 
     _fit._call = timed
-    times: dict[str, list[float]] = {"seconds": [], "bare": [], "recompute": []}
+    times: dict[str, list[float]] = {"seconds": [], "bare": [], "recompute": [], "uncached": []}
     for _ in range(job["repeats"]):
         star = None
         inside.clear()
@@ -43,14 +43,19 @@ def main() -> None:
         star = everest.detrend(job["source"], **{"threads": 1} | job["options"])
         times["seconds"].append(perf_counter() - start)
         times["bare"].append(sum(inside))
-        flux, peak = star.flux, peak_mb()
+        flux, quality, peak = star.flux, star.quality, peak_mb()
         if len(flux) < 5000:
             start = perf_counter()
             star.mask_planet(star.time[0] + 1, 5.0, 0.12)
             star.compute()
             times["recompute"].append(perf_counter() - start)
+        if job.get("save"):
+            everest.detrend_arrays(np.arange(99) / 48, np.random.default_rng(0).normal(100, 1, (99, 3)), threads=1)
+            start = perf_counter()
+            star.compute()  # that other fit has taken the place of its factors
+            times["uncached"].append(perf_counter() - start)
     if "save" in job:
-        np.savez(job["save"], flux=flux, keep=star.quality >> 22 & 3 == 0, unclipped=star.quality >> 24 & 1 == 0)
+        np.savez(job["save"], flux=flux, keep=quality >> 22 & 3 == 0, unclipped=quality >> 24 == 0)
     found = {name: min(values) for name, values in times.items() if values}
     sizes = {"pixels": int(star.aperture.sum()), "segments": len(star.lam), "neighbors": len(star.neighbors)}
     print(json.dumps(found | sizes | {"peak_mb": peak, "cdpp": star.cdpp}))

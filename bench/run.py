@@ -17,6 +17,7 @@ from time import perf_counter
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from everest_native import _detrend, _fit, _sources
 from everest_native._native import available_levels, core
@@ -66,17 +67,19 @@ def peers(folder: Path, arguments: argparse.Namespace) -> None:
     for model in ("rPLD", "jPLD", "pPLD", "nPLD"):
         runs[model] = ours(TARGET, 3, folder / f"{model}.npz", neighbors=FOUR, model=model)
     if arguments.original:
+        before = typical(10)
         runs["original"] = peer(
             arguments.original, "original.py", TARGET, folder / "original.npz", "--neighbors", *FOUR
         )
-        # The original's time is an average over many minutes, so ours is a median of single runs, not a best.
-        singles = [ours(TARGET, 1, neighbors=FOUR)["seconds"] for _ in range(9)]
+        singles, original = before + typical(10), runs["original"]["seconds"]
         print(f"  nPLD, first call of a new process: median {np.median(singles):.3f} s, slowest {max(singles):.3f} s")
-        print(f"  the original over that median: {runs['original']['seconds'] / np.median(singles):.0f}")
+        print(f"  the original over those: {original / np.median(singles):.0f} and {original / max(singles):.0f}")
+        print(f"  the original's BLAS: {runs['original']['blas']}")
     compare(folder, runs)
     base = runs["nPLD"]
     print("  over nPLD:", ", ".join(f"{name} {run['seconds'] / base['seconds']:.2f}" for name, run in runs.items()))
-    print(f"  mask_planet and compute: {base['recompute']:.3f} s, {base['recompute'] / base['seconds']:.0%} of the run")
+    for name, label in (("recompute", "mask_planet and compute"), ("uncached", "the same after another star")):
+        print(f"  {label}: {base[name]:.3f} s, {base[name] / base['seconds']:.0%} of the run")
     if arguments.plot:
         plot(runs, arguments.plot)
 
@@ -100,23 +103,39 @@ def plot(runs: dict[str, Figures], path: Path) -> None:
 
 
 def threads(folder: Path, arguments: argparse.Namespace) -> None:
-    rounds = [[ours(TARGET, 3, neighbors=FOUR, threads=count)["seconds"] for count in (1, 2)] for _ in range(4)]
-    one, two = np.min(rounds, axis=0)
-    print(f"One thread {one:.3f} s, two {two:.3f} s: {one / two:.2f} times")
-    print(
-        "By level:",
-        ", ".join(f"{v} {ours(TARGET, level=v, neighbors=FOUR)['seconds']:.2f} s" for v in available_levels()),
-    )
+    # Taking turns spreads a shared machine's slow spells over both.
+    rounds = [[ours(TARGET, 2, neighbors=FOUR, threads=count) for count in (1, 2)] for _ in range(15)]
+    for part, label in (("seconds", "From the files"), ("bare", "The core alone")):
+        seconds = np.array([[run[part] for run in pair] for pair in rounds])
+        one, two = np.median(seconds, axis=0)
+        low, high = np.percentile(seconds[:, 0] / seconds[:, 1], [25, 75])
+        print(
+            f"{label}: one thread {one:.3f} s, two {two:.3f} s: {one / two:.2f} times (quartiles {low:.2f}, {high:.2f})"
+        )
+    levels = available_levels()
+    seconds = np.median([[ours(TARGET, 1, level=v, neighbors=FOUR)["seconds"] for v in levels] for _ in range(3)], 0)
+    print("By level:", ", ".join(f"{level} {spent:.2f} s" for level, spent in zip(levels, seconds, strict=True)))
 
 
 def lightkurve(folder: Path, arguments: argparse.Namespace) -> None:
     for path in sorted(DATA.glob("k2/*")):
         print(path.name)
-        runs = {"lightkurve": peer(sys.executable, "lightkurve_pld.py", path, folder / "lightkurve.npz", "--repeat", 3)}
+        runs = {"lightkurve": peer(sys.executable, "lightkurve_pld.py", path, folder / "lightkurve.npz", "--repeat", 9)}
         for order in (2, 3):
             name = f"rPLD, order {order}"
-            runs[name] = ours(path, 3, folder / f"{name}.npz", model="rPLD", pld_order=order)
+            runs[name] = ours(path, 9, folder / f"{name}.npz", model="rPLD", pld_order=order)
         compare(folder, runs)
+        print_eclipse_depths(folder, list(runs))
+
+
+def print_eclipse_depths(folder: Path, names: list[str]) -> None:
+    """At the cadences that lie over 5 % low in the last program's light curve, if there are many."""
+    curves = [np.load(folder / f"{name}.npz") for name in names]
+    keep = np.all([curve["keep"] for curve in curves], axis=0)
+    dips = np.array([1 - curve["flux"][keep] / median_filter(curve["flux"][keep], 49) for curve in curves])
+    if (deep := dips[-1] > 0.05).sum() > 20:
+        depths = np.median(dips[:, deep], axis=1)
+        print("  median depth in eclipse:", ", ".join(f"{n} {d:.1%}" for n, d in zip(names, depths, strict=True)))
 
 
 def field(folder: Path, neighbors: int, compress: bool = False, **options: Any) -> list[Path]:
@@ -148,15 +167,23 @@ def command(folder: Path, arguments: argparse.Namespace) -> None:
     print(f"  the command over twice the fit plus the imports: {whole / (2 * bare + imports):.2f}")
 
 
+def typical(count: int) -> list[float]:
+    """Single runs of the reference star. A long run averages over the machine's drift, so it is held against their
+    median, not their best."""
+    return [ours(TARGET, 1, neighbors=FOUR)["seconds"] for _ in range(count)]
+
+
 def short(folder: Path, arguments: argparse.Namespace) -> None:
-    base = ours(TARGET, neighbors=FOUR)["seconds"]
-    print(f"Simulated short cadence, 110,000 rows, over EPIC 211541097's {base:.2f} s")
-    target, *others = field(folder, 4, cadences=110_000, short_cadence=True)
+    print("Simulated short cadence, 110,000 rows, over EPIC 211541097 just before and after")
+    target, *others = field(folder, 10, cadences=110_000, short_cadence=True)
+    four = [others[i * 10 // 4] for i in range(4)]
     (faint,) = write_field(folder, Field(cadences=110_000, short_cadence=True), [Star(201000099, 17)])
-    for label, source in (("Kp 12", target), ("Kp 17", faint)):
-        run = ours(source, 1, neighbors=others)
+    os.sync()  # so that no run shares the machine with the writing of those files
+    for label, source, neighbors in (("Kp 12", target, four), ("Kp 17", faint, four), ("Kp 12", target, others)):
+        before, run, after = typical(5), ours(source, 1, neighbors=neighbors), typical(5)
+        ratio = run["seconds"] / np.median(before + after)
         sizes = f"{run['pixels']} pixels, {run['neighbors']} neighbours, {run['segments']} segments"
-        print(f"  {label}, {sizes}: {run['seconds']:.1f} s, {run['seconds'] / base:.1f} times, {run['peak_mb']:.0f} MB")
+        print(f"  {label}, {sizes}: {run['seconds']:.1f} s, {ratio:.1f} times, {run['peak_mb']:.0f} MB")
 
 
 def scale(folder: Path, arguments: argparse.Namespace) -> None:
@@ -176,17 +203,14 @@ def scale(folder: Path, arguments: argparse.Namespace) -> None:
 def kernels(folder: Path, arguments: argparse.Namespace) -> None:
     if not arguments.cpp:
         return
-    blas = "import numpy, timeit; a = numpy.ones((1200, 1200)); b = a + 1"
-    blas += "; print(2 * 1.2**3 / min(timeit.repeat(lambda: a @ b, number=1, repeat=15)))"
-    best = {}
     for level in available_levels():
-        rates = json.loads(output(arguments.cpp / "bench" / "cpp" / f"kernels_{level}"))
-        kernel = {"baseline": "Nehalem", "avx2": "Haswell", "avx512": "SkylakeX"}[level]
-        openblas = float(output(sys.executable, "-c", blas, OPENBLAS_CORETYPE=kernel))
-        best[level] = max(openblas, rates["product 1200"][1], rates["Eigen product 1200"][1])
-        print(f"Kernels at {level}; OpenBLAS's {kernel} product runs at {openblas:.1f} GFlop/s")
-        for name, (milliseconds, rate) in rates.items():
-            print(f"  {name:22}{milliseconds:9.3f} ms {rate:6.1f} GFlop/s {rate / best[level]:5.0%}")
+        theirs = {"baseline": "Nehalem", "avx2": "Haswell", "avx512": "SkylakeX"}[level]
+        program = arguments.cpp / "bench" / "cpp" / f"kernels_{level}"
+        rates = json.loads(output(sys.executable, HERE / "kernel_rounds.py", program, OPENBLAS_CORETYPE=theirs))
+        usual, best = np.max([rate for name, rate in rates.items() if "product" in name], axis=0)
+        print(f"Kernels at {level}, in GFlop/s and over the fastest product: the median round, and the best")
+        for name, (middle, most) in rates.items():
+            print(f"  {name:22}{middle:6.1f} {middle / usual:5.0%} {most:8.1f} {most / best:5.0%}")
 
     star = _sources.load(TARGET)[0]
     vectors = _detrend.gather_neighbors(star, None, FOUR, _fit.Settings(), [])[0]
@@ -195,7 +219,7 @@ def kernels(folder: Path, arguments: argparse.Namespace) -> None:
     np.concatenate([np.ravel(part) for part in parts]).astype(float).tofile(folder / "star.bin")
     stages = json.loads(output(arguments.cpp / "bench" / "cpp" / f"stages_{level}", folder / "star.bin"))["stages"]
     seconds, flops = np.sum(list(stages.values()), axis=0)
-    print(f"Stages of EPIC 211541097: {seconds:.3f} s; {flops:.1f} GFlop need {flops / best[level]:.3f} s at best")
+    print(f"Stages of EPIC 211541097: {seconds:.3f} s; {flops:.1f} GFlop need {flops / best:.3f} s at best")
     for name, (spent, done) in stages.items():
         print(f"  {name:12}{spent:7.3f} s {done:6.2f} GFlop")
 
