@@ -1,14 +1,14 @@
 """Plant transits or a pulsation in the six real campaign 5 stars, and print a Markdown table.
 
-    python bench/accuracy.py transits|rrlyrae [MODEL ...]
+    python bench/accuracy.py transits|rrlyrae [MODEL ...] [--seed N]
 
 The scoring is that of tools/score.py, which lies beside the folder that EVEREST_TEST_DATA names.
 Each star's neighbours are the other bright ones.
 """
 
+import argparse
 import os
 import runpy
-import sys
 import warnings
 from functools import partial
 from pathlib import Path
@@ -20,15 +20,21 @@ import everest_native as everest
 
 def main() -> None:
     data = Path(os.environ["EVEREST_TEST_DATA"])
-    test, models = sys.argv[1], sys.argv[2:] or ["nPLD", "jPLD"]
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("test", choices=["transits", "rrlyrae"])
+    parser.add_argument("models", nargs="*", default=["nPLD", "jPLD"])
+    parser.add_argument("--seed", type=int, default=0)
+    arguments = parser.parse_args()
+    test = arguments.test
     score = runpy.run_path(str(data.parent / "tools" / "score.py"))[test]
     bright = sorted(data.glob("everest/*.fits"))
     stars = [*bright, *data.glob("k2/*211956421*")] if test == "transits" else bright
     warnings.simplefilter("ignore", everest.EverestWarning)
-    for model in models:
+    for model in arguments.models:
         rows = []
         for path in stars:
-            detrend = partial(everest.detrend, neighbors=[p for p in bright if p != path], model=model, threads=1)
+            others = [other for other in bright if other != path]
+            detrend = partial(everest.detrend, neighbors=others, model=model, seed=arguments.seed, threads=1)
             star = detrend(path)
             # The score fits the clean file too, which need not be done twice.
             row = score(lambda p, f=detrend, s=star, clean=path, **o: s if p == clean and not o else f(p, **o), path)
