@@ -2,7 +2,7 @@
 
     python bench/child.py JSON
 
-JSON gives `source`, `options` for detrend, `repeats`, and optionally `save`. Prints the best times as JSON.
+JSON gives `source`, `options` for detrend, `repeats`, and optionally `save`. Prints the best times, and all as `calls`.
 """
 
 import json
@@ -58,7 +58,7 @@ def main() -> None:
         np.savez(job["save"], flux=flux, keep=quality >> 22 & 3 == 0, unclipped=quality >> 24 == 0)
     found = {name: min(values) for name, values in times.items() if values}
     sizes = {"pixels": int(star.aperture.sum()), "segments": len(star.lam), "neighbors": len(star.neighbors)}
-    print(json.dumps(found | sizes | {"peak_mb": peak, "cdpp": star.cdpp}))
+    print(json.dumps(found | sizes | {"peak_mb": peak, "cdpp": star.cdpp, "calls": times}))
 
 
 if __name__ == "__main__":

@@ -103,15 +103,15 @@ def plot(runs: dict[str, Figures], path: Path) -> None:
 
 
 def threads(folder: Path, arguments: argparse.Namespace) -> None:
-    # Taking turns spreads a shared machine's slow spells over both.
-    rounds = [[ours(TARGET, 2, neighbors=FOUR, threads=count) for count in (1, 2)] for _ in range(15)]
-    for part, label in (("seconds", "From the files"), ("bare", "The core alone")):
-        seconds = np.array([[run[part] for run in pair] for pair in rounds])
-        one, two = np.median(seconds, axis=0)
-        low, high = np.percentile(seconds[:, 0] / seconds[:, 1], [25, 75])
-        print(
-            f"{label}: one thread {one:.3f} s, two {two:.3f} s: {one / two:.2f} times (quartiles {low:.2f}, {high:.2f})"
-        )
+    # Medians of runs that take turns. On a shared machine a best time favours one thread, which needs one quiet core.
+    rounds = [[ours(TARGET, 3, neighbors=FOUR, threads=count)["calls"] for count in (1, 2)] for _ in range(12)]
+    for label, part, calls in (
+        ("First call of a process", "seconds", slice(0, 1)),
+        ("Later calls", "seconds", slice(1, None)),
+        ("Later calls, the core alone", "bare", slice(1, None)),
+    ):
+        one, two = np.median([[run[part][calls] for run in pair] for pair in rounds], axis=(0, 2))
+        print(f"{label}: one thread {one:.3f} s, two {two:.3f} s: {one / two:.2f} times")
     levels = available_levels()
     seconds = np.median([[ours(TARGET, 1, level=v, neighbors=FOUR)["seconds"] for v in levels] for _ in range(3)], 0)
     print("By level:", ", ".join(f"{level} {spent:.2f} s" for level, spent in zip(levels, seconds, strict=True)))
