@@ -12,6 +12,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -104,14 +105,19 @@ def plot(runs: dict[str, Figures], path: Path) -> None:
 
 def threads(folder: Path, arguments: argparse.Namespace) -> None:
     # Medians of runs that take turns. On a shared machine a best time favours one thread, which needs one quiet core.
-    rounds = [[ours(TARGET, 3, neighbors=FOUR, threads=count)["calls"] for count in (1, 2)] for _ in range(12)]
+    def calls_with(count: int) -> Figures:
+        return ours(TARGET, 3, neighbors=FOUR, threads=count)["calls"]
+
+    with ThreadPoolExecutor(2) as pool:
+        rounds = [[calls_with(1), calls_with(2), *pool.map(calls_with, (1, 1))] for _ in range(12)]
     for label, part, calls in (
         ("First call of a process", "seconds", slice(0, 1)),
         ("Later calls", "seconds", slice(1, None)),
         ("Later calls, the core alone", "bare", slice(1, None)),
     ):
-        one, two = np.median([[run[part][calls] for run in pair] for pair in rounds], axis=(0, 2))
-        print(f"{label}: one thread {one:.3f} s, two {two:.3f} s: {one / two:.2f} times")
+        one, two, *beside = np.median([[run[part][calls] for run in runs] for runs in rounds], axis=(0, 2))
+        limit = f"two separate processes reach {2 * one / np.mean(beside):.2f}"
+        print(f"{label}: one thread {one:.3f} s, two {two:.3f} s: {one / two:.2f} times; {limit}")
     levels = available_levels()
     seconds = np.median([[ours(TARGET, 1, level=v, neighbors=FOUR)["seconds"] for v in levels] for _ in range(3)], 0)
     print("By level:", ", ".join(f"{level} {spent:.2f} s" for level, spent in zip(levels, seconds, strict=True)))

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <memory>
+#include <optional>
 
 #include "gp_fit.hpp"
 #include "masking.hpp"
@@ -57,7 +58,8 @@ class GridSearch {
         priors_(count_),
         factors_(count_),
         pieces_(count_),
-        held_(count_) {
+        held_(count_),
+        begun_(count_) {
     for (Index i = 1; i < kGridSize; ++i)
       grid_[i] = lambda_unit(problem) * std::pow(10, (i - 1) / 2.0);
   }
@@ -72,14 +74,17 @@ class GridSearch {
     for (int order = 0; order < orders; ++order) {
       // The first order's cross-validation leaves its factor ready.
       if (order != 1) workers_.for_each(count_, [&](Index s) { factorise(s); });
-      const Vector flux = clip_outliers();
-      if (order > 0) {
+      // Clipping and the GP leave threads idle, which meanwhile begin what the sweep will need.
+      workers_.for_each(1 + (count_ <= kMostSegmentsHeld ? count_ : 0), [&](Index task) {
+        if (task > 0) return begin_factor(task - 1, order);
+        const Vector flux = clip_outliers();
+        if (order == 0) return;
         const Rows rows = unflagged(masking_.flags);
         cdpp_by_order.push_back(proxy_cdpp(take(flux, rows), problem_.bin));
         kernel_ =
             fit_kernel(take(problem_.time, rows), take(flux, rows), take(problem_.variance, rows),
                        problem_.bin, options_.seed + order, workers_);
-      }
+      });
       workers_.for_each(count_, [&](Index s) {
         cross_validate(s, order);
         workers_.advance(step);
@@ -160,11 +165,18 @@ class GridSearch {
     return flux.array() + (problem_.level - median(take(flux, rows)));
   }
 
+  void begin_factor(Index s, int order) {
+    constexpr Index kUsualLeast = 280;  // columns; few sweeps of a higher order end sooner
+    begun_[s]
+        .emplace(*regressors(s), Priors::unit(order))
+        .grow(*regressors(s), kInfinity, workers_, order ? kUsualLeast : kUsualLeast / 2);
+  }
+
   void cross_validate(Index s, int order) {
     // The first order's starting lambda served the clipping alone.
     const View fixed = factors_[s].leftCols(order ? factors_[s].cols() : 0);
     const auto vectors = regressors(s);
-    Factor factor(*vectors, Priors::unit(order));
+    Factor factor = begun_[s] ? std::move(*begun_[s]) : Factor(*vectors, Priors::unit(order));
     const Matrix scatter = sweep(folds(s), fixed, *vectors, factor, grid_, workers_);
     const Index chosen = choose_lambda(scatter);
     priors_[s].set(order, grid_[chosen]);
@@ -193,6 +205,7 @@ class GridSearch {
   std::vector<Matrix> factors_;                          // of the covariance under those priors
   std::vector<Piece> pieces_;                            // the model at the segment's candidates
   std::vector<std::shared_ptr<const Regressors>> held_;  // null unless the segments are few
+  std::vector<std::optional<Factor>> begun_;             // the next sweep's factor; likewise
 };
 
 }  // namespace
