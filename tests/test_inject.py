@@ -84,7 +84,7 @@ def test_histograms_account_for_every_run():
     ]
     for axes in figure.axes:
         assert [patch.get_data().values.sum() for patch in axes.patches if patch.get_label()] == [8, 10]
-        assert axes.texts[0].get_text() == "recovered\nmedian 0.900\noff the scale: 10% low, 10% high"
+        assert axes.texts[0].get_text() == "recovered\nmedian 0.900\n2 of 10 off the scale"
 
 
 @pytest.mark.parametrize(

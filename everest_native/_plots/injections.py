@@ -22,10 +22,9 @@ def _draw(axes: Axes, ratios: Floats, edges: Floats, color: str, name: str, side
     counts = np.histogram(ratios, edges)[0]
     axes.stairs(counts, edges, color=color, fill=True, alpha=0.2)
     axes.stairs(counts, edges, color=color, label=name)
-    below, above = np.mean(ratios < edges[0]), np.mean(ratios > edges[-1])
     note = f"{name}\nmedian {np.median(ratios):.3f}"
-    if below or above:
-        note += f"\noff the scale: {below:.0%} low, {above:.0%} high"
+    if outside := len(ratios) - counts.sum():
+        note += f"\n{outside} of {len(ratios)} off the scale"
     axes.text(0.02 if side == "left" else 0.98, 0.96, note, color=color, ha=side, va="top", transform=axes.transAxes)
 
 

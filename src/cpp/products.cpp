@@ -175,7 +175,6 @@ struct Product {
 void add_block(MutableView& c, const Product& block, Index first) {
   const auto& [scale, a, b, lower, power] = block;
   alignas(64) double strip[kDepth * kTileRows];
-
   struct alignas(64) Tiles {
     double values[kDepth * kBlockColumns];
   };
