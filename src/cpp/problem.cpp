@@ -102,8 +102,10 @@ Problem::Problem(const Star& star) : star_(star) {
               " are unmasked with finite pixels and positive errors, and at least " +
               std::to_string(kFewestCadences) + " are needed");
 
-  pixel_order_ = order_by_sum(pixels, usable);
-  neighbor_order_ = order_by_sum(neighbors, usable);
+  // Transits count here, so that masking one leaves the order, and a cached factor, as they were.
+  const Rows sound = rows_without(flags, kBad | kMissing);
+  pixel_order_ = order_by_sum(pixels, sound);
+  neighbor_order_ = order_by_sum(neighbors, sound);
   sum_pixels();
   level = median(take(flux, usable));
   noise_variance = median(take(variance, usable));

@@ -104,13 +104,18 @@ py::dict to_dict(const Result& result) {
       "lambda_grid"_a = to_array(result.lambda_grid), "validation"_a = to_array(result.validation));
 }
 
+// One for detrend and compute alike. It holds the last star only, so that memory does not grow.
+std::shared_ptr<Cache> shared_cache() {
+  static const auto cache = make_cache();
+  return cache;
+}
+
 // Runs the fit without the GIL. The core's progress reports give Python its chance to raise,
 // from a signal handler (Ctrl-C) or from the caller's own function.
 template <class Fit>
 py::dict run(Options options, const py::object& progress, Fit fit) {
   std::optional<py::error_already_set> raised;
-  static const auto cache = make_cache();  // of the last star, so that memory does not grow
-  options.cache = cache;
+  options.cache = shared_cache();
   options.progress = [&](double fraction) {
     const py::gil_scoped_acquire gil;
     try {
