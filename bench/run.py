@@ -194,16 +194,14 @@ def short(folder: Path, arguments: argparse.Namespace) -> None:
 
 def scale(folder: Path, arguments: argparse.Namespace) -> None:
     usual, *others = field(folder, 4)
-    base = ours(usual, neighbors=others)
     long, *long_others = field(folder, 4, cadences=36_000)
     (wide,) = write_field(folder, Field(), [Star(201000001, 12.0, shape=(20, 20))])
-    print(f"Simulated, over 3,600 cadences and {base['pixels']} pixels in {base['seconds']:.2f} s")
-    for label, run in (
-        ("36,000", ours(long, 2, neighbors=long_others)),
-        ("3,600", ours(wide, 2, neighbors=others, aperture="all")),
-    ):
-        ratio = run["seconds"] / base["seconds"]
-        print(f"  {label} cadences, {run['pixels']} pixels: {ratio:.1f} times, {run['peak_mb']:.0f} MB")
+    jobs = [(usual, others, "auto", 3), (long, long_others, "auto", 1), (wide, others, "all", 1)]
+    rounds = [[ours(star, n, neighbors=near, aperture=mask) for star, near, mask, n in jobs] for _ in range(2)]
+    base, *rest = (np.median([run["calls"]["seconds"] for run in runs]) for runs in zip(*rounds, strict=True))
+    print(f"Simulated, over 3,600 cadences and {rounds[0][0]['pixels']} pixels in {base:.2f} s")
+    for label, run, seconds in zip(("36,000", "3,600"), rounds[0][1:], rest, strict=True):
+        print(f"  {label} cadences, {run['pixels']} pixels: {seconds / base:.1f} times, {run['peak_mb']:.0f} MB")
 
 
 def kernels(folder: Path, arguments: argparse.Namespace) -> None:
