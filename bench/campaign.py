@@ -26,12 +26,12 @@ import numpy as np
 import psutil
 
 import everest_native as everest
-from everest_native import _neighbors
-from everest_native._fit import Settings, fit
-from everest_native._limits import DEFAULT_NEIGHBORS
-from everest_native._names import result_name
+from everest_native._base.output_names import result_name
+from everest_native._model.fit import fit
+from everest_native._model.loading import load
+from everest_native._model.neighbors import Folder, gather
+from everest_native._model.options import NeighborChoice, Settings
 from everest_native._sim import Field, Star, signals, simulate
-from everest_native._sources import load
 
 REAL_CAMPAIGN = 20_000  # stars
 FITS_IN_A_TURN = 2
@@ -112,12 +112,13 @@ def checksum(flux: np.ndarray) -> int:
 
 def bare_fits(paths: list[Path]) -> Iterator[tuple[float, int]]:
     """For each star, the seconds in the fit alone on one thread, and its flux's checksum."""
-    entries, prepare = _neighbors.index_folder(paths[0].parent), functools.cache(_neighbors.prepare)
+    supply = Folder(paths[0].parent)
+    supply.load = functools.cache(supply.load)
     for path in paths:
         star, _ = load(path)
-        vectors = _neighbors.vectors(star, _neighbors.choose(star, entries, DEFAULT_NEIGHBORS, 0, load=prepare))
+        neighbors = gather(star, None, NeighborChoice(), Settings(), supply)
         start = time.perf_counter()
-        record = fit(star, vectors, [], (), Settings(), [])
+        record = fit(star, neighbors, (), Settings())
         yield time.perf_counter() - start, checksum(record.flux)
 
 

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 import everest_native as everest
-from everest_native import _fit
+from everest_native._model import fit
 
 
 def peak_mb() -> float:
@@ -26,7 +26,7 @@ def peak_mb() -> float:
 def main() -> None:
     job = json.loads(sys.argv[1])
     warnings.simplefilter("ignore", everest.EverestWarning)
-    call, inside = _fit._call, list[float]()
+    call, inside = fit._call, list[float]()
 
     def timed(*arguments: Any, **options: Any) -> Any:
         start = perf_counter()
@@ -34,7 +34,7 @@ def main() -> None:
         inside.append(perf_counter() - start)
         return result
 
-    _fit._call = timed
+    fit._call = timed
     times: dict[str, list[float]] = {"seconds": [], "bare": [], "recompute": [], "uncached": []}
     for _ in range(job["repeats"]):
         star = None

@@ -20,8 +20,10 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import median_filter
 
-from everest_native import _detrend, _fit, _sources
-from everest_native._native import available_levels, core
+from everest_native._base.native import available_levels, core
+from everest_native._model.loading import load
+from everest_native._model.neighbors import gather
+from everest_native._model.options import Settings, parse_neighbors
 from everest_native._sim import Field, Star, write_field
 
 HERE = Path(__file__).parent
@@ -216,8 +218,8 @@ def kernels(folder: Path, arguments: argparse.Namespace) -> None:
         for name, (middle, most) in rates.items():
             print(f"  {name:22}{middle:6.1f} {middle / usual:5.0%} {most:8.1f} {most / best:5.0%}")
 
-    star = _sources.load(TARGET)[0]
-    vectors = _detrend.gather_neighbors(star, None, FOUR, _fit.Settings(), [])[0]
+    star = load(TARGET)[0]
+    vectors = gather(star, None, parse_neighbors(FOUR), Settings()).vectors
     sizes = [*star.pixels.shape, vectors.shape[1], 1774]
     parts = (sizes, star.time, star.pixels, star.flux_err, star.bad + 2 * star.missing, vectors)
     np.concatenate([np.ravel(part) for part in parts]).astype(float).tofile(folder / "star.bin")

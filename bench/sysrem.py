@@ -11,7 +11,7 @@ import time
 
 import numpy as np
 
-from everest_native._sysrem import Curve, Ensemble
+from everest_native._cbv.sysrem import Curve, Ensemble
 
 MEMORY_LIMIT = 2e9  # bytes
 

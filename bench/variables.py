@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 import everest_native as everest
-from everest_native._native import core
+from everest_native._base.native import core
 from everest_native._sim import Field, Star, signals, simulate, write_field
 
 FIELD = Field(seed=11)

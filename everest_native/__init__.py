@@ -6,24 +6,27 @@ Only the names in ``__all__`` are public.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from ._detrend import detrend, detrend_arrays
-from ._errors import EverestError, EverestWarning, InputError
-from ._native import vector_level
-from ._star import Everest
+from . import _former
+from ._api.detrend import detrend, detrend_arrays
+from ._api.everest import Everest
+from ._base.errors import EverestError, EverestWarning, InputError
+from ._base.native import vector_level
 from ._version import __version__
 
 if TYPE_CHECKING:
+    from ._api.corrector import EverestCorrector
+    from ._api.cotrend import cotrend
     from ._archive import fetch
     from ._campaign import campaign
-    from ._corrector import EverestCorrector
-    from ._cotrend import cotrend
     from ._inject import inject
+
+_former.register()
 
 # Imported on first use, so that de-trending one star does not wait for their libraries.
 _LAZY = {
-    "EverestCorrector": "._corrector",
+    "EverestCorrector": "._api.corrector",
     "campaign": "._campaign",
-    "cotrend": "._cotrend",
+    "cotrend": "._api.cotrend",
     "fetch": "._archive",
     "inject": "._inject",
 }

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from ._types import Floats
+from ._base.types import Floats, Ints
 
 c_api: object  # a capsule, for capi.pyx
 
@@ -24,4 +24,5 @@ def compute(
     progress: Callable[[float], object] | None = ...,
 ) -> dict[str, Any]: ...
 def cdpp(flux: Floats, bin: int = ...) -> float: ...
+def find_outliers(time: Floats, flux: Floats) -> Ints: ...
 def log_likelihood(time: Floats, flux: Floats, flux_err: Floats, kernel: Sequence[float]) -> float: ...

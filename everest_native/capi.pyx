@@ -3,8 +3,8 @@
 
 from cpython.pycapsule cimport PyCapsule_GetPointer
 
-from everest_native._errors import EverestError, InputError
-from everest_native._native import core
+from everest_native._base.errors import EverestError, InputError
+from everest_native._base.native import core
 
 
 cdef extern from "c_api.h" nogil:

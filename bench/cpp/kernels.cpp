@@ -8,8 +8,8 @@
 #include <functional>
 #include <iostream>
 
-#include "gram.hpp"
-#include "matern.hpp"
+#include "model/gram.hpp"
+#include "model/matern.hpp"
 
 using namespace everest::detail;
 

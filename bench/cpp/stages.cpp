@@ -10,7 +10,7 @@
 #include <vector>
 
 #include "everest/everest.hpp"
-#include "profile.hpp"
+#include "numerics/profile.hpp"
 
 int main(int argc, char** argv) {
   using namespace everest::detail;

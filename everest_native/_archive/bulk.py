@@ -7,12 +7,13 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from .._atomic import replacing
-from .._errors import EverestError, InputError, integer, warn
-from .._fits import as_path
-from .._ids import epic_number
-from .._limits import DEFAULT_NEIGHBORS
-from .._types import PathLike
+from .._base.atomic import replacing
+from .._base.convert import as_path
+from .._base.epic import epic_number
+from .._base.errors import EverestError, InputError, integer
+from .._base.limits import DEFAULT_NEIGHBORS
+from .._base.notes import taking_notes, warn
+from .._base.types import PathLike
 from . import cache, searches
 from .client import Client
 from .lists import read_list
@@ -122,12 +123,15 @@ def _module(client: Client, product: Product, campaign: int | None, module: Any)
 
 def _cache_extras(client: Client, product: Product, path: Path, epic: int, campaign: int) -> list[str]:
     """Goes through what `detrend` would, short of the fit. Returns the notes."""
-    from . import neighbors, star
+    from .._model.neighbors import choose
+    from .._pixels.aperture import AUTOMATIC
+    from .neighbors import ArchiveSupply
+    from .target import open_star
 
-    notes: list[str] = []
-    photometry = star.open_star(client, path, epic, campaign, "auto", None, notes)
-    neighbors.choose(client, photometry, product, campaign, DEFAULT_NEIGHBORS, 0, notes)
-    return notes
+    star = open_star(client, path, epic, campaign, AUTOMATIC, None)
+    with taking_notes() as notes:
+        choose(star, ArchiveSupply(client, product, campaign, DEFAULT_NEIGHBORS), DEFAULT_NEIGHBORS, 0)
+    return [*star.notes, *notes]
 
 
 def _place(cached: Path, path: Path, product: Product, epic: int, campaign: int) -> Path:

@@ -8,8 +8,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from .._atomic import replacing
-from .._fits import as_path
+from .._base.atomic import replacing
+from .._base.convert import as_path
 from .client import Chunks, NotFoundError, UnavailableError
 
 

@@ -3,7 +3,7 @@
 import io
 import warnings
 
-from .._errors import import_extra
+from .._base.errors import import_extra
 from . import cache
 from .client import VIZIER, Chunks, Client, UnavailableError
 from .searches import Listed, finite

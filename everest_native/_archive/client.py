@@ -13,8 +13,8 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 from urllib.parse import urlsplit
 
-from .._errors import EverestError, InputError, import_extra
-from .._limits import MOST_BYTES
+from .._base.errors import EverestError, InputError, import_extra
+from .._base.limits import MOST_BYTES
 from .._version import __version__
 
 T = TypeVar("T")

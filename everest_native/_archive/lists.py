@@ -3,8 +3,8 @@
 import re
 from pathlib import Path
 
-from .._errors import InputError, naming
-from .._table_text import read_lines
+from .._base.errors import InputError, naming
+from .._io.table_text import read_lines
 from .products import require_epic
 
 _HEADING = re.compile(r"epic[ _-]*(id|no|number|name|hostname)?", re.IGNORECASE)

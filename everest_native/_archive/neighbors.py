@@ -2,11 +2,13 @@
 
 from pathlib import Path
 
-from .. import _neighbors
-from .._errors import EverestError, InputError
-from .._missions import K2
-from .._photometry import Photometry
-from .._target import Target
+from .._base.errors import EverestError, InputError
+from .._base.missions import K2
+from .._base.notes import note
+from .._io.target import Target
+from .._model.candidates import Entry, ranked
+from .._model.neighbor_vectors import Neighbor, prepare
+from .._pixels.photometry import Photometry
 from . import catalogue, searches
 from .client import K2_SEARCH, Client, NotFoundError, UnavailableError
 from .products import Product, download
@@ -19,7 +21,7 @@ _CONE_FAINTEST = 16.0
 _CANDIDATES_EACH = 10  # for each neighbour wanted; in a crowded field the search must end somewhere
 
 
-def _candidates(client: Client, target: Target, campaign: int, short: bool, notes: list[str]) -> list[Listed]:
+def _candidates(client: Client, target: Target, campaign: int, short: bool) -> list[Listed]:
     """Short cadence has only a few stars on a module, so the other modules' stand behind them."""
     try:
         if listed := searches.targets(client, campaign, None if short else target.group[0], short):
@@ -39,7 +41,7 @@ def _candidates(client: Client, target: Target, campaign: int, short: bool, note
         # The cache may hold the long cadence list, which includes the short cadence stars.
         observed = searches.observed_near(client, whole, False, *target.position, _CONE_RADIUS)
     around = catalogue.cone(client, *target.position, _CONE_RADIUS, _CONE_FAINTEST)
-    notes.append(f"the neighbours are chosen from within {_CONE_RADIUS:g} degree, not from the whole module: {cause}")
+    note(f"the neighbours are chosen from within {_CONE_RADIUS:g} degree, not from the whole module: {cause}")
     return [other for other in around if other.id in observed]
 
 
@@ -52,45 +54,54 @@ def _crowded(client: Client, star: Listed) -> bool:
     return any(other.id != star.id and other.magnitude is not None and other.magnitude < limit for other in around)
 
 
-def choose(
-    client: Client, star: Photometry, product: Product, campaign: int, count: int, seed: int, notes: list[str]
-) -> list[_neighbors.Neighbor]:
-    """Up to `count` clean neighbours. Faults of the services that may have changed the choice go to `notes`."""
-    target, short = star.target, product.mode == "short"
-    try:
-        # The catalogue has no magnitude for tiles of clusters and for moving bodies, which are not stars.
-        listed = [s for s in _candidates(client, target, campaign, short, notes) if s.magnitude is not None]
-    except EverestError as error:
-        notes.append(f"the search for neighbours failed: {error}")
-        return []
-    by_name = {Path(str(other.id)): other for other in listed}
-    entries = [
-        _neighbors.Entry(name, Target(K2, s.id, campaign, (s.module,), None, s.magnitude, product.mode), False)
-        for name, s in by_name.items()
-    ]
-    faults: dict[str, EverestError] = {}  # the first of each kind
+class ArchiveSupply:
+    """Clean stars of the target's campaign. Faults of the services that may change the choice are noted."""
 
-    def load(name: Path) -> _neighbors.Neighbor:
-        candidate = by_name[name]
+    parallel = False
+
+    def __init__(self, client: Client, product: Product, campaign: int, count: int) -> None:
+        self._client, self._product, self._campaign = client, product, campaign
+        self._short, self._most = product.mode == "short", _CANDIDATES_EACH * max(count, 3)
+        self._listed: dict[Path, Listed] = {}
+        self._group: tuple[int | None, ...] = ()
+        self._faults: set[str] = set()
+
+    def candidates(self, star: Photometry, seed: int) -> list[Entry]:
         try:
-            crowded = _crowded(client, candidate)
+            found = _candidates(self._client, star.target, self._campaign, self._short)
+        except EverestError as error:
+            note(f"the search for neighbours failed: {error}")
+            return []
+        # The catalogue has no magnitude for tiles of clusters and for moving bodies, which are not stars.
+        self._listed = {Path(str(other.id)): other for other in found if other.magnitude is not None}
+        self._group = star.target.group
+        entries = [
+            Entry(name, Target(K2, s.id, self._campaign, (s.module,), None, s.magnitude, self._product.mode), False)
+            for name, s in self._listed.items()
+        ]
+        return ranked(star.target, self._short, entries, seed)[: self._most]
+
+    def load(self, path: Path) -> Neighbor:
+        candidate = self._listed[path]
+        try:
+            crowded = _crowded(self._client, candidate)
         except EverestError as error:
             crowded = False
-            faults.setdefault("some neighbours were checked for crowding by their pixels alone", error)
+            self._note_first("some neighbours were checked for crowding by their pixels alone", error)
         if crowded:
             raise InputError("a catalogued source is in its aperture")
         try:
-            path = download(client, product, candidate.id, campaign)
+            file = download(self._client, self._product, candidate.id, self._campaign)
         except EverestError as error:
             if not isinstance(error, NotFoundError):
-                faults.setdefault("some neighbours could not be downloaded, and were passed over", error)
+                self._note_first("some neighbours could not be downloaded, and were passed over", error)
             raise InputError(str(error)) from None
-        neighbor = _neighbors.prepare(path)
-        if not short and neighbor.target.group != target.group:
+        neighbor = prepare(file)
+        if not self._short and neighbor.target.group != self._group:
             raise InputError("it is on another module")
         return neighbor
 
-    shortlist = _neighbors.ranked(target, short, entries, seed)[: _CANDIDATES_EACH * max(count, 3)]
-    chosen = _neighbors.choose(star, shortlist, count, seed, load=load)
-    notes += [f"{what}: {error}" for what, error in faults.items()]
-    return chosen
+    def _note_first(self, kind: str, error: EverestError) -> None:
+        if kind not in self._faults:
+            self._faults.add(kind)
+            note(f"{kind}: {error}")

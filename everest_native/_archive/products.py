@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from .._errors import InputError
-from .._fits import open_fits
-from .._ids import parse_epic
-from .._missions import K2
-from .._target import Target
+from .._base.epic import parse_epic
+from .._base.errors import InputError
+from .._base.missions import K2
+from .._io.fits_reader import open_fits
+from .._io.target import Target
 from . import cache, searches
 from .client import FILES, Client, NotFoundError, UnavailableError
 

@@ -7,7 +7,7 @@ import time
 import uuid
 from typing import Any, NamedTuple
 
-from .._missions import K2
+from .._base.missions import K2
 from . import cache
 from .client import K2_SEARCH, PORTAL, Chunks, Client, UnavailableError
 

@@ -2,15 +2,17 @@
 
 import warnings
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from .._errors import EverestWarning, warn
-from .._fit import Settings
-from .._limits import DEFAULT_NEIGHBORS
-from .._types import PathLike
+from .._base.errors import EverestWarning
+from .._base.limits import DEFAULT_NEIGHBORS
+from .._base.notes import warn
+from .._base.types import BreakpointsLike, PathLike
+from .._model.options import Settings
 
 if TYPE_CHECKING:
     from astropy.table import Table
+    from distributed import Client
 
 
 def campaign(
@@ -21,14 +23,14 @@ def campaign(
     neighbors: int = DEFAULT_NEIGHBORS,
     aperture: str = "auto",
     planets: PathLike | None = None,
-    breakpoints: str | Sequence[int] | None = "auto",
+    breakpoints: BreakpointsLike = "auto",
     pld_order: int = 3,
     seed: int = 0,
     quality_bitmask: int | None = None,
     compare: PathLike | Sequence[PathLike] | None = None,
     dvs: bool = False,
     workers: int | None = None,
-    scheduler: Any = None,
+    scheduler: "str | Client | None" = None,
     progress: bool | None = None,
 ) -> "Table":
     """De-trend every star in `folder`, apply their CBVs, and write the light curves and a summary to `output`.

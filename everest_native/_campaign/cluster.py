@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from .._errors import EverestError, InputError, import_extra
+from .._base.errors import EverestError, InputError, import_extra
 from .._version import __version__
 from .pool import Failure, Label, Task, attempt
 

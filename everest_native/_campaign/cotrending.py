@@ -4,10 +4,10 @@ import zipfile
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from .._cbv_sources import assemble, choose_sources
-from .._sources import open_record
-from .._sysrem import Basis, Curve
-from .inputs import Star
+from .._cbv.members import assemble, choose_sources
+from .._cbv.sysrem import Basis, Curve
+from .._model.loading import open_record
+from .inputs import StarFile
 from .job import Job, load_arrays
 from .state import Receipt
 
@@ -16,7 +16,7 @@ from .state import Receipt
 class Member:
     """A de-trended star, as far as its campaign's CBVs are concerned."""
 
-    star: Star
+    star: StarFile
     fit: str
     basis: str
     step: float  # days
@@ -24,7 +24,7 @@ class Member:
     joins: tuple[int, ...]  # the last row of each segment but the last
 
     @classmethod
-    def of(cls, star: Star, receipt: Receipt) -> "Member":
+    def of(cls, star: StarFile, receipt: Receipt) -> "Member":
         row = receipt.row
         return cls(star, receipt.fit, receipt.basis, row["step"], row["numbered"], tuple(row["joins"]))
 

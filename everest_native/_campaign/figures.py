@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
+from .._base.types import Floats
 from .._plots.figure import BLUE, GREY, ORANGE, RED, house_style, new_figure, save
-from .._types import Floats
 from .peers import PIPELINES
 from .state import FIGURES
 from .summary import COLUMNS

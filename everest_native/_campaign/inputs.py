@@ -8,13 +8,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from .._errors import InputError
-from .._fits import open_fits, peek
-from .._header import Header
-from .._names import result_name
-from .._neighbors import Entry, index_folder
-from .._read_result import FORMAT_KEY
-from .._target import Target
+from .._base.errors import InputError
+from .._base.notes import note
+from .._base.output_names import result_name
+from .._io.fits_reader import open_fits, peek
+from .._io.header import Header
+from .._io.target import Target
+from .._model.candidates import Entry, index_folder
+from .._result.read import FORMAT_KEY
 from .._version import __version__
 from .peers import PIPELINES, Peer, pipeline
 from .pool import Failure, Task
@@ -28,7 +29,7 @@ _STAR, _OTHER = "star", "other"
 
 
 @dataclass(slots=True)
-class Star:
+class StarFile:
     """One input, and one row of the summary."""
 
     file: str  # its name in the input folder
@@ -46,7 +47,7 @@ class Star:
 
 @dataclass
 class Inputs:
-    stars: list[Star] = field(default_factory=list)  # in order of name
+    stars: list[StarFile] = field(default_factory=list)  # in order of name
     peers: dict[int, list[Peer]] = field(default_factory=dict)  # by catalogue number
 
 
@@ -103,9 +104,7 @@ def list_peers(folders: Sequence[Path]) -> list[Path]:
     return paths
 
 
-def take_stock(
-    folder: Path, listed: dict[str, Entry | None], others: list[Path], state: State, run: Runner, notes: list[str]
-) -> Inputs:
+def take_stock(folder: Path, listed: dict[str, Entry | None], others: list[Path], state: State, run: Runner) -> Inputs:
     """Sort the folder's files into stars and other pipelines' light curves. `others` can only be the latter."""
     seen, failures = _inspect_all([*(folder / name for name in listed), *others], state, run)
     inputs = Inputs()
@@ -113,7 +112,7 @@ def take_stock(
         kind, checksum = seen.get(str(folder / name), (_STAR, None))
         if kind == _STAR:
             error = failures.get(str(folder / name), "")
-            inputs.stars.append(Star(name, result_name(Path(name)), entry, checksum, error))
+            inputs.stars.append(StarFile(name, result_name(Path(name)), entry, checksum, error))
     if not inputs.stars:
         raise no_stars(folder)
     _refuse_shared_names(inputs.stars)
@@ -125,7 +124,7 @@ def take_stock(
     known = {peer.path for group in inputs.peers.values() for peer in group}
     for path in others:
         if path not in known and re.search("k2sff|k2sc", path.name, re.IGNORECASE):
-            notes.append(f"{path}: this file is damaged or names no star, so it is not compared. Download it again")
+            note(f"{path}: this file is damaged or names no star, so it is not compared. Download it again")
     return inputs
 
 
@@ -149,16 +148,16 @@ def _inspect_all(paths: list[Path], state: State, run: Runner) -> tuple[dict[str
     return {path: facts[1:] for path, facts in known.items()}, failures
 
 
-def _refuse_shared_names(stars: list[Star]) -> None:
-    owners: dict[str, Star] = {}
+def _refuse_shared_names(stars: list[StarFile]) -> None:
+    owners: dict[str, StarFile] = {}
     for star in sorted(stars, key=lambda star: star.entry is None):
         owner = owners.setdefault(star.result.casefold(), star)  # some file systems ignore case
         if owner is not star:
             star.error = f"its light curve would replace that of {owner.file}. Remove or rename one of the two"
 
 
-def _note_repeats(stars: list[Star]) -> None:
-    firsts: dict[tuple[Any, ...], Star] = {}
+def _note_repeats(stars: list[StarFile]) -> None:
+    firsts: dict[tuple[Any, ...], StarFile] = {}
     for star in stars:
         if not star.error and (target := star.target) and target.id:
             first = firsts.setdefault((target.mission.name, target.season, target.mode, target.id), star)

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import EverestError
-from .._fit import Settings
+from .._base.errors import EverestError
+from .._model.options import Settings
+from .._pixels.aperture import ApertureChoice
 from .state import FOLDER, digest
 
 
@@ -21,7 +22,7 @@ class Job:
     output: Path
     scratch: Path
     settings: Settings
-    aperture: str
+    aperture: ApertureChoice
     neighbors: int
 
     def curve(self, fit: str) -> Path:

@@ -4,19 +4,21 @@ A target never opens another star's file, so a file that kills its reader cannot
 """
 
 import functools
+import itertools
 import json
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from .. import _neighbors
-from .._errors import InputError, system_code
-from .._missions import mission_named
-from .._neighbors import Entry, Neighbor
-from .._photometry import Photometry
-from .._target import Target
-from .inputs import Star
+from .._base.errors import InputError, system_code
+from .._base.missions import mission_named
+from .._io.target import Target
+from .._model import neighbor_vectors
+from .._model.candidates import Entry, ranked, suitable
+from .._model.neighbor_vectors import Neighbor
+from .._pixels.photometry import Photometry
+from .inputs import StarFile
 from .job import Job, load_arrays
 from .state import key
 
@@ -31,11 +33,14 @@ class Needs:
     files: list[str]
 
 
-class _UnpreparedError(Exception):
-    pass
+class UnpreparedError(Exception):
+    """Ends a choice that has come to a file that is not prepared yet."""
+
+    def __init__(self, needs: Needs) -> None:
+        self.needs = needs
 
 
-def write_index(job: Job, stars: Iterable[Star]) -> None:
+def write_index(job: Job, stars: Iterable[StarFile]) -> None:
     """The headers go to the workers as one file, rather than with every task."""
     rows = [(star.file, star.digest, star.entry.detrended, _plain(star.entry.target)) for star in stars if star.entry]
     (job.scratch / "index.json").write_text(json.dumps(rows))
@@ -64,7 +69,7 @@ def _store(job: Job, file: str) -> Path:
 
 def prepare(job: Job, file: str) -> None:
     try:
-        neighbor = _neighbors.prepare(job.folder / file)
+        neighbor = neighbor_vectors.prepare(job.folder / file)
     except InputError as error:
         if system_code(error):  # it may pass, so the next run must choose again
             raise
@@ -83,10 +88,7 @@ def refuse(job: Job, file: str) -> None:
 
 @functools.lru_cache(_KEPT)
 def _load(job: Job, path: Path) -> Neighbor:
-    try:
-        arrays = load_arrays(_store(job, path.name))
-    except FileNotFoundError:
-        raise _UnpreparedError(path) from None
+    arrays = load_arrays(_store(job, path.name))
     if not arrays:
         raise InputError("this star cannot serve as a neighbour")
     target = _target(json.loads(str(arrays["target"])))
@@ -97,27 +99,36 @@ def _load(job: Job, path: Path) -> Neighbor:
 def _order(job: Job, mission: str, season: Any, group: Any, mode: Any, short_cadence: bool) -> list[Entry]:
     """The ranking that a module's stars share. To rank a whole campaign for each would cost a tenth of its fit."""
     anyone = Target(mission_named(mission), season=season, group=group, mode=mode, magnitude=_ANY_MAGNITUDE)
-    return _neighbors.ranked(anyone, short_cadence, _index(job)[0], job.settings.seed)
+    return ranked(anyone, short_cadence, _index(job)[0], job.settings.seed)
 
 
-def choose(job: Job, star: Photometry) -> list[Neighbor] | Needs:
-    """The neighbours that `detrend` would choose from the same folder."""
-    target, short_cadence, seed = star.target, star.bin > 1, job.settings.seed
-    order = _order(job, target.mission.name, target.season, target.group, target.mode, short_cadence)
-    size, noted = 4 * (job.neighbors + 1), len(star.notes)
-    while True:
-        del star.notes[noted:]  # those of a choice that came up short
+class PreparedSupply:
+    """The neighbours that `detrend` would find in the same folder."""
+
+    parallel = False
+
+    def __init__(self, job: Job) -> None:
+        self._job = job
+
+    def candidates(self, star: Photometry, seed: int) -> Iterable[Entry]:
+        self._star = star
+        return self._queue()
+
+    def load(self, path: Path) -> Neighbor:
         try:
-            chosen = _neighbors.choose(star, order[:size], job.neighbors, seed, load=functools.partial(_load, job))
-        except _UnpreparedError as error:
-            # One more than is needed, since each neighbour is also a target. Doubling keeps the rounds few.
-            queue = [entry.path for entry in _neighbors.ranked(target, short_cadence, order[: 2 * size], seed)]
-            reached = queue.index(error.args[0])
-            return Needs([path.name for path in queue[reached : reached + max(reached, job.neighbors + 1)]])
-        if len(chosen) == job.neighbors or size >= len(order):
-            return chosen
-        size *= 4
+            return _load(self._job, path)
+        except FileNotFoundError:
+            pass
+        reached = next(place for place, entry in enumerate(self._queue()) if entry.path == path)
+        # One more than is needed, since each neighbour is also a target. Doubling keeps the rounds few.
+        wanted = itertools.islice(self._queue(), reached, reached + max(reached, self._job.neighbors + 1))
+        raise UnpreparedError(Needs([entry.path.name for entry in wanted]))
+
+    def _queue(self) -> Iterable[Entry]:
+        target, short_cadence = self._star.target, self._star.bin > 1
+        order = _order(self._job, target.mission.name, target.season, target.group, target.mode, short_cadence)
+        return suitable(target, short_cadence, order)
 
 
-def digests(job: Job, chosen: Iterable[Neighbor]) -> list[str | None]:
-    return [_index(job)[1][neighbor.path.name] for neighbor in chosen]
+def digests(job: Job, paths: Iterable[Path]) -> list[str | None]:
+    return [_index(job)[1][path.name] for path in paths]

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import InputError, naming
-from .._fits import Columns, open_fits
-from .._header import value
-from .._limits import FEWEST_CADENCES
-from .._native import core
-from .._photometry import BAD_BIT, NAN_BIT, TRANSIT_BIT
-from .._target import Target
-from .._timeline import FULL_JULIAN_DATE, cadence_length, cadences_per_bin
-from .._types import Bools, Floats
+from .._base.errors import InputError, naming
+from .._base.limits import FEWEST_CADENCES
+from .._base.native import core
+from .._base.timeline import FULL_JULIAN_DATE, cadence_length, cadences_per_bin
+from .._base.types import Floats
+from .._io.fits_reader import Columns, open_fits
+from .._io.header import value
+from .._io.target import Target
+from .._pixels.photometry import BAD_BIT, NAN_BIT, TRANSIT_BIT
 
 PIPELINES = ("k2sff", "k2sc")
 _K2SC_TRENDS = ("TRTIME", "TREND_T")  # the star's own variability, in the second release and the first
@@ -100,24 +100,8 @@ def _measure(peer: Peer, ours: Columns) -> tuple[float, int]:
         quality & (BAD_BIT | NAN_BIT) == 0
     )
     in_transit = quality & TRANSIT_BIT > 0
-    flux = flux[shared & ~in_transit]
+    time, flux = time[shared & ~in_transit], flux[shared & ~in_transit]
     if len(flux) < FEWEST_CADENCES:
         raise InputError(f"it shares only {len(flux)} usable cadences with this star")
-    kept = _inliers(flux)
+    kept = core.find_outliers(time, flux) == 0
     return core.cdpp(flux[kept]), int(kept.sum() + np.sum(shared & in_transit))
-
-
-def _inliers(flux: Floats) -> Bools:
-    """The paper's clipping: 5 sigma about a second-order Savitzky-Golay filter, repeated."""
-    from scipy.signal import savgol_filter
-
-    kept = np.ones(len(flux), bool)
-    for _ in range(10):
-        rows = np.flatnonzero(kept)
-        residual = flux[rows] - savgol_filter(flux[rows], min(49, 2 * ((len(rows) - 1) // 2) + 1), 2)
-        distance = np.abs(residual - np.median(residual))
-        far = distance > 5 * 1.4826 * np.median(distance)
-        if not far.any() or np.sum(~far) < FEWEST_CADENCES:
-            break
-        kept[rows[far]] = False
-    return kept

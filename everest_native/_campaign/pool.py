@@ -16,7 +16,7 @@ from dataclasses import dataclass
 from multiprocessing.connection import Connection, Pipe, wait
 from typing import Any, Protocol, TypeVar
 
-from .._errors import EverestError, system_code
+from .._base.errors import EverestError, system_code
 
 Label = TypeVar("Label")
 Task = Callable[[], Any]

@@ -3,22 +3,23 @@
 import os
 import sys
 from collections.abc import Callable, Collection, Iterator
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from .._aperture import NAMED
-from .._errors import InputError, integer
-from .._fit import Settings
-from .._fits import as_path
-from .._limits import MOST_NEIGHBORS
-from .._native import usable_cores
-from .._planet_table import read_planet_table
+from .._base.convert import as_path
+from .._base.errors import InputError, integer
+from .._base.limits import MOST_NEIGHBORS
+from .._base.native import usable_cores
+from .._base.notes import note, taking_notes
+from .._model.options import Settings
+from .._pixels.aperture import NAMED, parse_aperture
+from .._planets.table import read_planet_table
 from .._version import __version__
 from . import stages, summary
 from .cluster import ClusterPool
-from .inputs import Inputs, Star, list_folder, list_peers, take_stock
+from .inputs import Inputs, StarFile, list_folder, list_peers, take_stock
 from .job import Job
 from .pool import LocalPool, Pool
 from .state import FIGURES, State, open_state
@@ -44,7 +45,7 @@ def execute(
     workers: Any,
     scheduler: Any,
     say: Callable[[str], None],
-) -> list[Star]:
+) -> list[StarFile]:
     """`say` gets the doubts that concern no single star. Returns the stars, in the summary's order."""
     count = integer("neighbors", 0 if neighbors is None else neighbors, 0, MOST_NEIGHBORS)
     if not isinstance(aperture, str) or aperture.lower() not in NAMED:
@@ -54,9 +55,6 @@ def execute(
     cores = usable_cores() if workers is None else integer("workers", workers, 1, 4096)
     several = isinstance(compare, list | tuple)
     others = [absolute("compare", path) for path in (compare if several else [] if compare is None else [compare])]
-    notes: list[str] = []
-    ephemerides = {} if planets is None else read_planet_table(absolute("planets", planets), notes)
-    listed, peers = list_folder(folder, output), list_peers(others)
     progress = sys.stderr is not None and sys.stderr.isatty() if settings.progress is None else settings.progress
     settings = replace(settings, threads=1, progress=False)  # neither changes a result, so they stay out of the keys
 
@@ -64,27 +62,34 @@ def execute(
         while notes:
             say(notes.pop(0))
 
-    with open_state(output, notes) as state:
+    with ExitStack() as stack:
+        notes = stack.enter_context(taking_notes())
+        ephemerides = {} if planets is None else read_planet_table(absolute("planets", planets))
+        listed, peers = list_folder(folder, output), list_peers(others)
+        state = stack.enter_context(open_state(output))
         summary.check_replaceable(output)
-        job = Job(folder, output, state.scratch, settings, aperture.lower(), 0 if settings.model == "rPLD" else count)
+        job = Job(
+            folder, output, state.scratch, settings, parse_aperture(aperture), 0 if settings.model == "rPLD" else count
+        )
         pool: Pool = LocalPool(cores) if scheduler is None else ClusterPool(scheduler, state.scratch, say)
         with closing(pool):
-            run = stages.Run(job, state, pool, progress, notes)
-            inputs = take_stock(folder, listed, peers, state, run.each, notes)
-            notes += [f"{planets}: {note}" for note in _absent_hosts(ephemerides, inputs.stars, folder)]
+            run = stages.Run(job, state, pool, progress)
+            inputs = take_stock(folder, listed, peers, state, run.each)
+            for text in _absent_hosts(ephemerides, inputs.stars, folder):
+                note(f"{planets}: {text}")
             tell()  # before the long wait, while it is cheap to stop and mend them
             stages.Fitting(run, inputs.stars, ephemerides)()
             stages.cotrend(run, inputs.stars)
             stages.draw(run, inputs.stars, dvs)
             if not stages.compare(run, inputs) and others:
-                notes.append("no K2SFF or K2SC file of these stars and campaigns was found, so nothing is compared")
+                note("no K2SFF or K2SC file of these stars and campaigns was found, so nothing is compared")
         _mention_old_results(output, inputs)
         _summarize(state, inputs.stars)
     tell()
     return inputs.stars
 
 
-def _absent_hosts(hosts: Collection[int], stars: list[Star], folder: Path) -> Iterator[str]:
+def _absent_hosts(hosts: Collection[int], stars: list[StarFile], folder: Path) -> Iterator[str]:
     absent = sorted(set(hosts) - {star.target.id for star in stars if star.target})
     if absent and len(absent) == len(hosts):
         yield f"none of its stars is in {folder}, so no planet is masked"
@@ -100,7 +105,7 @@ def _mention_old_results(output: Path, inputs: Inputs) -> None:
             star.error += f". The {star.result} in the output folder is not from this run"
 
 
-def _summarize(state: State, stars: list[Star]) -> None:
+def _summarize(state: State, stars: list[StarFile]) -> None:
     origin = [__version__, summary.write(state, stars)]
     earlier, names = state.recall("figures") or (None, [])
     if earlier == origin and all((state.output / name).exists() for name in names):

@@ -10,13 +10,14 @@ from typing import Any
 
 from tqdm import tqdm
 
-from .._cbv_sources import OUT_OF_STEP
-from .._errors import EverestError
-from .._names import dvs_name
+from .._base.errors import EverestError
+from .._base.notes import note
+from .._base.output_names import dvs_name
+from .._cbv.members import OUT_OF_STEP
 from .._version import __version__
 from . import cotrending, neighbors, peers, tasks
 from .cotrending import Member
-from .inputs import Inputs, Star
+from .inputs import Inputs, StarFile
 from .job import Job
 from .neighbors import Needs
 from .pool import Failure, Pool, Task
@@ -31,7 +32,6 @@ class Run:
     state: State
     pool: Pool
     progress: bool
-    notes: list[str]
 
     def bar(self, title: str, total: int) -> Any:
         return tqdm(desc=title, total=total, unit="star", smoothing=0.02, disable=not (self.progress and total))
@@ -50,7 +50,7 @@ class Run:
                 yield outcome
                 bar.update()
 
-    def finished(self, stars: Iterable[Star]) -> Iterator[tuple[Star, Receipt]]:
+    def finished(self, stars: Iterable[StarFile]) -> Iterator[tuple[StarFile, Receipt]]:
         """The stars whose light curves are this run's."""
         for star in (star for star in stars if star.fitted):
             if receipt := self.state.receipt(star.result):
@@ -58,11 +58,11 @@ class Run:
             else:
                 star.fitted, star.error = False, "another program changed its light curve meanwhile. Run again"
 
-    def fail(self, star: Star, failure: Failure, doing: str = "") -> None:
+    def fail(self, star: StarFile, failure: Failure, doing: str = "") -> None:
         star.error = doing + failure.reason.removeprefix(f"{self.job.folder / star.file}: ")
 
 
-def _group(star: Star) -> tuple[str, ...]:
+def _group(star: StarFile) -> tuple[str, ...]:
     """Stars that agree in campaign, cadence and module share their neighbours."""
     target = star.target
     return tuple(map(str, (target.mission.name, target.season, target.mode, target.group))) if target else ()
@@ -71,7 +71,7 @@ def _group(star: Star) -> tuple[str, ...]:
 class Fitting:
     """De-trends the stars whose files, neighbours, planets or options are not those of their receipts."""
 
-    def __init__(self, run: Run, stars: list[Star], planets: Planets) -> None:
+    def __init__(self, run: Run, stars: list[StarFile], planets: Planets) -> None:
         self._run, self._stars, self._planets = run, stars, planets
         self._prepared: set[str] = set()
         self._lost: set[str] = set()  # neighbours that `detrend` might use, and that could not be prepared
@@ -79,7 +79,7 @@ class Fitting:
         self._census = key([(star.file, star.digest) for star in stars if star.entry]) if run.job.neighbors else ""
 
     def __call__(self) -> None:
-        groups: dict[tuple[str, ...], list[Star]] = {}
+        groups: dict[tuple[str, ...], list[StarFile]] = {}
         for star in (star for star in self._stars if not star.error):
             receipt = self._run.state.receipt(star.result)
             star.fitted = receipt is not None and receipt.plan == self._plan(star)
@@ -97,18 +97,18 @@ class Fitting:
                 unscouted = [group for group, scout in zip(unscouted, scouts, strict=True) if group and scout.error]
             self._fit([star for group in groups.values() for star in group], bar)
 
-    def _masks(self, star: Star) -> tasks.Masks:
+    def _masks(self, star: StarFile) -> tasks.Masks:
         return self._planets.get(star.target.id or 0, ()) if star.target else ()
 
-    def _plan(self, star: Star) -> str:
+    def _plan(self, star: StarFile) -> str:
         return key(tasks.own_key(self._run.job, star.digest, self._masks(star)), self._census, sorted(self._lost))
 
-    def _task(self, star: Star, threads: int) -> tuple[Star, Task]:
+    def _task(self, star: StarFile, threads: int) -> tuple[StarFile, Task]:
         job, masks, receipt = self._run.job, self._masks(star), self._run.state.receipt(star.result)
         earlier = receipt.fit if receipt else None
         return star, partial(tasks.detrend, job, star.file, star.digest, star.result, masks, earlier, threads)
 
-    def _fit(self, stars: list[Star], bar: Any) -> None:
+    def _fit(self, stars: list[StarFile], bar: Any) -> None:
         while stars:
             threads = max(1, self._run.pool.cores // len(stars))
             needed: set[str] = set()
@@ -124,7 +124,7 @@ class Fitting:
                 self._prepare(sorted(needed - self._prepared))
             stars = waiting
 
-    def _settle(self, star: Star, outcome: Receipt | Failure | None) -> None:
+    def _settle(self, star: StarFile, outcome: Receipt | Failure | None) -> None:
         state = self._run.state
         if isinstance(outcome, Failure):
             self._run.fail(star, outcome)
@@ -144,11 +144,11 @@ class Fitting:
                 neighbors.refuse(job, file)
                 self._lost.add(file)
                 reason = outcome.reason.removeprefix(f"{job.folder / file}: ")
-                self._run.notes.append(f"{file} is not used as a neighbour, until the next run: {reason}")
+                note(f"{file} is not used as a neighbour, until the next run: {reason}")
         self._prepared.update(files)
 
 
-def cotrend(run: Run, stars: list[Star]) -> None:
+def cotrend(run: Run, stars: list[StarFile]) -> None:
     """Give each campaign's files the CBVs of exactly the stars that it has now."""
     campaigns: dict[str, list[Member]] = {}
     for star, receipt in run.finished(stars):
@@ -180,17 +180,18 @@ def _cotrend(run: Run, name: str, members: list[Member]) -> None:
                 run.fail(star, outcome, "its flux is written, but its CBVs are not: ")
             else:
                 run.state.install(star.result, replace(receipt, digest=outcome, basis=wanted))
-    run.notes += [f"{name}: {note}" for note in notes]
+    for text in notes:
+        note(f"{name}: {text}")
     odd = set(out_of_step)
     for star in (member.star for member in members if member.fit in odd):
         star.doubts += (OUT_OF_STEP,)
-        run.notes.append(f"{star.file}: {OUT_OF_STEP}")
+        note(f"{star.file}: {OUT_OF_STEP}")
 
 
-def draw(run: Run, stars: list[Star], everyone: bool) -> None:
+def draw(run: Run, stars: list[StarFile], everyone: bool) -> None:
     """Write the DVS files. Even unasked, one that an earlier run wrote is kept true to its light curve."""
 
-    def outdated(star: Star, receipt: Receipt) -> bool:
+    def outdated(star: StarFile, receipt: Receipt) -> bool:
         if (run.job.output / dvs_name(Path(star.file))).exists():
             return receipt.drawn != receipt.digest
         return everyone
@@ -211,11 +212,11 @@ def draw(run: Run, stars: list[Star], everyone: bool) -> None:
 def compare(run: Run, inputs: Inputs) -> int:
     """Measure the other pipelines' light curves. Returns how many stars have any."""
 
-    def files(star: Star) -> list[peers.Peer]:
+    def files(star: StarFile) -> list[peers.Peer]:
         target = star.target
         return [peer for peer in inputs.peers.get(target.id or 0, []) if peer.matches(target)] if target else []
 
-    def origin(star: Star) -> str:
+    def origin(star: StarFile) -> str:
         return key(__version__, [peer.digest for peer in files(star)]) if files(star) else ""
 
     stale = [star for star, receipt in run.finished(inputs.stars) if receipt.compared != origin(star)]

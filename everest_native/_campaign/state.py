@@ -17,7 +17,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from .._errors import EverestError
+from .._base.errors import EverestError
+from .._base.notes import note
 
 FOLDER = ".everest-campaign"
 SUMMARY = "summary.csv"
@@ -133,7 +134,7 @@ def _topic(name: str) -> str:
 
 
 @contextmanager
-def open_state(output: Path, notes: list[str]) -> Iterator[State]:
+def open_state(output: Path) -> Iterator[State]:
     """Take the output folder for one run, and clear away what killed runs left in it."""
     folder = output / FOLDER
     scratch = folder / "scratch" / secrets.token_hex(8)
@@ -141,7 +142,7 @@ def open_state(output: Path, notes: list[str]) -> Iterator[State]:
         try:
             for part in ("stars", "curves"):
                 (folder / part).mkdir(parents=True, exist_ok=True)
-            _lock(stack.enter_context((folder / "lock").open("ab")).fileno(), output, notes)
+            _lock(stack.enter_context((folder / "lock").open("ab")).fileno(), output)
             # Errors are expected here: a cluster's workers may still be writing for a run that has ended.
             shutil.rmtree(scratch.parent, ignore_errors=True)
             stack.callback(shutil.rmtree, scratch.parent, ignore_errors=True)
@@ -154,7 +155,7 @@ def open_state(output: Path, notes: list[str]) -> Iterator[State]:
             ) from error
 
 
-def _lock(descriptor: int, output: Path, notes: list[str]) -> None:
+def _lock(descriptor: int, output: Path) -> None:
     """The system drops this kind of lock when its holder ends, however that happens."""
     try:
         fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -163,4 +164,4 @@ def _lock(descriptor: int, output: Path, notes: list[str]) -> None:
             f"{output}: another campaign is writing to this folder. Wait for it to end, or choose another folder"
         ) from None
     except OSError as error:
-        notes.append(f"{output} cannot be locked ({error.strerror}), so see that only one run at a time writes to it")
+        note(f"{output} cannot be locked ({error.strerror}), so see that only one run at a time writes to it")

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._errors import InputError
-from .._timeline import cadences_per_bin
-from .inputs import Star
+from .._base.errors import InputError
+from .._base.timeline import cadences_per_bin
+from .inputs import StarFile
 from .peers import PIPELINES
 from .state import SUMMARY, Receipt, State, digest
 
@@ -39,7 +39,7 @@ def check_replaceable(output: Path) -> None:
                 raise InputError(f"{path}: this is not a campaign's summary, and would be replaced. Move it away")
 
 
-def _row(star: Star, receipt: Receipt | None) -> dict[str, Any]:
+def _row(star: StarFile, receipt: Receipt | None) -> dict[str, Any]:
     row: dict[str, Any] = {"file": star.file, "error": star.error}
     if target := star.target:
         module = target.group[0] if target.group else None
@@ -61,7 +61,7 @@ def _cell(content: Any) -> str:
     return "" if content is None else str(content)
 
 
-def write(state: State, stars: Iterable[Star]) -> str | None:
+def write(state: State, stars: Iterable[StarFile]) -> str | None:
     """Returns the table's digest. An equal table is left as it is."""
     # A file name that is not valid text is spelt out as escapes.
     with (state.scratch / SUMMARY).open("w", encoding="utf-8", errors="backslashreplace", newline="") as stream:
@@ -81,7 +81,7 @@ def read_rows(output: Path) -> Iterator[dict[str, str]]:
         yield from csv.DictReader(stream)
 
 
-def read_table(output: Path, stars: Iterable[Star]) -> "Table":
+def read_table(output: Path, stars: Iterable[StarFile]) -> "Table":
     """Unlike astropy's reader, this gives a column its type even if it is empty, and files their true names."""
     from astropy.table import MaskedColumn, Table
 

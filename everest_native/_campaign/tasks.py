@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from .. import _neighbors
-from .._errors import naming
-from .._fit import fit
-from .._record import Record
-from .._sources import load, open_record
-from .._sysrem import Basis, Curve
+from .._cbv.sysrem import Basis, Curve
+from .._model.fit import fit
+from .._model.loading import load, open_record
+from .._model.neighbors import gather
+from .._model.options import NeighborChoice
+from .._planets import Planet
+from .._result.record import Record
+from .._result.write import check_replaceable, write_record
 from .._version import __version__
-from .._write_result import check_replaceable, write_record
 from . import neighbors
 from .job import Job
 from .neighbors import Needs
@@ -28,7 +29,7 @@ _DRAWING = threading.Lock()  # matplotlib's settings are global, and a Dask work
 def own_key(job: Job, checksum: str | None, planets: Masks) -> str:
     """All that the star's flux depends on, its neighbours aside."""
     masks = [[float(value) for value in planet] for planet in planets]
-    return key(__version__, job.settings, job.aperture, job.neighbors, checksum, masks)
+    return key(__version__, job.settings, job.aperture.kind, job.neighbors, checksum, masks)
 
 
 def detrend(
@@ -39,20 +40,15 @@ def detrend(
     check_replaceable(job.output / result, [source])
     star, stored = load(source, job.aperture, settings.quality_bitmask)
     job.check_unchanged(file, checksum)
-    chosen: list[_neighbors.Neighbor] | Needs = []
-    reused = _neighbors.stored_regressors(stored) if job.neighbors else None
-    if job.neighbors and not reused:
-        chosen = neighbors.choose(job, star)
-    if isinstance(chosen, Needs):
-        return chosen
-    fit_key = key(own_key(job, checksum, planets), neighbors.digests(job, chosen))
+    try:
+        chosen = gather(star, stored, NeighborChoice(job.neighbors), settings, neighbors.PreparedSupply(job))
+    except neighbors.UnpreparedError as error:
+        return error.needs
+    fit_key = key(own_key(job, checksum, planets), neighbors.digests(job, chosen.paths))
     if fit_key == earlier:
         return None
 
-    notes: list[str] = []
-    vectors, ids, _ = reused or _neighbors.regressors(star, chosen, job.neighbors, settings.model, notes)
-    with naming(star.label):
-        record = fit(star, vectors, ids, planets, replace(settings, threads=threads), notes)
+    record = fit(star, chosen, [Planet(*planet) for planet in planets], replace(settings, threads=threads))
     write_record(record, job.scratch / result)
     job.save_arrays(job.curve(fit_key), vars(Curve.from_record(record)))
     return Receipt(digest(job.scratch / result), fit_key, _row(record))

@@ -1,4 +1,4 @@
-"""The everest-native command."""
+"""The everest-native command: flags in, the public calls run, files and one line each out."""
 
 import argparse
 import importlib
@@ -9,8 +9,8 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from .._errors import EverestError, EverestWarning, InputError
-from .._native import vector_level
+from .._base.errors import EverestError, EverestWarning, InputError
+from .._base.native import vector_level
 from .._version import __version__
 from . import commands
 from .common import complain

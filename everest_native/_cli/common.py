@@ -6,9 +6,9 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from .._fits import as_path
-from .._limits import DEFAULT_NEIGHBORS
-from .._record import MODELS
+from .._base.convert import as_path
+from .._base.limits import DEFAULT_NEIGHBORS
+from .._result.record import MODELS
 
 
 def _one_line(text: object, encoding: str | None) -> str:

@@ -1,38 +1,40 @@
 """Injection and recovery: how much of a transit's depth survives the de-trending."""
 
 import math
-import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from astropy.table import Table
 from tqdm import tqdm
 
-from .._arrays import as_days, as_floats
-from .._detrend import gather_neighbors
-from .._errors import InputError, integer, naming, warn
-from .._fit import Settings, fit
-from .._fits import as_path
-from .._limits import DEFAULT_NEIGHBORS
-from .._record import Record
-from .._sources import load
-from .._types import PathLike
+from .._base.convert import as_days, as_floats
+from .._base.errors import InputError, integer, naming
+from .._base.limits import DEFAULT_NEIGHBORS
+from .._base.notes import warn
+from .._base.types import ApertureLike, BreakpointsLike, NeighborsLike, PixelSource, PlanetsLike
+from .._model.fit import fit
+from .._model.loading import load
+from .._model.neighbors import gather
+from .._model.options import NeighborChoice, Settings, parse_neighbors
+from .._pixels.aperture import ApertureChoice, parse_aperture
+from .._planets.ephemeris import Planet, parse_planets
+from .._result.record import Record
 from .result import Injections
 from .trials import FEWEST_DURATIONS_IN_A_PERIOD, Plan, Run, runs
 
 
 def inject(
-    sources: Any,
+    sources: PixelSource | Iterable[PixelSource],
     *,
     depths: float | Sequence[float] = (1e-2, 1e-3, 1e-4),
     trials: int = 1,
     period: float | None = None,
     duration: float = 0.1,
     model: str = "nPLD",
-    neighbors: int | PathLike | Iterable[PathLike] | None = DEFAULT_NEIGHBORS,
-    aperture: Any = "auto",
-    planets: Iterable[Sequence[float]] = (),
-    breakpoints: str | Sequence[int] | None = "auto",
+    neighbors: NeighborsLike = DEFAULT_NEIGHBORS,
+    aperture: ApertureLike = "auto",
+    planets: PlanetsLike = (),
+    breakpoints: BreakpointsLike = "auto",
     pld_order: int = 3,
     threads: int | None = None,
     seed: int = 0,
@@ -73,13 +75,10 @@ def inject(
     """
     settings = Settings.check(model, breakpoints, pld_order, threads, seed, quality_bitmask, False)
     plan = _check_plan(depths, trials, period, duration)
-    several = isinstance(sources, Iterable) and not isinstance(sources, str) and not hasattr(sources, "hdu")
-    sources = list(sources) if several else [sources]
+    sources = _listed(sources)
     if not sources:
         raise InputError("sources is empty, but must hold at least one pixel file")
-    # Every star reads these again.
-    planets = list(planets) if isinstance(planets, Iterator) else planets
-    neighbors = list(neighbors) if isinstance(neighbors, Iterator) else neighbors
+    mask, wanted, known = parse_aperture(aperture), parse_neighbors(neighbors), parse_planets(planets)
 
     rows: list[tuple[Any, ...]] = []
     skipped: list[str] = []
@@ -87,7 +86,7 @@ def inject(
     with tqdm(total=each * len(sources), unit="run", disable=None if progress is None else not progress) as bar:
         for number, source in enumerate(sources):
             try:
-                clean = _clean_fit(source, aperture, neighbors, planets, settings)
+                clean = _clean_fit(source, mask, wanted, known, settings)
                 star, found = clean.photometry, []
                 warn(clean.warnings, star.label)
                 with naming(star.label):
@@ -102,6 +101,11 @@ def inject(
                 warn([str(error)], "skipped")
                 bar.update(each * (number + 1) - bar.n)
     return Injections(Table(rows=rows, names=["source", "star", *Run._fields, "kept"]), skipped)
+
+
+def _listed(sources: Any) -> list[PixelSource]:
+    several = isinstance(sources, Iterable) and not isinstance(sources, str) and not hasattr(sources, "hdu")
+    return list(sources) if several else [sources]
 
 
 def _check_plan(depths: Any, trials: Any, period: Any, duration: Any) -> Plan:
@@ -126,13 +130,12 @@ def _positive_days(name: str, value: Any) -> float:
     return float(days)
 
 
-def _clean_fit(source: Any, aperture: Any, neighbors: Any, planets: Any, settings: Settings) -> Record:
+def _clean_fit(
+    source: PixelSource, aperture: ApertureChoice, wanted: NeighborChoice, planets: Sequence[Planet], settings: Settings
+) -> Record:
     """The star without planted transits. Its pixels and neighbours then serve every run."""
     star, stored = load(source, aperture, settings.quality_bitmask)
-    if star.path and isinstance(neighbors, Iterable) and not isinstance(neighbors, str):
-        itself = star.path.resolve()
-        neighbors = [n for n in neighbors if not isinstance(n, str | os.PathLike) or as_path(n).resolve() != itself]
-    notes: list[str] = []
-    vectors, ids, _ = gather_neighbors(star, stored, neighbors, settings, notes)
-    with naming(star.label):
-        return fit(star, vectors, ids, planets, settings, notes)
+    if star.path and wanted.files:
+        others = tuple(path for path in wanted.files if path.resolve() != star.path.resolve())
+        wanted = NeighborChoice(len(others), files=others)
+    return fit(star, gather(star, stored, wanted, settings), planets, settings)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from astropy.table import Table
 
-from .._types import Floats, PathLike
+from .._base.types import Floats, PathLike
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

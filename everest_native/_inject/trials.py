@@ -6,13 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._baseline import flatten
-from .._errors import InputError
-from .._fit import Settings, fit, recompute
-from .._planets import Planet
-from .._record import Record
-from .._transit import transit_shape
-from .._types import Bools, Floats
+from .._base.errors import InputError
+from .._base.types import Bools, Floats
+from .._model.fit import fit, recompute
+from .._model.neighbors import Regressors
+from .._model.options import Settings
+from .._planets.ephemeris import Planet
+from .._planets.flatten import flatten
+from .._planets.shape import transit_shape
+from .._result.record import Record
 
 _PERIODS = (3.0, 10.0)  # days
 _MOST_DRAWS = 50
@@ -89,6 +91,6 @@ def runs(clean: Record, plan: Plan, settings: Settings, key: int) -> Iterator[Ru
             recompute(hidden, settings.threads)
             for masked, control in ((False, clean), (True, hidden)):
                 planets = [*clean.planets, mask] if masked else clean.planets
-                result = fit(planted, clean.neighbor_vectors, clean.neighbors, planets, settings, [])
+                result = fit(planted, Regressors(clean.neighbor_vectors, clean.neighbors), planets, settings)
                 found = [recover(time, flux, planet, shape, sound) for flux in (result.flux, control.flux * factor)]
                 yield Run(depth, masked, *planet, transits, found[0] / depth, found[1] / depth)

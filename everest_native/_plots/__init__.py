@@ -1,4 +1,4 @@
-"""Figures. Importing this loads matplotlib, so callers import it where they draw."""
+"""Figures of a `Record`. Importing this loads matplotlib, so callers import it where they draw."""
 
 from .curves import light_curve
 from .dvs import write_dvs

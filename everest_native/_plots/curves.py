@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from .._photometry import BAD_BIT, NAN_BIT, OUTLIER_BIT, TRANSIT_BIT
-from .._record import Record, full_quality
-from .._types import Bools, Floats, PathLike
+from .._base.types import Bools, Floats, PathLike
+from .._pixels.photometry import BAD_BIT, NAN_BIT, OUTLIER_BIT, TRANSIT_BIT
+from .._result.record import Record, full_quality
 from .figure import BLUE, GREY, ORANGE, RED, plain, present
 
 
@@ -23,7 +23,7 @@ class Cadences(NamedTuple):
     transit: Bools
 
 
-class Curve(NamedTuple):
+class Panel(NamedTuple):
     title: str
     flux: Floats
 
@@ -64,13 +64,13 @@ def binned(x: Floats, y: Floats, width: float) -> tuple[Floats, Floats]:
     return np.bincount(bins, x) / counts, np.bincount(bins, y) / counts
 
 
-def curves_of(record: Record) -> list[Curve]:
+def curves_of(record: Record) -> list[Panel]:
     curves = [
-        Curve(f"Raw: CDPP {ppm(record.cdppr)}", record.photometry.pixels.sum(axis=1)),
-        Curve(f"De-trended by {plain(record.model)}: CDPP {ppm(record.cdpp)}", record.flux),
+        Panel(f"Raw: CDPP {ppm(record.cdppr)}", record.photometry.pixels.sum(axis=1)),
+        Panel(f"De-trended by {plain(record.model)}: CDPP {ppm(record.cdpp)}", record.flux),
     ]
     if record.cbv is not None and record.cbv_num:
-        curves.append(Curve(f"Corrected with {record.cbv_num} CBV{'s' * (record.cbv_num > 1)}", record.fcor))
+        curves.append(Panel(f"Corrected with {record.cbv_num} CBV{'s' * (record.cbv_num > 1)}", record.fcor))
     return curves
 
 

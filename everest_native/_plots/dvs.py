@@ -8,7 +8,7 @@ from pathlib import Path
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._record import Record
+from .._result.record import Record
 from .curves import curves_of, draw_curves, heading, ppm
 from .figure import GREY, RED, checked_format, house_style, new_figure, plain, save_pages
 from .folding import draw_fold, known_folds

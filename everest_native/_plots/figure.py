@@ -12,10 +12,11 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 
-from .._atomic import replacing
-from .._errors import InputError
-from .._fits import as_path, peek
-from .._types import PathLike
+from .._base.atomic import replacing
+from .._base.convert import as_path
+from .._base.errors import InputError
+from .._base.types import PathLike
+from .._io.fits_reader import peek
 from .._version import __version__
 
 # These differ in lightness as well as in hue, for colour-blind readers.

@@ -6,12 +6,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._baseline import flatten, reach
-from .._errors import InputError, naming
-from .._planets import FittedTransit, Planet, check_ephemeris, make_planet
-from .._record import Record
-from .._timeline import cadence_length
-from .._types import PathLike
+from .._base.errors import InputError, naming
+from .._base.notes import taking_notes
+from .._base.timeline import cadence_length
+from .._base.types import PathLike
+from .._planets.ephemeris import FittedTransit, Planet, check_ephemeris, place
+from .._planets.flatten import flatten, reach
+from .._result.record import Record
 from .curves import binned, draw_points, heading, sort_cadences
 from .figure import BLUE, GREY, RED, present
 
@@ -38,7 +39,8 @@ def _asked_folds(record: Record, t0: Any, period: Any, duration: Any) -> list[Fo
     whole_orbit = duration is None
     if whole_orbit:
         duration = check_ephemeris(t0, period, 1e-300).period / 2
-    planet = make_planet((t0, period, duration), record.photometry.target.mission, record.photometry.time, [])
+    with taking_notes():
+        planet = place(check_ephemeris(t0, period, duration), record.photometry.target.mission, record.photometry.time)
     fit = next((transit for transit in record.transits if transit.planet == planet), None)
     return [Fold(planet, fit, whole_orbit)]
 

@@ -5,7 +5,7 @@ from astropy.table import Table
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._types import Floats, PathLike
+from .._base.types import Floats, PathLike
 from .figure import BLUE, RED, present
 
 _BINS = 21  # odd, so that D/D0 = 1 lies in the middle of one

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from .._photometry import Photometry, Stamp
-from .._types import Bools, Floats
+from .._base.types import Bools, Floats
+from .._pixels.photometry import Photometry, Stamp
 from .figure import BLUE, ORANGE, RED
 
 _MOST_LABELS = 6  # more would hide the stars

@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from .._record import Record
-from .._types import Floats
+from .._base.types import Floats
+from .._result.record import Record
 from .figure import BLUE, GREEN, GREY, ORANGE
 
 _ORDER_COLORS = (BLUE, ORANGE, GREEN)

@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._transit import transit_shape
+from .._planets.shape import transit_shape
 from .scene import Array, Signal
 
 

@@ -4,12 +4,14 @@
 #include <algorithm>
 #include <cmath>
 
-#include "factor_cache.hpp"
-#include "joint.hpp"
-#include "search.hpp"
-#include "segments.hpp"
-#include "solve.hpp"
-#include "statistics.hpp"
+#include "internal.hpp"
+#include "masking/outliers.hpp"
+#include "masking/segments.hpp"
+#include "numerics/statistics.hpp"
+#include "solve/factor_cache.hpp"
+#include "solve/solve.hpp"
+#include "tuning/grid.hpp"
+#include "tuning/joint.hpp"
 
 namespace everest {
 namespace {
@@ -64,7 +66,7 @@ Result detrend(const Star& star, const Options& options) {
   detail::Problem problem(star);
   detail::Workers workers(options.threads, options.progress);
   Result result = joint ? detail::joint_search(problem, options, workers, 0.8)
-                        : detail::search(problem, options, workers, 0.8);
+                        : detail::grid_search(problem, options, workers, 0.8);
   detail::solve(problem, result, options.cache.get(), workers, 0.2);
   if (!joint) result.cdpp_by_order.push_back(result.cdpp);
   return result;
@@ -114,6 +116,14 @@ double log_likelihood(const double* time, const double* flux, const double* flux
                                                      error.cwiseAbs2(), kernel);
   require(std::isfinite(value), "the likelihood is out of range for this kernel and these errors");
   return value;
+}
+
+std::vector<std::uint8_t> detail::find_outliers(const double* time, const double* flux,
+                                                std::size_t count) {
+  const Vector t = finite_vector(time, count, "time"), y = finite_vector(flux, count, "flux");
+  require(t.size() >= kFewestCadences, "too few cadences to clip");
+  require(std::is_sorted(t.begin(), t.end()), "the times must be in ascending order");
+  return clip_finished(t, y);
 }
 
 }  // namespace everest

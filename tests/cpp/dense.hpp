@@ -5,7 +5,7 @@
 #include <random>
 
 #include "everest/everest.hpp"
-#include "gram.hpp"
+#include "model/gram.hpp"
 
 namespace dense {
 

@@ -4,8 +4,8 @@
 
 #include "check.hpp"
 #include "dense.hpp"
-#include "statistics.hpp"
-#include "workers.hpp"
+#include "numerics/statistics.hpp"
+#include "numerics/workers.hpp"
 
 using namespace everest::detail;
 using everest::Method;

@@ -1,12 +1,12 @@
 // Each fast kernel against plain dense algebra.
 #include "check.hpp"
 #include "dense.hpp"
-#include "evidence.hpp"
-#include "factor.hpp"
-#include "optimize.hpp"
-#include "regression.hpp"
-#include "statistics.hpp"
-#include "validation.hpp"
+#include "model/factor.hpp"
+#include "model/regression.hpp"
+#include "numerics/optimize.hpp"
+#include "numerics/statistics.hpp"
+#include "tuning/evidence.hpp"
+#include "tuning/validation.hpp"
 
 using namespace everest::detail;
 using dense::distance;

@@ -1,9 +1,9 @@
 import argparse
 from functools import partial
 
-from ..._fit import Settings
-from ..._fits import as_path
-from ..._limits import DEFAULT_NEIGHBORS
+from ..._base.convert import as_path
+from ..._base.limits import DEFAULT_NEIGHBORS
+from ..._model.options import Settings
 from ..common import add_fit_options, add_output, complain, fit_options, say
 
 HELP = "de-trend every star in a folder, with CBVs and a summary; run it again to continue or update"

@@ -10,7 +10,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ..._demo import PLANET_DEPTH, detrended_examples
+    from ..demo_field import PLANET_DEPTH, detrended_examples
 
     folder = arguments.output
     say("A simulated K2 campaign. CDPP is the noise in 6 hours, before and after de-trending.")

@@ -1,10 +1,10 @@
 import argparse
 from pathlib import Path
 
-from ..._detrend import detrend
-from ..._errors import EverestError, InputError
-from ..._ids import epic_number
-from ..._names import dvs_name, result_name
+from ..._api.detrend import detrend
+from ..._base.epic import epic_number
+from ..._base.errors import EverestError, InputError
+from ..._base.output_names import dvs_name, result_name
 from ..common import add_fit_options, add_output, add_star_options, complain, fit_options, say, star_options
 
 HELP = "de-trend stars one at a time, and write a FITS light curve for each"

@@ -1,6 +1,6 @@
 import argparse
 
-from ..._errors import EverestError
+from ..._base.errors import EverestError
 from ..common import add_output, complain, say
 
 HELP = "download K2 target pixel files: some stars', or those of a campaign's module"

@@ -1,7 +1,7 @@
 import argparse
 import io
 
-from ..._atomic import replacing
+from ..._base.atomic import replacing
 from ..common import add_fit_options, add_output, add_star_options, fit_options, say, star_options
 
 HELP = "plant transits in the pixels, de-trend, and measure how much of their depth is kept"

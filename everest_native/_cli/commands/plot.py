@@ -1,9 +1,9 @@
 import argparse
 from pathlib import Path
 
-from ..._errors import EverestError, InputError
-from ..._names import dvs_name
-from ..._star import Everest
+from ..._api.everest import Everest
+from ..._base.errors import EverestError, InputError
+from ..._base.output_names import dvs_name
 from ..common import add_output, complain, say
 
 HELP = "write the data validation summary, a PDF, of each de-trended light curve"

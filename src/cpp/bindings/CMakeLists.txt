@@ -1,9 +1,9 @@
 find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(pybind11 CONFIG REQUIRED)
 
-# The bindings see only the public header, so one copy serves every level.
+# The bindings see only headers without Eigen, so one copy serves every level.
 add_library(bindings OBJECT bindings.cpp c_api.cpp)
-target_include_directories(bindings PRIVATE ../include)
+target_include_directories(bindings PRIVATE .. ../include)
 target_link_libraries(bindings PUBLIC pybind11::headers Python::Module)
 
 foreach(level IN LISTS levels)

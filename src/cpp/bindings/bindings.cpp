@@ -8,6 +8,7 @@
 
 #include "c_api.h"
 #include "everest/everest.hpp"
+#include "internal.hpp"
 
 namespace everest::bindings {
 namespace {
@@ -193,6 +194,14 @@ void define(py::module_& module) {
         return cdpp(flux.data(), flux.size(), bin);
       },
       "flux"_a.noconvert(), "bin"_a = 1);
+  module.def(
+      "find_outliers",
+      [](const Doubles& time, const Doubles& flux) {
+        check_shape(time, "time", 1);
+        check_shape(flux, "flux", 1, time.size());
+        return to_array(detail::find_outliers(time.data(), flux.data(), time.size()));
+      },
+      "time"_a.noconvert(), "flux"_a.noconvert());
   module.def(
       "log_likelihood",
       [](const Doubles& time, const Doubles& flux, const Doubles& flux_err,

@@ -1,0 +1,188 @@
+"""The two ways to de-trend a star: from a file, or from arrays."""
+
+import numbers
+import os
+from collections.abc import Sequence
+from contextlib import nullcontext
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base.convert import as_floats, as_path
+from .._base.epic import epic_number
+from .._base.errors import InputError, integer, naming
+from .._base.limits import DEFAULT_NEIGHBORS, MOST_NEIGHBORS
+from .._base.missions import mission_named
+from .._base.notes import taking_notes, warn
+from .._base.types import ApertureLike, AstropyTime, BreakpointsLike, NeighborsLike, PixelSource, PlanetsLike
+from .._model.fit import fit
+from .._model.loading import load
+from .._model.neighbor_vectors import array_fractions
+from .._model.neighbors import Regressors, gather
+from .._model.options import Settings, parse_neighbors
+from .._pixels.aperture import parse_aperture
+from .._pixels.arrays import from_arrays
+from .._pixels.photometry import Photometry
+from .._planets.ephemeris import parse_planets
+from .everest import Everest, wrap
+
+
+def detrend(
+    source: PixelSource | int,
+    *,
+    model: str = "nPLD",
+    neighbors: NeighborsLike = DEFAULT_NEIGHBORS,
+    aperture: ApertureLike = "auto",
+    planets: PlanetsLike = (),
+    breakpoints: BreakpointsLike = "auto",
+    pld_order: int = 3,
+    threads: int | None = None,
+    seed: int = 0,
+    quality_bitmask: int | None = None,
+    progress: bool | None = None,
+    campaign: int | None = None,
+    cadence: str | None = None,
+) -> Everest:
+    """Remove the spacecraft's motion from one star's light curve. No file is written, downloads aside.
+
+    The instrumental model is m = S (S + K)^-1 y. Here y is the flux summed over the aperture, K is
+    the covariance of the star and its noise, and S = sum_n lambda_n X_n X_n^T is that of the
+    products of n fractional pixel fluxes. Cross-validation chooses each lambda_n.
+
+    Parameters
+    ----------
+    source
+        A target pixel file of K2, Kepler or TESS, plain or gzipped; an EVEREST 2.0 light curve file;
+        a lightkurve target pixel file; or an EPIC number, such as 201367065 or "EPIC 201367065". Only
+        for a number is the network used, and a file of that name goes before it.
+    model
+        "nPLD" regresses on the star's and its neighbours' pixels, "rPLD" on the star's alone, and
+        "pPLD" refines nPLD's lambda by Powell's method. "jPLD" fits the star and the motion jointly,
+        with harmonics if the star is periodic: use it for variable stars. Any letter case.
+    neighbors
+        How many to choose from the files beside `source`; a folder to choose ten from; or a list of
+        files, all of which are used. With a count, an EVEREST file's stored neighbours are reused,
+        and an EPIC number's come from the archive.
+    aperture
+        "auto", "pipeline", "all", a boolean image of the stamp's shape, or the star's K2SFF file.
+        For an EPIC number, "auto" takes the archive's K2SFF mask if there is a usable one.
+    planets
+        (t0, period, duration) triples in days, masked before anything is fitted. t0 is in the file's
+        time system, or a full BJD.
+    breakpoints
+        "auto", or the last row of each segment that is fitted on its own. () gives one segment.
+    pld_order
+        The highest order of pixel products, 1 to 3.
+    threads
+        By default, all cores up to 16. The result does not depend on it.
+    seed
+        For the choice of neighbours and the optimisers' restarts.
+    quality_bitmask
+        The QUALITY bits that keep a cadence out of the fit. By default, the paper's.
+    progress
+        Whether to show a progress bar. By default, for short cadence and downloads on a terminal.
+    campaign
+        Which of an EPIC number's campaigns, if it has several. The halves of the split campaigns are
+        91, 92, 101, 102, 111 and 112. A file must be of this campaign.
+    cadence
+        "long", which is an EPIC number's default, or "short". A file must be of this cadence.
+
+    Raises
+    ------
+    InputError
+        If a file or option cannot be used. Doubts are issued as `EverestWarning`.
+    EverestError
+        If the star's pixels cannot be downloaded.
+    """
+    settings = Settings.check(model, breakpoints, pld_order, threads, seed, quality_bitmask, progress)
+    wanted = parse_neighbors(neighbors)
+    epic = epic_number(source)
+    with naming(as_path(source)) if isinstance(source, str | os.PathLike) and not epic else nullcontext():
+        mask, known = parse_aperture(aperture), parse_planets(planets)
+    if epic:
+        from .._archive.target import by_number
+
+        star, home = by_number(epic, campaign, cadence, mask, wanted.count, settings)
+        chosen = gather(star, None, wanted, settings, home)
+    elif isinstance(source, numbers.Integral):
+        raise InputError(f"source is {source!r}, but must be a path or an EPIC number, such as 201367065")
+    else:
+        star, stored = load(source, mask, settings.quality_bitmask)
+        _check_choice(star, campaign, cadence)
+        chosen = gather(star, stored, wanted, settings)
+    record = fit(star, chosen, known, settings)
+    record.inputs += [mask.file.resolve()] if mask.file else []
+    warn(record.warnings, star.label)
+    return wrap(record, settings.threads)
+
+
+def _check_choice(star: Photometry, campaign: int | None, cadence: str | None) -> None:
+    """A file leaves nothing to choose, but must not pass for another campaign or cadence than was asked for."""
+    target = star.target
+    if campaign is not None and campaign not in (target.season, target.whole_season):
+        held = f"{target.mission.season_key.lower()} {target.season}"
+        raise InputError(f"{star.label}: campaign is {campaign!r}, but this file is of {held}. Leave campaign out")
+    mode = target.mode or ("short" if star.bin > 1 else "long")
+    if cadence is not None and str(cadence).lower() != mode:
+        raise InputError(f"{star.label}: cadence is {cadence!r}, but this file's is {mode!r}. Leave cadence out")
+
+
+def detrend_arrays(
+    time: ArrayLike | AstropyTime,
+    pixels: ArrayLike,
+    flux_err: ArrayLike | None = None,
+    *,
+    neighbors: Sequence[ArrayLike] | ArrayLike | None = None,
+    quality: ArrayLike | None = None,
+    mask: ArrayLike | None = None,
+    cadn: ArrayLike | None = None,
+    mission: str = "K2",
+    model: str = "nPLD",
+    planets: PlanetsLike = (),
+    breakpoints: BreakpointsLike = "auto",
+    pld_order: int = 3,
+    threads: int | None = None,
+    seed: int = 0,
+    quality_bitmask: int | None = None,
+    progress: bool | None = None,
+) -> Everest:
+    """The same fit as `detrend`, without files. Options not listed here are as there.
+
+    Arrays may have any byte order, precision or strides, and may be masked or carry astropy units.
+    The caller has subtracted the sky, and summed each saturated column into one pixel.
+
+    Parameters
+    ----------
+    time
+        (cadences) Days, as the mission counts them or as full BJD; or an astropy Time.
+    pixels
+        (cadences, pixels) or (cadences, rows, columns): the flux of the pixels to be summed, in e-/s.
+    flux_err
+        (cadences) for the sum, or the shape of `pixels`. None estimates it from the scatter.
+    neighbors
+        A list of other stars' pixels at the same cadences, each shaped like `pixels` and NaN where bad.
+    quality
+        (cadences) The mission's QUALITY flags.
+    mask
+        (cadences) True at further cadences to leave out of the fit.
+    cadn
+        (cadences) The mission's cadence numbers.
+    mission
+        "K2", "Kepler" or "TESS": the time system and the meaning of `quality`.
+    """
+    settings = Settings.check(model, breakpoints, pld_order, threads, seed, quality_bitmask, progress)
+    known = parse_planets(planets)
+    with taking_notes() as notes:
+        star, order = from_arrays(
+            time, pixels, flux_err, quality=quality, cadn=cadn, mask=mask,
+            mission=mission_named(mission), quality_bitmask=settings.quality_bitmask,
+        )  # fmt: skip
+    given = [] if neighbors is None or settings.model == "rPLD" else neighbors
+    others: Sequence[object] = given if isinstance(given, list | tuple) else [given]
+    integer("the number of neighbours", len(others), 0, MOST_NEIGHBORS)
+    blocks = [array_fractions(as_floats("a neighbour", other), order, star) for other in others]
+    vectors = np.hstack([np.zeros((len(star.time), 0)), *blocks])
+    record = fit(replace(star, notes=notes), Regressors(vectors, [0] * len(blocks)), known, settings)
+    warn(record.warnings, star.label)
+    return wrap(record, settings.threads)

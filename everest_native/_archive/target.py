@@ -1,0 +1,64 @@
+"""One star by its EPIC number, with all that the archive adds to its pixels."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from .._base.errors import EverestError, InputError
+from .._base.notes import note, taking_notes
+from .._model.loading import load
+from .._model.options import Settings
+from .._pixels.aperture import ApertureChoice, catalogue_contamination
+from .._pixels.photometry import Photometry
+from . import surroundings
+from .client import Client, NotFoundError
+from .neighbors import ArchiveSupply
+from .products import K2SFF, check_campaign, download, find, pixel_product
+
+
+def by_number(
+    epic: int, campaign: object, cadence: object, aperture: ApertureChoice, neighbors: int, settings: Settings
+) -> tuple[Photometry, ArchiveSupply]:
+    """The star, and where its neighbours come from. No wrong option waits for a download to be found out."""
+    product, wanted = pixel_product("long" if cadence is None else cadence), check_campaign(campaign)
+    client = Client(settings.progress)
+    path, found = find(client, product, epic, wanted)
+    star = open_star(client, path, epic, found, aperture, settings.quality_bitmask)
+    return star, ArchiveSupply(client, product, found, neighbors)
+
+
+def open_star(
+    client: Client, pixels: Path, epic: int, campaign: int, aperture: ApertureChoice, quality_bitmask: int | None
+) -> Photometry:
+    """The downloaded file's photometry. An extra that cannot be had becomes one of its notes."""
+    with taking_notes() as notes:
+        star = _with_extras(client, pixels, epic, campaign, aperture, quality_bitmask)
+    return replace(star, notes=[*star.notes, *notes])
+
+
+def _with_extras(
+    client: Client, pixels: Path, epic: int, campaign: int, aperture: ApertureChoice, quality_bitmask: int | None
+) -> Photometry:
+    star = None
+    if aperture.kind == "auto":
+        try:
+            masks = ApertureChoice("k2sff", file=download(client, K2SFF, epic, campaign))
+            star = load(pixels, masks, quality_bitmask)[0]
+        except NotFoundError:
+            star = None  # K2SFF did not do every star
+        except EverestError as error:
+            cause = str(error).removeprefix(f"{pixels}: ").split(". ")[0]
+            verb = "used" if isinstance(error, InputError) else "had"
+            note(f"the K2SFF aperture cannot be {verb}, so the automatic one is taken: {cause}")
+    star = star or load(pixels, aperture, quality_bitmask)[0]
+
+    stamp = star.stamp
+    try:
+        stamp.nearby = surroundings.nearby(client, star)
+        stamp.contamination = max(stamp.contamination, catalogue_contamination(stamp, star.target))
+    except EverestError as error:
+        note(f"the catalogue's nearby sources are left out: {error}")
+    try:
+        stamp.survey_image = surroundings.survey_image(client, star)
+    except EverestError as error:
+        note(f"the sky survey image is left out: {error}")
+    return star

@@ -1,0 +1,119 @@
+"""All that differs between K2, Kepler and TESS, as data."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from .errors import InputError
+
+LONG_CADENCE = 0.0204336  # days
+
+
+def bits(*numbers: int) -> int:
+    """The mask of these QUALITY bits, which are counted from 1."""
+    return sum(1 << (number - 1) for number in numbers)
+
+
+# Thousands of electrons, channels 1 to 84: Kepler Instrument Handbook (KSCI-19033-001), Table 13.
+_WELL_DEPTHS = """
+    1030 1040 1080 1050 1180 1180 1090 1050 1010 947 1100 1130 1070 1020 1080 1050 1020 1040 1020 1030 1070
+    1060 1020 1050 1110 1130 1090 1050 1130 1150 1100 1140 1050 1020 1020 1070 1100 1050 1080 1100 1120 1130
+    1040 1050 1040 1020 1080 1040 1120 1150 1080 1050 1110 1140 1170 1150 1090 1060 1080 1090 1030 1030 1040
+    1060 1010 1020 1060 1010 1160 1140 1130 1130 1130 1140 1190 1160 1070 1050 1150 1130 1080 1060 1140 1120
+"""
+_KEPLER_EXPOSURE = 6.02  # seconds between readouts
+
+
+@dataclass(frozen=True)
+class Mission:
+    name: str
+    catalogue: str  # the prefix of a star's name
+    id_key: str  # these four name header keywords
+    magnitude_key: str
+    season_key: str
+    group_keys: tuple[str, ...]  # stars that agree in these move alike and make good neighbours
+    time_offset: float  # TIME is BJD minus this
+    time_format: str  # lightkurve's name for that
+    bad_bits: int  # left out of the fit by default
+    cosmic_ray_bits: int  # set by a hit anywhere in the stamp, so large stamps nearly always have them
+    outlier_bits: int  # set by the pipeline from the flux alone, so eclipses and flares get them too
+    saturation: tuple[float, ...]  # e-/s in one pixel, by channel
+    flux_at_12: float  # e-/s from a star of magnitude 12
+    neighbor_magnitudes: tuple[float, float]
+    short_cadence_neighbor_magnitudes: tuple[float, float]
+    # By season: the published catalogue's long cadence breakpoints, as rows of an untrimmed file.
+    breakpoints: Mapping[int, tuple[int, ...]] = field(default_factory=dict)
+    unsettled_until: Mapping[int, float] = field(default_factory=dict)  # by season: earlier TIME is bad
+    split_seasons: Mapping[int, int] = field(default_factory=dict)  # half: the season it belongs to
+    thruster_period: float | None = field(default=None, compare=False)  # days between corrections of a roll
+
+    def preferred_magnitudes(self, short_cadence: bool) -> tuple[float, float]:
+        """Of neighbours."""
+        return self.short_cadence_neighbor_magnitudes if short_cadence else self.neighbor_magnitudes
+
+    def saturation_limit(self, channel: int | None) -> float:
+        """e-/s. Without a known channel, the lowest: collapsing a column too many does little harm."""
+        known = channel is not None and 1 <= channel <= len(self.saturation)
+        return self.saturation[channel - 1] if channel and known else min(self.saturation)
+
+
+def _kepler_telescope(name: str, catalogue: str, season_key: str, **more: Any) -> Mission:
+    return Mission(
+        name=name,
+        catalogue=catalogue,
+        id_key="KEPLERID",
+        magnitude_key="KEPMAG",
+        season_key=season_key,
+        group_keys=("MODULE",),
+        time_offset=2454833.0,
+        time_format="bkjd",
+        bad_bits=bits(*range(1, 10), *range(11, 15), 16, 17),
+        cosmic_ray_bits=bits(8, 14),
+        outlier_bits=bits(8, 11, 12),
+        saturation=tuple(1000 * int(depth) / _KEPLER_EXPOSURE for depth in _WELL_DEPTHS.split()),
+        flux_at_12=2.1e5,
+        neighbor_magnitudes=(11, 13),
+        short_cadence_neighbor_magnitudes=(8, 13),
+        **more,
+    )
+
+
+K2 = _kepler_telescope(
+    "K2",
+    "EPIC",
+    "CAMPAIGN",
+    breakpoints={
+        0: (665,), 1: (2210,), 2: (2042,), 3: (2140,), 4: (520, 2153), 5: (1774,), 6: (2143,),
+        7: (1192, 2319), 8: (1950,), 12: (1900,), 13: (2157,), 14: (1950,), 15: (2150,), 16: (1945,),
+        17: (1640,), **dict.fromkeys((9, 10, 11, 18), ()),
+    },
+    unsettled_until={2: 2061.5},
+    split_seasons={91: 9, 92: 9, 101: 10, 102: 10, 111: 11, 112: 11},
+    thruster_period=12 * LONG_CADENCE,
+)  # fmt: skip
+KEPLER = _kepler_telescope("Kepler", "KIC", "QUARTER")
+TESS = Mission(
+    name="TESS",
+    catalogue="TIC",
+    id_key="TICID",
+    magnitude_key="TESSMAG",
+    season_key="SECTOR",
+    group_keys=("CAMERA", "CCD"),
+    time_offset=2457000.0,
+    time_format="btjd",
+    bad_bits=bits(*range(1, 9), 10, 15),
+    cosmic_ray_bits=bits(7),
+    outlier_bits=bits(7, 10),
+    saturation=(100_000.0,),  # a well of 200,000 electrons, read every 2 s
+    flux_at_12=2.4e3,
+    # The same distance from saturation, which sets in near Tmag 7 and near Kp 11.
+    neighbor_magnitudes=(7.5, 10),
+    short_cadence_neighbor_magnitudes=(7.5, 10),
+)
+MISSIONS = {mission.name.lower(): mission for mission in (K2, KEPLER, TESS)}
+
+
+def mission_named(name: object) -> Mission:
+    if str(name).lower() not in MISSIONS:
+        raise InputError(f"mission is {name!r}, but must be 'K2', 'Kepler' or 'TESS'")
+    return MISSIONS[str(name).lower()]

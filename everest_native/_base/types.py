@@ -1,0 +1,37 @@
+"""Type aliases: of arrays, and of the public calls' arguments."""
+
+import os
+from collections.abc import Iterable, Sequence
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.integer[Any]]
+Bools = NDArray[np.bool_]
+PathLike = str | os.PathLike[str]
+
+
+class LightkurvePixels(Protocol):
+    """What is used of a `lightkurve.TargetPixelFile`, a class that need not be installed."""
+
+    @property
+    def hdu(self) -> Any: ...
+    @property
+    def quality_mask(self) -> Bools: ...
+    def create_threshold_mask(self) -> Bools: ...
+
+
+class AstropyTime(Protocol):
+    """An `astropy.time.Time`, which is slow to import."""
+
+    @property
+    def jd(self) -> Any: ...
+
+
+PixelSource = PathLike | LightkurvePixels
+ApertureLike = PathLike | ArrayLike  # a name, a K2SFF file or a boolean image
+NeighborsLike = int | PathLike | Iterable[PathLike] | None  # a count, a folder or files
+PlanetsLike = Iterable[Sequence[float]]  # (t0, period, duration) in days
+BreakpointsLike = str | Sequence[int] | None  # "auto", or rows

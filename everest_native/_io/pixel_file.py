@@ -1,0 +1,160 @@
+"""Reads a target pixel file."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from astropy.io import fits
+
+from .._base.errors import InputError
+from .._base.limits import MOST_STAMP_PIXELS, check_aperture_pixels, check_cadences, check_limit
+from .._base.types import Bools, Floats, Ints
+from .fits_reader import Columns, Reader
+from .header import AnyHeader, Header, as_astropy, number, value
+
+_IDENTITY = ("TELESCOP", "KEPLERID", "TICID", "RA_OBJ", "DEC_OBJ")  # in the table's header as well
+
+
+@dataclass
+class Headers:
+    """The mission's headers, whose keywords a result carries on."""
+
+    primary: AnyHeader
+    table: AnyHeader
+    aperture: AnyHeader
+
+
+@dataclass
+class PixelFile:
+    """The file's contents, in its own row order."""
+
+    headers: Headers
+    time: Floats  # (n)
+    time_offset: float | None  # the BJD at which the header says that `time` is 0
+    cadn: Ints | None  # (n)
+    quality: Ints  # (n)
+    flux: Floats  # (n, rows, columns) e-/s
+    flux_err: Floats | None  # the same shape
+    pipeline_aperture: Bools  # (rows, columns)
+    sky_subtracted: bool | None  # None if the header does not say
+    has_quality: bool  # if not, `quality` is all zero
+
+
+def read_pixel_file(reader: Reader, primary: Header, whole_stamp: bool) -> PixelFile:
+    """`reader` stands at the table of pixels. `whole_stamp` says that all of them will be the aperture."""
+    table, shapes = reader.header, reader.column_shapes()
+    columns = reader.table(_wanted(reader.shape[0], shapes, whole_stamp))
+    aperture_header = reader.next_header()
+    mask = None if aperture_header is None else reader.image()
+    reader.finish()
+    return _pixel_file(Headers(primary, table, aperture_header or Header()), columns, mask)
+
+
+def from_hdus(hdus: Any, whole_stamp: bool) -> PixelFile:
+    """A file that lightkurve holds in memory. Writing it out first would garble lightkurve's own cutouts."""
+    table = hdus[1].data
+    arrays = {name.upper(): table[name] for name in table.names}
+    wanted = _wanted(len(table), {name: array.shape[1:] for name, array in arrays.items()}, whole_stamp)
+    columns = {name: np.array(arrays[name], arrays[name].dtype.newbyteorder("=")) for name in wanted}
+    aperture = hdus[2] if len(hdus) > 2 and hdus[2].is_image else fits.ImageHDU()
+    return _pixel_file(Headers(*(hdu.header.copy() for hdu in (hdus[0], hdus[1], aperture))), columns, aperture.data)
+
+
+def _wanted(rows: int, shapes: dict[str, tuple[int, ...]], whole_stamp: bool) -> list[str]:
+    """The columns to read, if the table is within the limits."""
+    check_cadences(rows)
+    size = math.prod(shapes.get("FLUX", (0,)))
+    check_limit("pixels in the stamp", size, MOST_STAMP_PIXELS, "Cut out a smaller stamp")
+    if whole_stamp:
+        check_aperture_pixels(size)
+    sizes = {"TIME": 1, "CADENCENO": 1, "QUALITY": 1, "FLUX": size, "FLUX_ERR": size}
+    wanted = [name for name, count in sizes.items() if math.prod(shapes.get(name, (0,))) == count]
+    if "TIME" not in wanted or size == 0:
+        raise InputError("the table has no TIME column or no pixels. Give the archive's target pixel file")
+    return wanted
+
+
+def _pixel_file(headers: Headers, columns: Columns, mask: Any) -> PixelFile:
+    primary, table = headers.primary, headers.table
+    for key in _IDENTITY:  # astropy's Table.write keeps only the table's header
+        if key not in primary and value(table, key) is not None:
+            primary = headers.primary = as_astropy(primary)
+            primary.append(as_astropy(table).cards[key])
+
+    shape = columns["FLUX"].shape[1:]
+    if len(shape) != 2:  # the TDIM keyword was lost
+        if mask is None or mask.ndim != 2 or mask.size != math.prod(shape):
+            raise InputError("the stamp's shape is unknown: FLUX has no TDIM. Give the archive's file")
+        shape = mask.shape
+    elif mask is not None and mask.shape == shape[::-1]:  # lightkurve's cutouts write TDIM backwards
+        shape = mask.shape
+    if mask is None or mask.shape != shape:
+        mask = np.zeros(shape, int)
+
+    def cube(name: str) -> Floats:
+        data = columns[name].reshape(-1, *shape)
+        return data if data.dtype.kind == "f" else data.astype(float)
+
+    def integers(data: Floats | Ints) -> Ints:
+        return np.where(np.abs(data) < 2.0**62, data, 0).astype(np.int64)
+
+    offset = number(table, "BJDREFI")
+    return PixelFile(
+        headers=headers,
+        time=columns["TIME"].ravel(),
+        time_offset=None if offset is None else offset + (number(table, "BJDREFF") or 0),
+        cadn=integers(columns["CADENCENO"]).ravel() if "CADENCENO" in columns else None,
+        quality=integers(columns.get("QUALITY", np.zeros(len(columns["TIME"])))).ravel(),
+        flux=cube("FLUX"),
+        flux_err=cube("FLUX_ERR") if "FLUX_ERR" in columns else None,
+        pipeline_aperture=integers(mask) & 2 > 0,
+        sky_subtracted=_logical(value(table, "BACKAPP")),
+        has_quality="QUALITY" in columns,
+    )
+
+
+def _logical(content: object) -> bool | None:
+    """TESScut writes a logical keyword as a number, and other tools as text such as 'Unknown'."""
+    if isinstance(content, int | float):
+        return bool(content)
+    return {"T": True, "TRUE": True, "F": False, "FALSE": False}.get(str(content).strip().upper())
+
+
+def catalogue_position(file: PixelFile) -> tuple[float, float] | None:
+    """The target's (row, column) by the WCS, or None if that is unknown or off the stamp."""
+    primary, table = file.headers.primary, file.headers.table
+    fields = range(1, int(number(table, "TFIELDS") or 0) + 1)
+    n = next((i for i in fields if str(value(table, f"TTYPE{i}")).strip().upper() == "FLUX"), 0)
+    # The table's keywords come first: lightkurve's cutouts leave the aperture's as they were.
+    spellings = (
+        (table, f"{{}}CRPX{n}", f"{{}}CRVL{n}", f"{{}}CDLT{n}", f"{{}}{{}}PC{n}"),
+        (file.headers.aperture, "CRPIX{}", "CRVAL{}", "CDELT{}", "PC{}_{}"),
+    )
+    target = np.array([number(primary, "RA_OBJ"), number(primary, "DEC_OBJ")], float)
+    for header, *keys, matrix_key in spellings:
+        pixel, sky, scale = np.array([[number(header, key.format(i)) for i in (1, 2)] for key in keys], float)
+        if not np.isfinite([*pixel, *sky, *target]).all():
+            continue
+        # The missions put the reference point on the target, and TESS moves it on by the proper motion.
+        motion = math.hypot(number(primary, "PMRA") or 0, number(primary, "PMDEC") or 0)  # mas/yr
+        degrees = _tangent_plane(target, sky)
+        if np.hypot(*degrees) > 1e-5 + 50 * motion / 3.6e6:
+            matrix = np.array([[number(header, matrix_key.format(i, j)) for j in (1, 2)] for i in (1, 2)], float)
+            matrix = scale[:, None] * np.where(np.isnan(matrix), np.eye(2), matrix)
+            # Cutouts of very few pixels have a WCS that is fitted to nothing, with degrees to the pixel.
+            if not (np.all(np.abs(matrix) < 0.02) and abs(np.linalg.det(matrix)) > 1e-10):
+                continue
+            pixel = pixel + np.linalg.solve(matrix, degrees)
+        column, row = (pixel - 1).tolist()
+        return (row, column) if -1 < row < file.flux.shape[1] and -1 < column < file.flux.shape[2] else None
+    return None
+
+
+def _tangent_plane(point: Floats, origin: Floats) -> Floats:
+    """Degrees east and north: the TAN projection, for which astropy.wcs would take long to import."""
+    (ra, dec), (ra0, dec0) = np.radians(point), np.radians(origin)
+    depth = np.sin(dec) * np.sin(dec0) + np.cos(dec) * np.cos(dec0) * np.cos(ra - ra0)
+    east = np.cos(dec) * np.sin(ra - ra0)
+    north = np.sin(dec) * np.cos(dec0) - np.cos(dec) * np.sin(dec0) * np.cos(ra - ra0)
+    return np.degrees([east, north]) / max(float(depth), 1e-9)

@@ -1,0 +1,77 @@
+"""Which star a file is about, from its primary header."""
+
+import math
+from dataclasses import dataclass
+
+from .._base.errors import InputError
+from .._base.missions import K2, KEPLER, MISSIONS, TESS, Mission
+from .header import AnyHeader, number, value, whole
+
+
+@dataclass(frozen=True)
+class Target:
+    mission: Mission
+    id: int | None = None
+    season: int | None = None  # campaign, quarter or sector
+    group: tuple[int | None, ...] = ()  # module, or camera and CCD
+    channel: int | None = None
+    magnitude: float | None = None
+    mode: str | None = None  # "long" or "short" cadence, where the header says
+    position: tuple[float, float] | None = None  # RA and Dec in degrees
+
+    @classmethod
+    def from_header(cls, header: AnyHeader) -> "Target":
+        mission = _mission(header)
+        ra, dec = number(header, "RA_OBJ"), number(header, "DEC_OBJ")
+        mode = str(value(header, "OBSMODE")).lower().split(" ")[0]
+        return cls(
+            mission=mission,
+            id=whole(header, mission.id_key) or None,  # TESScut writes zeros for what it does not know
+            season=whole(header, mission.season_key),
+            group=tuple(whole(header, key) for key in mission.group_keys),
+            channel=whole(header, "CHANNEL"),
+            magnitude=number(header, mission.magnitude_key) or None,
+            mode=mode if mode in ("long", "short") else None,
+            position=None if ra is None or dec is None else (ra, dec),
+        )
+
+    @property
+    def name(self) -> str:
+        return f"{self.mission.catalogue} {self.id}" if self.id else f"{self.mission.name} target"
+
+    @property
+    def whole_season(self) -> int | None:
+        """The season, with the halves of a split campaign counted as one."""
+        return None if self.season is None else self.mission.split_seasons.get(self.season, self.season)
+
+    @property
+    def expected_flux(self) -> float | None:
+        """e-/s, by the catalogue's magnitude. Placeholders such as 99 or -1000 count as none."""
+        if self.magnitude is None or not -2 < self.magnitude < 25:
+            return None
+        return float(self.mission.flux_at_12 * 10 ** (0.4 * (12 - self.magnitude)))
+
+    def same_star(self, other: "Target") -> bool:
+        if self.id and other.id:
+            return self.id == other.id
+        if self.position and other.position:  # cutouts have no ID, and within two TESS pixels show one star
+            (ra, dec), (other_ra, other_dec) = self.position, other.position
+            east = math.remainder(ra - other_ra, 360) * math.cos(math.radians(dec))
+            return math.hypot(east, dec - other_dec) < 0.012
+        return False
+
+
+def _mission(header: AnyHeader) -> Mission:
+    named, telescope = (str(value(header, key)).strip().lower() for key in ("MISSION", "TELESCOP"))
+    if named in MISSIONS:
+        return MISSIONS[named]
+    for mission in (K2, KEPLER, TESS):
+        if whole(header, mission.season_key) is not None:
+            return mission
+    if telescope in MISSIONS:
+        # K2 files name the telescope Kepler too. EPIC numbers have nine digits, KIC numbers fewer.
+        return K2 if (whole(header, K2.id_key) or 0) >= 200_000_000 else MISSIONS[telescope]
+    raise InputError(
+        "the header names neither K2, Kepler nor TESS (MISSION, TELESCOP). "
+        "For other data, pass the pixels to detrend_arrays"
+    )

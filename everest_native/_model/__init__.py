@@ -1,0 +1,1 @@
+"""Loads a star, gathers its neighbours and calls the C++ core. Hands on a `Record`."""

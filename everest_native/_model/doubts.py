@@ -1,0 +1,148 @@
+"""Looks at a finished fit for signs that its light curve should not be trusted as it stands."""
+
+import numpy as np
+
+from .._base.missions import bits
+from .._base.types import Bools, Floats, Ints
+from .._result.fcor import fitted_rows
+from .._result.record import Record
+
+_SIGNIFICANT = 5  # sigma
+_CROWDED = 0.05  # another star's light over the target's
+_BLENDED = 0.03  # the share of the light by which an eclipse's image differs from the aperture's
+# These bound the cost of the test for a blend. Guides are neighbours' pixels, which show the motion.
+_MOST_PIXELS, _MOST_GUIDES, _MOST_WINDOWS = 30, 12, 800
+
+
+def doubts(record: Record) -> list[str]:
+    score = _departures(record)
+    found = (_few_cadences(record), _flagged_signal(record, score), _crowding(record, score))
+    return [note for note in found if note]
+
+
+def _few_cadences(record: Record) -> str | None:
+    usable = int(record.photometry.usable.sum())
+    if usable >= 300:
+        return None
+    return f"only {usable} cadences are usable, so the cross-validation is weak and the CDPP rough"
+
+
+def _departures(record: Record) -> Floats:
+    """(n) How far the flux lies from the line between the fitted cadences around it, in sigma; 0 without data."""
+    fitted = fitted_rows(record)
+    time, flux = record.photometry.time, record.flux[fitted]
+    sigma = 1.4826 * np.median(np.abs(np.diff(flux))) / np.sqrt(2)
+    score: Floats = (record.flux - np.interp(time, time[fitted], flux)) / max(sigma, 1e-9 * abs(np.median(flux)))
+    return np.nan_to_num(score)
+
+
+def _runs(mask: Bools, shortest: int) -> tuple[Ints, Ints]:
+    """The first row of each run of True that is long enough, and the row after its last."""
+    starts, ends = np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2).T
+    long = ends - starts >= shortest
+    return starts[long], ends[long]
+
+
+def _in_runs(mask: Bools, shortest: int) -> Bools:
+    inside = np.zeros(len(mask), bool)
+    for start, end in zip(*_runs(mask, shortest), strict=True):
+        inside[start:end] = True
+    return inside
+
+
+def _flagged_signal(record: Record, score: Floats) -> str | None:
+    """Cosmic rays and glitches last one cadence. Flags within longer dips or flares mark the star's own signal."""
+    star = record.photometry
+    mission = star.target.mission
+    # Hits elsewhere in the stamp say nothing about the flux; the other flags explain an odd one.
+    troubled = star.quality & mission.bad_bits & ~(mission.outlier_bits | mission.cosmic_ray_bits) > 0
+    score = np.where(troubled, 0, score)
+    events = _in_runs(score < -_SIGNIFICANT, 2) | _in_runs(score > _SIGNIFICANT, 3)
+    suspect = events & star.bad & (star.quality & mission.outlier_bits > 0)
+    # Any long event has a few flags by chance.
+    if suspect.sum() < max(5, 0.2 * events.sum()):
+        return None
+    counts = {n: np.count_nonzero(star.quality[suspect] & mission.outlier_bits & bits(n)) for n in range(1, 23)}
+    numbers = [n for n, count in counts.items() if count >= 0.2 * suspect.sum()]
+    return (
+        f"{suspect.sum()} cadences that the mission flagged (QUALITY bit {', '.join(map(str, numbers))}) look "
+        "astrophysical, like eclipses or flares. Their flux is kept, but they are in badmask; "
+        f"quality_bitmask={mission.bad_bits & ~bits(*numbers)} takes them out of it"
+    )
+
+
+def _crowding(record: Record, score: Floats) -> str | None:
+    contamination = record.photometry.stamp.contamination
+    if contamination >= _CROWDED:
+        sign = f"other light in or beside it is about {contamination:.0%} of the target's"
+    elif _blend(record, score) >= _BLENDED:
+        sign = "the light that its eclipses remove falls on the pixels unlike the rest, as in a blend"
+    else:
+        return None
+    return (
+        f"the aperture is crowded: {sign}. Depths may be diluted, a signal may be another star's, and PLD may fit "
+        "out part or all of one that is not masked. Mask known eclipses with planets=, and compare with another "
+        "aperture"
+    )
+
+
+def _blend(record: Record, score: Floats) -> float:
+    """How far the image of the light lost in eclipses lies from the aperture's own, from 0 to 1; 0 if unknown.
+
+    A lone star's pixel fractions do not change when it dims. A blend's change by (the dimming star's image - the
+    aperture's) times the depth. Motion changes them far more, so what the neighbours show of it is taken out.
+    """
+    star = record.photometry
+    total = star.pixels.sum(axis=1)
+    rows = np.flatnonzero(np.isfinite(record.flux) & ~star.bad & (total > 0))
+    dips = score[rows] < -_SIGNIFICANT
+    starts, ends = _runs(dips, 2 if star.bin == 1 else 5)
+    if len(starts) < 2:
+        return 0.0
+    width = int(np.median(ends - starts))
+    # Each window is three boxes of that width: before, in and after an eclipse, or a stretch without one.
+    firsts = np.arange(len(rows) - 3 * width)
+    eclipses = np.intersect1d((starts + ends - width) // 2 - width, firsts)
+    dips_before = np.r_[0, np.cumsum(dips)]
+    quiet = firsts[dips_before[firsts + 3 * width] == dips_before[firsts]]
+    sample = rows[:: len(rows) // 50 + 1]
+    brightest = np.argsort(star.pixels[sample].sum(axis=0))[-_MOST_PIXELS:]
+    if len(eclipses) < 2 or len(quiet) < max(3 * (len(brightest) + _MOST_GUIDES), 10 * width):
+        return 0.0
+    flux = record.flux[rows]
+    liveliest = np.argsort(record.neighbor_vectors[sample].std(axis=0))[-_MOST_GUIDES:]
+    fractions = star.pixels[:, brightest][rows] / total[rows, None]
+    series = np.column_stack([flux / np.median(flux), fractions, record.neighbor_vectors[:, liveliest][rows]])
+    sums = np.cumsum(np.vstack([np.zeros(series.shape[1]), series]), axis=0)
+
+    def contrast(first: Ints) -> Floats:
+        """(windows, 1 + pixels + guides) The middle box less the mean of the outer two."""
+        inner, whole = sums[first + 2 * width] - sums[first + width], sums[first + 3 * width] - sums[first]
+        change: Floats = (3 * inner - whole) / (2 * width)
+        return change
+
+    seen, usual = contrast(eclipses), contrast(quiet[:: len(quiet) // _MOST_WINDOWS + 1])
+    own, guides = slice(1, 1 + len(brightest)), slice(1 + len(brightest), None)
+    gram = usual.T @ usual
+    motion = np.linalg.solve(gram[guides, guides] + 1e-12 * np.eye(len(liveliest)), gram[guides, own])
+    changes, usual = (windows[:, own] - windows[:, guides] @ motion for windows in (seen, usual))
+    return _image_distance(seen[:, 0], changes, usual)
+
+
+def _image_distance(depths: Floats, changes: Floats, usual: Floats) -> float:
+    """From the eclipses' `depths` and `changes` (eclipses, pixels), and the `usual` changes (windows, pixels).
+
+    What is left of the motion lies along few directions. So the change is taken along each principal axis of the
+    usual ones, and counts only where it stands out from them.
+    """
+    variances, axes = np.linalg.eigh(usual.T @ usual / len(usual))
+    changes = changes @ axes
+    power = depths @ depths
+    if not power > 0:
+        return 0.0
+    slopes = depths @ changes / power
+    # The errors also hold the disagreement between the eclipses, which is large for glitches.
+    scatter = np.sum((changes - np.outer(depths, slopes)) ** 2, axis=0) / (len(depths) - 1)
+    errors = np.sqrt(np.maximum(variances, scatter) / power)
+    distance = float(np.abs(axes @ np.where(np.abs(slopes) > _SIGNIFICANT * errors, slopes, 0)).sum() / 2)
+    return distance if distance <= 1 else 0.0  # no two images lie further apart, so motion made these dips

@@ -1,0 +1,234 @@
+"""The calls into the core, and what their results mean for a record."""
+
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._base.errors import InputError, naming
+from .._base.native import core
+from .._base.notes import note, taking_notes
+from .._base.types import Bools, Floats, Ints
+from .._io.header import number
+from .._pixels.photometry import Photometry
+from .._planets.ephemeris import Planet, check_room, in_transit, place
+from .._result.fcor import corrected_flux
+from .._result.record import JointFit, Record
+from .doubts import doubts
+from .neighbors import Regressors
+from .options import Settings, parse_breakpoints
+from .periodicity import Tone, stellar_period
+
+_BAD, _MISSING, _OUTLIER, _TRANSIT = 1, 2, 4, 8  # everest::Flag
+_MASKS = {"badmask": _BAD, "nanmask": _MISSING, "outmask": _OUTLIER, "transitmask": _TRANSIT}
+_METHODS = {"nPLD": "grid", "rPLD": "grid", "pPLD": "powell", "jPLD": "joint"}
+# A period's amplitude over the noise of one cadence: from where its harmonics are worth fitting, and from
+# where it spoils the paper's models, if it is also shorter than a day and a half.
+_USEFUL_CONTRAST, _HARMFUL_CONTRAST, _HARMFUL_FREQUENCY = 2.0, 10.0, 1 / 1.5
+
+
+def _breakpoints(star: Photometry, wanted: tuple[int, ...] | None) -> list[int]:
+    """For the core: ending with the last row, or empty to have it find them."""
+    count = len(star.time)
+    if wanted is None:
+        season = star.target.whole_season
+        wanted = None if season is None else star.target.mission.breakpoints.get(season)
+        if wanted is None or not _table_applies(star, wanted):
+            return []
+    return sorted({*wanted, count - 1})
+
+
+def _table_applies(star: Photometry, breakpoints: Sequence[int]) -> bool:
+    """The catalogue's rows hold only for a whole campaign of long cadence, 67 to 88 days."""
+    count = len(star.time)
+    if star.bin > 1 or count > 4400:
+        return False
+    if not breakpoints:
+        return True
+    start = number(star.headers.table, "TSTART")
+    begins_late = start is not None and star.time[0] - start % star.target.mission.time_offset > 0.1
+    return count >= 3200 and not begins_late and bool(np.all(np.diff(star.cadn) <= 1))
+
+
+@contextmanager
+def _progress_bar(star: Photometry, wanted: bool | None) -> Iterator[Callable[[float], object] | None]:
+    if wanted is None:  # only where there is a wait, and someone to watch it
+        wanted = len(star.time) > 20_000 and sys.stderr is not None and sys.stderr.isatty()
+    if not wanted:
+        yield None
+        return
+    from tqdm import tqdm
+
+    with tqdm(total=100, desc=star.target.name, bar_format="{l_bar}{bar}| {elapsed}<{remaining}") as bar:
+        yield lambda fraction: bar.update(int(100 * fraction) - bar.n)
+        bar.update(100 - bar.n)
+
+
+def _call(function: Callable[..., dict[str, Any]], *arguments: Any, **options: Any) -> dict[str, Any]:
+    try:
+        return function(*arguments, **options)
+    except ValueError as error:  # std::invalid_argument
+        raise InputError(str(error)) from None
+
+
+def _arrays(star: Photometry, neighbor_vectors: Floats, flags: Ints) -> dict[str, Any]:
+    named = {
+        "time": star.time,
+        "pixels": star.pixels,
+        "flux_err": star.flux_err,
+        "neighbors": neighbor_vectors,
+    }
+    arrays: dict[str, Any] = {name: np.ascontiguousarray(array, dtype=float) for name, array in named.items()}
+    return arrays | {"flags": flags.astype(np.uint8)}
+
+
+def _masks(flags: Ints) -> dict[str, Any]:
+    return {name: np.flatnonzero(flags & bit) for name, bit in _MASKS.items()}
+
+
+def _take_model(record: Record, result: dict[str, Any]) -> None:
+    record.flux, record.cdpp, record.cdppr = result["flux"], result["cdpp"], result["cdpp_raw"]
+    record.depth_kept = result["depth_kept"]
+    record.fcor = corrected_flux(record)
+
+
+def _period(star: Photometry, result: dict[str, Any], least_contrast: float) -> Tone | None:
+    good = result["flags"] == 0
+    raw = star.pixels.sum(axis=1)
+    return stellar_period(star.time[good], result["flux"][good], raw[good], star.target.mission, least_contrast)
+
+
+def _with_stellar_terms(
+    star: Photometry, result: dict[str, Any], search: Callable[[dict[str, Any]], dict[str, Any]]
+) -> tuple[dict[str, Any], float | None]:
+    """If the star is periodic, fits it again with its harmonics. Returns the result and the period."""
+    peak = _period(star, result, _USEFUL_CONTRAST)
+    if peak is None:
+        return result, None
+    from .harmonics import stellar_terms  # SciPy is slow to import
+
+    good = star.usable & ~np.isnan(result["flux"])
+    terms = stellar_terms(star.time, result["flux"], good & (result["flags"] == 0), peak.frequency, star.target.mission)
+    return search({"stellar_basis": terms.basis, "stellar_groups": terms.groups}), terms.period
+
+
+def fit(star: Photometry, neighbors: Regressors, planets: Sequence[Planet], settings: Settings) -> Record:
+    """The whole method, on a star whose neighbours are chosen. The record has every doubt on the way to it."""
+    star = replace(star, notes=[*star.notes, *neighbors.gaps])  # these hold for as long as the vectors are reused
+    with naming(star.label), taking_notes() as notes:
+        record = _fit(star, neighbors, [place(planet, star.target.mission, star.time) for planet in planets], settings)
+    record.warnings = [*star.notes, *neighbors.notes, *notes, *doubts(record)]
+    record.inputs = [path.resolve() for path in filter(None, [star.path, *neighbors.paths])]
+    return record
+
+
+def _fit(star: Photometry, neighbors: Regressors, known: list[Planet], settings: Settings) -> Record:
+    neighbor_vectors = neighbors.vectors
+    transits: Bools = in_transit(known, star.time)
+    check_room(star.usable, transits)
+    flags = _BAD * star.bad + _MISSING * star.missing + _TRANSIT * transits
+    breakpoints = _breakpoints(star, settings.breakpoints)
+    arrays = _arrays(star, neighbor_vectors, flags)
+
+    def search(stellar: dict[str, Any]) -> dict[str, Any]:
+        with _progress_bar(star, settings.progress) as progress:
+            method, order = _METHODS[settings.model], settings.pld_order
+            options = {"threads": settings.threads, "seed": settings.seed, "progress": progress}
+            return _call(core.detrend, arrays | stellar, method, order, breakpoints, **options)
+
+    result, period = search({}), None
+    if settings.model == "jPLD":
+        result, period = _with_stellar_terms(star, result, search)
+    elif (peak := _period(star, result, _HARMFUL_CONTRAST)) and peak.frequency > _HARMFUL_FREQUENCY:
+        note(
+            f"the star varies by {2 * peak.amplitude:.1%} every {1 / peak.frequency:.4g} days, which this model's GP "
+            "cannot follow. Much of the roll may be left, and the amplitude harmed: use model='jPLD'"
+        )
+
+    shape = (len(result["breakpoints"]), settings.pld_order)
+    record = Record(
+        photometry=star,
+        neighbor_vectors=neighbor_vectors,
+        neighbors=neighbors.ids,
+        model="rPLD" if settings.model == "nPLD" and not neighbor_vectors.size else settings.model,
+        breakpoints=np.array(result["breakpoints"]),
+        lam=result["lam"].reshape(shape),
+        kernel_params=np.array(result["kernel"]),
+        blend_joins=result["blend_joins"],
+        scale_in_dips=result["scale_in_dips"],
+        planets=known,
+        cdppv=float(result["cdpp_validation"].mean()),
+        cdpp_by_order=result["cdpp_by_order"],
+        lambda_grid=result["lambda_grid"],
+        seed=settings.seed,
+        **_masks(result["flags"]),
+    )
+    if settings.model == "jPLD":
+        record.joint = JointFit(
+            result["neighbor_lam"].reshape(shape),
+            result["noise_scale"],
+            result["log_flux"],
+            result["stellar_model"],
+            period,
+        )
+    else:
+        record.validation = result["validation"].reshape(*shape, len(result["lambda_grid"]), -1)
+    _take_model(record, result)
+    if shape[0] < len(breakpoints):
+        note("a segment had almost no usable cadences, and was merged with the one beside it")
+    if found := np.sum((result["flags"] & _TRANSIT > 0) & ~transits):
+        note(f"deep transits or eclipses were found, and their {found} cadences are masked (transitmask)")
+    return record
+
+
+def recompute(record: Record, threads: int) -> None:
+    """The final model again, from the record's hyperparameters and masks."""
+    star = record.photometry
+    count = len(star.time)
+    flags = np.zeros(count, np.uint8)
+    for name, bit in _MASKS.items():
+        try:
+            flags[getattr(record, name)] |= bit
+        except IndexError:
+            raise InputError(f"{name} must hold row numbers from 0 to {count - 1}") from None
+    stored = flags.copy()
+
+    shapes = np.zeros((count, len(record.transits)))
+    for column, transit in enumerate(record.transits):
+        shapes[:, column] = transit.shape(star.time)
+    # A fitted transit's cadences are the data for its depth, even if they were masked or clipped as dips.
+    fitted = shapes.any(axis=1)
+    flags[fitted] &= 0xFF ^ _TRANSIT
+    flags[fitted & (record.flux < np.nanmedian(record.flux))] &= 0xFF ^ _OUTLIER
+    check_room(flags & (_BAD | _MISSING) == 0, flags > 0)
+
+    lam, kernel = np.asarray(record.lam, float), np.asarray(record.kernel_params, float)
+    if lam.ndim != 2 or kernel.shape != (3,):
+        raise InputError("lam must have shape (segments, orders), and kernel_params three values")
+    hyperparameters = {
+        "breakpoints": list(parse_breakpoints(record.breakpoints) or ()),
+        "pld_order": lam.shape[1],
+        "lam": lam.ravel().tolist(),
+        "kernel": kernel.tolist(),
+        "blend_joins": record.blend_joins,
+        "scale_in_dips": record.scale_in_dips,
+    }
+    if joint := record.joint:
+        hyperparameters |= {"neighbor_lam": joint.neighbor_lam.ravel().tolist(), "noise_scale": joint.noise_scale}
+        hyperparameters |= {"log_flux": joint.log_flux, "stellar_model": joint.stellar_model.tolist()}
+    arrays = _arrays(star, record.neighbor_vectors, flags) | {"transit_shapes": shapes}
+    result = _call(core.compute, arrays, hyperparameters, threads=threads)
+
+    for name, rows in _masks(stored | result["flags"]).items():
+        setattr(record, name, rows)
+    _take_model(record, result)
+    depths = zip(record.transits, result["transit_depth"], result["transit_depth_err"], strict=True)
+    record.transits = [replace(transit, depth=float(d), depth_err=float(e)) for transit, d, e in depths]
+    if result["rounding_limited"]:
+        note(
+            f"the stored λ reaches {lam.max():.1e}, where double precision fails, so the flux depends on rounding "
+            "by up to about 100 ppm. detrend() on this file chooses a safe λ"
+        )

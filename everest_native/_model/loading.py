@@ -1,0 +1,96 @@
+"""Opens whatever the user gave as a star, and tells the kinds of file apart."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import IO, Any
+
+from .._base.convert import as_path
+from .._base.errors import InputError, naming
+from .._base.notes import taking_notes
+from .._io.fits_reader import open_fits
+from .._io.header import value
+from .._io.pixel_file import PixelFile, from_hdus, read_pixel_file
+from .._pixels.aperture import AUTOMATIC, ApertureChoice
+from .._pixels.extract import extract
+from .._pixels.photometry import Photometry, check_usable, flag_bad
+from .._result.read import FORMAT_KEY, read_record
+from .._result.record import Record
+
+
+def read(source: Path | IO[bytes], whole_stamp: bool = False) -> PixelFile | Record:
+    """A target pixel file, or an EVEREST light curve file. `whole_stamp`: every pixel will be summed."""
+    with open_fits(source) as reader:
+        primary = reader.header
+        if reader.next_header() is None:
+            raise InputError(
+                "the file ends after its first header: it is cut short, or a plain image. "
+                "Download the target pixel file again"
+            )
+        columns = reader.column_shapes()
+        if "FRAW" in columns or FORMAT_KEY in primary:
+            return read_record(reader, primary)
+        if columns.get("FLUX"):
+            return read_pixel_file(reader, primary, whole_stamp)
+        if "RAW_FLUX" in columns and str(value(primary, "VERSION")).startswith("1"):
+            raise InputError(
+                "this is an EVEREST 1.0 file, which holds no pixels. "
+                "Give the star's target pixel file, or its EVEREST 2.0 file"
+            )
+        raise InputError(
+            "this is a light curve or another table without pixels, and PLD needs the pixels. "
+            "Give the star's target pixel file, whose name ends in -targ.fits.gz or _tp.fits"
+        )
+
+
+def open_record(path: Path) -> Record:
+    """The result that an EVEREST file stores."""
+    with naming(path):
+        record = read(path)
+        if not isinstance(record, Record):
+            raise InputError("this is a target pixel file, not yet de-trended. De-trend it first")
+    record.photometry.path = path
+    record.inputs = [path.resolve()]
+    return record
+
+
+def load(
+    source: Any, aperture: ApertureChoice = AUTOMATIC, quality_bitmask: int | None = None
+) -> tuple[Photometry, Record | None]:
+    """A star ready for the fit, and the earlier result if `source` is an EVEREST file."""
+    on_disk = isinstance(source, str | os.PathLike)
+    if on_disk:
+        path: Path | None = as_path(source)
+    elif hasattr(source, "hdu") and hasattr(source, "pipeline_mask"):  # lightkurve's, perhaps edited in memory
+        origin = getattr(source, "path", None)
+        path = Path(origin) if isinstance(origin, str | os.PathLike) and os.path.isfile(origin) else None
+    else:
+        raise InputError(
+            f"source is a {type(source).__name__}, but must be the path of a target pixel file or an EVEREST file, "
+            "a lightkurve target pixel file, or an EPIC number"
+        )
+    with naming(path or "the lightkurve target pixel file"), taking_notes() as notes:
+        whole_stamp = aperture.kind == "all"
+        contents = read(as_path(source), whole_stamp) if on_disk else from_hdus(source.hdu, whole_stamp)
+        if isinstance(contents, PixelFile):
+            try:
+                return replace(extract(contents, aperture, quality_bitmask), path=path, notes=notes), None
+            except MemoryError:
+                raise InputError("the pixels do not fit in memory. Cut out a smaller stamp or a shorter time") from None
+        if aperture.kind != "auto":
+            raise InputError(
+                "an EVEREST file holds only the pixels of its own aperture. "
+                "To choose another, give the target pixel file"
+            )
+        star = _reflag(contents.photometry, quality_bitmask)
+        return replace(star, path=path, notes=[*star.notes, *notes]), contents
+
+
+def _reflag(star: Photometry, quality_bitmask: int | None) -> Photometry:
+    """Flags for a new fit. The original's bit 23 also covers 10-sigma points, deep eclipses among them."""
+    if FORMAT_KEY in star.headers.primary and quality_bitmask is None:
+        return star
+    bad = flag_bad(star.quality, star.time, star.target, quality_bitmask) & ~star.missing
+    bad |= ~star.missing & ~(star.flux_err > 0)
+    check_usable(~(bad | star.missing))
+    return replace(star, bad=bad)

@@ -1,0 +1,134 @@
+"""Chooses a star's neighbours. A folder, the archive and a campaign differ only in their `Supply`."""
+
+import itertools
+from collections.abc import Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from .._base.errors import InputError, naming
+from .._base.notes import taking_notes
+from .._base.types import Floats
+from .._pixels.photometry import Photometry
+from .._result.record import Record
+from .candidates import Entry, index_folder, ranked
+from .neighbor_vectors import Neighbor, check_match, gap_notes, prepare, vectors
+from .options import NeighborChoice, Settings
+
+
+class Regressors(NamedTuple):
+    """The neighbours as the fit takes them."""
+
+    vectors: Floats  # (n, all their pixels)
+    ids: list[int]  # 0 for a star that has none
+    paths: Sequence[Path] = ()
+    gaps: Sequence[str] = ()  # doubts about the vectors themselves
+    notes: Sequence[str] = ()  # doubts about the choice
+
+
+class Supply(Protocol):
+    """Where neighbours come from."""
+
+    parallel: bool  # whether `load` gains from threads
+
+    def candidates(self, star: Photometry, seed: int) -> Iterable[Entry]:
+        """Best first. They are drawn only as needed."""
+
+    def load(self, path: Path) -> Neighbor:
+        """An InputError passes the candidate over."""
+
+
+class Folder:
+    parallel = True
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+
+    def candidates(self, star: Photometry, seed: int) -> Iterable[Entry]:
+        return ranked(star.target, star.bin > 1, index_folder(self._path), seed)
+
+    def load(self, path: Path) -> Neighbor:
+        return prepare(path)
+
+
+def gather(
+    star: Photometry, stored: Record | None, wanted: NeighborChoice, settings: Settings, home: Supply | None = None
+) -> Regressors:
+    """`stored` is the earlier result that the star was read from. `home` stands in for the star's own folder."""
+    if settings.model == "rPLD":
+        return Regressors(np.zeros((len(star.time), 0)), [])
+    if wanted.open and wanted.count and stored and stored.neighbor_vectors.size:
+        return Regressors(stored.neighbor_vectors, stored.neighbors)
+    folder = wanted.folder or (star.path.parent if star.path else None)
+    supply = home if home and wanted.open else Folder(folder) if folder else None
+    with taking_notes() as notes:
+        if wanted.files is not None:
+            chosen = listed(star, wanted.files, settings.threads)
+        else:
+            chosen = choose(star, supply, wanted.count, settings.seed, settings.threads) if supply else []
+    return Regressors(
+        vectors(star, chosen),
+        [neighbor.target.id or 0 for neighbor in chosen],
+        [neighbor.path for neighbor in chosen],
+        gap_notes(star, chosen),
+        [*notes, *_shortfall(star, len(chosen), wanted.count, settings.model)],
+    )
+
+
+def choose(star: Photometry, supply: Supply, count: int, seed: int, threads: int = 1) -> list[Neighbor]:
+    """The best `count` of the candidates that turn out to be sound."""
+
+    def attempt(entry: Entry) -> Neighbor | None:
+        try:
+            return supply.load(entry.path)
+        except InputError:
+            return None
+
+    queue = iter(supply.candidates(star, seed) if count else ())
+    chosen: list[Neighbor] = []
+    with ThreadPoolExecutor(_readers(star, threads)) as pool:
+        while batch := list(itertools.islice(queue, count - len(chosen))):
+            for neighbor in (pool.map if supply.parallel else map)(attempt, batch):
+                if neighbor is None or neighbor.objection:
+                    continue
+                try:
+                    check_match(star, neighbor, chosen)
+                except InputError:
+                    continue
+                chosen.append(neighbor)
+    return chosen
+
+
+def listed(star: Photometry, paths: Sequence[Path], threads: int = 1) -> list[Neighbor]:
+    """The user's own choice. A file that cannot serve is an error."""
+    chosen: list[Neighbor] = []
+    with ThreadPoolExecutor(_readers(star, threads)) as pool:
+        for neighbor in pool.map(prepare, paths):
+            with naming(neighbor.path):
+                check_match(star, neighbor, chosen)
+            chosen.append(neighbor)
+    return chosen
+
+
+def _readers(star: Photometry, threads: int) -> int:
+    """Unzipping releases the GIL, so threads help; but each holds a whole file's pixels."""
+    return threads if len(star.time) < 20_000 else 1
+
+
+def _shortfall(star: Photometry, found: int, wanted: int, model: str) -> list[str]:
+    """The note for a star that got fewer neighbours than were asked for."""
+    if found and found < wanted:
+        return [f"only {found} of the {wanted} neighbours asked for were found, which may cost some precision"]
+    if found:
+        return []
+    if not wanted:
+        return ["no neighbours were asked for, so rPLD is run instead of nPLD"] if model == "nPLD" else []
+    mission = star.target.mission
+    low, high = mission.preferred_magnitudes(star.bin > 1)
+    return [
+        f"there are no neighbours, so {'rPLD is run instead of nPLD' if model == 'nPLD' else f'{model} runs without'}"
+        f". For 10 to 20 % less noise, put the pixel files of ten stars of magnitude {low:g} to {high:g} from the "
+        f"same {mission.season_key.lower()} beside the target's, or name their folder as neighbors"
+    ]

@@ -1,0 +1,95 @@
+"""The options of a fit, each checked once, at the public call that takes it."""
+
+import numbers
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._base.convert import as_path
+from .._base.errors import InputError, integer
+from .._base.limits import DEFAULT_NEIGHBORS, MOST_NEIGHBORS
+from .._base.native import usable_cores
+from .._result.record import MODELS
+
+_MOST_DEFAULT_THREADS = 16  # each holds a segment's matrices, and more gain little
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The user's options for the fit, checked."""
+
+    model: str = "nPLD"
+    breakpoints: tuple[int, ...] | None = None  # None: automatic
+    pld_order: int = 3
+    threads: int = 1
+    seed: int = 0
+    quality_bitmask: int | None = None
+    progress: bool | None = False
+
+    @classmethod
+    def check(
+        cls,
+        model: Any,
+        breakpoints: Any,
+        pld_order: Any,
+        threads: Any,
+        seed: Any,
+        quality_bitmask: Any,
+        progress: Any,
+    ) -> "Settings":
+        names = {name.lower(): name for name in MODELS}
+        if str(model).lower() not in names:
+            raise InputError(f"model is {model!r}, but must be one of {', '.join(MODELS)}")
+        return cls(
+            model=names[str(model).lower()],
+            breakpoints=parse_breakpoints(breakpoints),
+            pld_order=integer("pld_order", pld_order, 1, 3),
+            threads=thread_count(threads),
+            seed=integer("seed", seed, 0, 2**63 - 1),
+            quality_bitmask=None
+            if quality_bitmask is None
+            else integer("quality_bitmask", quality_bitmask, 0, 2**32 - 1),
+            progress=progress,
+        )
+
+
+def thread_count(threads: Any) -> int:
+    return min(usable_cores(), _MOST_DEFAULT_THREADS) if threads is None else integer("threads", threads, 1, 4096)
+
+
+def parse_breakpoints(breakpoints: Any) -> tuple[int, ...] | None:
+    if isinstance(breakpoints, str):
+        if breakpoints.lower() == "auto":
+            return None
+        raise InputError(f"breakpoints is {breakpoints!r}, but must be 'auto' or a list of row numbers")
+    rows = [] if breakpoints is None else np.ravel(breakpoints).tolist()
+    return tuple(sorted({integer("a breakpoint", row, 0, 2**31) for row in rows}))
+
+
+@dataclass(frozen=True)
+class NeighborChoice:
+    """The `neighbors` option. With neither `folder` nor `files`, they come from where the target does."""
+
+    count: int = DEFAULT_NEIGHBORS
+    folder: Path | None = None
+    files: tuple[Path, ...] | None = None  # all of these, or an error
+
+    @property
+    def open(self) -> bool:
+        return self.folder is None and self.files is None
+
+
+def parse_neighbors(neighbors: Any) -> NeighborChoice:
+    if neighbors is None or isinstance(neighbors, numbers.Number):
+        return NeighborChoice(integer("neighbors", 0 if neighbors is None else neighbors, 0, MOST_NEIGHBORS))
+    single = isinstance(neighbors, str | os.PathLike)
+    if single and not as_path(neighbors).is_file():
+        return NeighborChoice(folder=as_path(neighbors))
+    try:
+        files = tuple(as_path(path) for path in ([neighbors] if single else neighbors))
+    except TypeError:
+        raise InputError(f"neighbors is {neighbors!r}, but must be a count, a folder or a list of files") from None
+    return NeighborChoice(integer("the number of neighbours", len(files), 0, MOST_NEIGHBORS), files=files)

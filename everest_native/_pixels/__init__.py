@@ -1,0 +1,1 @@
+"""Finds the target in its stamp, chooses the aperture and takes off the sky. Hands on a `Photometry`."""

@@ -1,0 +1,185 @@
+"""Which of the stamp's stars is the target, by its catalogue position and magnitude."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._base.errors import InputError
+from .._base.notes import note
+from .._base.types import Bools
+from .scene import Peak, Pixel, Scene, distances
+
+Position = tuple[float, float]  # row, column
+
+_REACH = 2.0  # pixels between a star's catalogue position and its peak, given the roll and the PSF
+_ASTRAY = 6.0  # pixels that proper motion or a pointing error can add
+_LOBES = 3.2  # pixels between the two peaks that one star has at the edge of Kepler's field
+_IMAGE_RADIUS = 1.5  # pixels: the nine around a place, which hold most of a star's light
+_DISPLACED = 1  # pixels; a sound WCS puts a star's centroid closer than this
+_STANDS_OUT = 2  # times the brightest that a sky pixel may be; the highest of many such pixels can pass it once
+
+# Shares of a star's brightest pixel.
+_TRAIL_SHARE = 0.75  # a bleed trail is level to within the flat field, well above this
+_CORE_SHARE = 0.2  # enough pixels for a centroid, and few that another star's wings reach
+
+# Ratios of the light that is seen to the catalogue's. Its magnitudes are often wrong by one, a factor of 2.5, most of
+# all for red stars and in crowded fields.
+_MAGNITUDE = 2.5
+_TWO_MAGNITUDES = 6  # fainter: a peak at the right place is still taken for another star
+_THREE_MAGNITUDES = 15  # fainter: more than any catalogue errs
+_TOO_BRIGHT = 5  # brighter: twice the usual error, so most of the light is another star's
+_TOO_BRIGHT_DISPLACED = 2  # less is needed if the position is off too
+_WHOLE = 0.7  # one peak with this much needs no second lobe; the flux of a magnitude is known to about 30 %
+_BOTH_LOBES = (0.6, 1.4)  # what two lobes must add up to: that error and a little more
+_WEAKER_LOBE = 0.25  # of the stronger's light; a fainter peak is more likely a star of its own
+_REMEDY = "If that is not the target, pass the target's pixels as aperture="
+
+
+@dataclass(frozen=True)
+class Sighting:
+    """The target, as the stamp shows it."""
+
+    center: Pixel
+    height: float  # e-/s in that pixel, had it not filled up
+    own: Bools  # (rows, columns) the pixels that belong to no other star
+    others: list[Peak]
+    blend: float  # the light of stars that cannot be told from the target, over the target's
+
+
+def locate(scene: Scene, position: Position | None, expected: float | None, guide: Bools) -> Sighting:
+    """`expected` is the catalogue magnitude in e-/s. `guide` is an aperture made for the target, or empty."""
+    stars = _stars(scene)
+    if expected and all(
+        star.height < _STANDS_OUT * scene.least and star.light < expected / _THREE_MAGNITUDES for star in stars
+    ):
+        raise InputError(
+            "there is no star in the stamp: its peaks barely stand out from the sky, and have far less light "
+            "than the header's magnitude. Check that this is the right file"
+        )
+    if position is None:
+        return _identify(scene, _central(scene, stars, guide), None, expected)
+
+    away = {star: _distance(scene, star, position) for star in stars}
+    near = [star for star in stars if away[star] <= _REACH]
+    star = max(near, key=lambda star: scene.typical[star.at] / (1 + away[star] ** 2) ** 2, default=None)
+    distance = distances(guide.shape, position)
+    there = star.light if star else float(scene.typical[distance <= _IMAGE_RADIUS].sum())
+    empty = star is None and scene.typical[distance <= _REACH].max(initial=0) <= scene.least
+
+    # Proper motion, or the pointing errors of some K2 campaigns, leave too little light at the position.
+    instead = []
+    if expected and there < expected / (_TWO_MAGNITUDES if star else _MAGNITUDE):
+        instead = [
+            other for other in stars if away[other] <= _ASTRAY and 1 / _MAGNITUDE < other.light / expected < _MAGNITUDE
+        ]
+    if not instead and (empty or not (star or expected)):
+        instead = [other for other in stars if guide[other.at]]
+    if instead and (nearest := min(instead, key=away.__getitem__)) != star:
+        note(
+            f"the target is not at its catalogue position, so the star {away[nearest]:.1f} pixels from there is "
+            f"measured, at {_place(nearest.at)}. {_REMEDY}"
+        )
+        return _identify(scene, nearest, None, expected)
+    if star:
+        return _identify(scene, star, position, expected)
+
+    row, column = np.unravel_index(np.argmin(np.where(scene.collected, distance, np.inf)), distance.shape)
+    here = (int(row), int(column))
+    if empty:
+        raise InputError(
+            f"there is no star at the target's position, {_place(here)}. "
+            "To measure another star, pass its pixels as aperture="
+        )
+    note(
+        f"the target, at {_place(here)}, has no peak of its own and lies on the flank of another star. "
+        "Much of the flux, and any signal in it, may be that star's"
+    )
+    own = scene.covered & (distances(distance.shape, here) <= _IMAGE_RADIUS)
+    return Sighting(here, max(float(scene.typical[here]), scene.least), own, scene.peaks, blend=1.0)
+
+
+def locate_within(scene: Scene, position: Position | None, aperture: Bools) -> Sighting:
+    """The star that the user's own aperture means: the catalogue's if it lies there, else the middle one."""
+    stars = _stars(scene)
+    near = [
+        star for star in stars if position and aperture[star.at] and _distance(scene, star, position) <= _IMAGE_RADIUS
+    ]
+    return _identify(scene, _central(scene, near or stars, aperture), None, None)
+
+
+def _stars(scene: Scene) -> list[Peak]:
+    return [peak for peak in scene.peaks if peak.light > 0]
+
+
+def _place(pixel: Pixel) -> str:
+    return f"row {pixel[0]} and column {pixel[1]} of the stamp"
+
+
+def _central(scene: Scene, stars: list[Peak], guide: Bools) -> Peak:
+    """Stamps are cut around their target, and an aperture lies on it."""
+    row, column = np.argwhere(guide if guide.any() else scene.collected).mean(axis=0)
+    stars = [star for star in stars if guide[star.at]] or stars
+    return max(
+        stars, key=lambda star: star.height / (1 + (_distance(scene, star, (row, column)) / _IMAGE_RADIUS) ** 2) ** 3
+    )
+
+
+def _top(scene: Scene, stars: list[Peak], share: float) -> Bools:
+    """The pixels of these stars that have at least this share of the first one's brightest."""
+    own = np.isin(scene.owner, [scene.peaks.index(star) for star in stars])
+    top: Bools = own & (scene.typical >= share * scene.typical[stars[0].at])
+    return top
+
+
+def _distance(scene: Scene, star: Peak, position: Position) -> float:
+    """Pixels. A saturated star can lie anywhere along its bleed trail, which need not be symmetric."""
+    pixels = np.argwhere(_top(scene, [star], _TRAIL_SHARE)) if star.saturated else np.array([star.at])
+    return float(np.hypot(*(pixels - position).T).min())
+
+
+def _offset(scene: Scene, stars: list[Peak], position: Position) -> float:
+    """Pixels from the centroid of these stars' cores."""
+    core = _top(scene, stars, _CORE_SHARE)
+    return float(np.hypot(*(np.average(np.argwhere(core), axis=0, weights=scene.typical[core]) - position)))
+
+
+def _second_lobe(scene: Scene, star: Peak, position: Position, expected: float) -> Peak | None:
+    """A peak without which the star has neither the catalogue's light nor its position."""
+    if star.light > _WHOLE * expected:
+        return None
+    low, high = _BOTH_LOBES
+    for other in scene.peaks:
+        close = other != star and np.hypot(*np.subtract(other.at, star.at)) <= _LOBES
+        completes = other.light > _WEAKER_LOBE * star.light and low < (star.light + other.light) / expected < high
+        if close and completes and _offset(scene, [star, other], position) < _offset(scene, [star], position):
+            return other
+    return None
+
+
+def _identify(scene: Scene, star: Peak, position: Position | None, expected: float | None) -> Sighting:
+    """Take this star for the target, and note what speaks against that."""
+    parts = [star]
+    if position and expected and (lobe := _second_lobe(scene, star, position, expected)):
+        parts.append(lobe)
+        note(
+            f"the peak at {_place(lobe.at)} is taken as part of the target, since stars at the edge of the field "
+            "have two. If it is another star, pass the target's pixels as aperture="
+        )
+    displaced = position and min(_offset(scene, parts, position), _distance(scene, star, position)) > _DISPLACED
+    ratio = sum(part.light for part in parts) / expected if expected else None
+    blend = 0.0
+    if ratio is not None and ratio > (_TOO_BRIGHT_DISPLACED if displaced else _TOO_BRIGHT):
+        blend = ratio - 1
+        note(
+            f"the star at {_place(star.at)} is {2.5 * np.log10(ratio):.1f} magnitudes brighter than the header says "
+            "of the target. Most of the flux, and any signal in it, may be another star's"
+        )
+    elif ratio is not None and ratio < 1 / _THREE_MAGNITUDES:
+        note(
+            f"the star that is measured, at {_place(star.at)}, is {-2.5 * np.log10(ratio):.1f} magnitudes fainter "
+            f"than the header says of the target. {_REMEDY}"
+        )
+    elif ratio is None and displaced:
+        note(f"the star that is measured, at {_place(star.at)}, is over a pixel from the target's position. {_REMEDY}")
+    own = np.isin(scene.owner, [scene.peaks.index(part) for part in parts])
+    return Sighting(star.at, star.height, own, [peak for peak in scene.peaks if peak not in parts], blend)

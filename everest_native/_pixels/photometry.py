@@ -1,0 +1,197 @@
+"""The aperture's pixels as time series: what the fit needs of one star, whatever its source."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from .._base.errors import InputError
+from .._base.limits import FEWEST_CADENCES
+from .._base.missions import bits
+from .._base.notes import note
+from .._base.statistics import percentiles, sample_rows, white_noise
+from .._base.timeline import Timeline, cadence_length, cadences_per_bin, repeats
+from .._base.types import Bools, Floats, Ints
+from .._io.header import Header
+from .._io.pixel_file import Headers
+from .._io.target import Target
+
+# The bits that EVEREST adds to QUALITY.
+BAD_BIT, NAN_BIT, OUTLIER_BIT, TRANSIT_BIT = bits(23), bits(24), bits(25), bits(27)
+MISSION_BITS = BAD_BIT - 1
+
+
+@dataclass(frozen=True)
+class Source:
+    """Another star in or near the stamp. Row and column count from the stamp's first pixel."""
+
+    row: float
+    column: float
+    magnitude: float | None = None
+    id: int | None = None
+
+
+@dataclass
+class Stamp:
+    """Where the pixels lie. Empty for a star that was given as a table of pixels."""
+
+    aperture: Bools  # (rows, columns)
+    aperture_name: str = "custom"
+    frames: Floats | None = None  # (3, rows, columns): the first, middle and last good cadence
+    saturated: bool = False
+    saturated_columns: tuple[int, ...] = ()
+    trail_escapes: bool = False
+    contamination: float = 0.0  # the brightest other source at the aperture, over the target
+    nearby: tuple[Source, ...] = ()
+    survey_image: Floats | None = None  # the sky survey's view of the stamp
+
+
+@dataclass
+class Photometry:
+    target: Target
+    time: Floats  # (n) days; finite and ascending
+    cadn: Ints  # (n)
+    numbered: bool  # whether cadn holds the mission's numbers
+    quality: Ints  # (n) the mission's bits
+    pixels: Floats  # (n, pixels) e-/s, sky subtracted, saturated columns collapsed
+    flux_err: Floats  # (n) of their sum
+    bad: Bools  # (n)
+    missing: Bools  # (n)
+    stamp: Stamp
+    headers: Headers = field(default_factory=lambda: Headers(Header(), Header(), Header()))
+    notes: list[str] = field(default_factory=list)  # doubts about the input; never changed in place
+    path: Path | None = None
+
+    @cached_property
+    def step(self) -> float:
+        """Days from one cadence to the next."""
+        return cadence_length(self.time)
+
+    @property
+    def bin(self) -> int:
+        """How many cadences make about half an hour: 1, unless the cadence is short."""
+        return cadences_per_bin(self.step)
+
+    @property
+    def usable(self) -> Bools:
+        return ~(self.bad | self.missing)
+
+    @property
+    def label(self) -> str:
+        """For messages."""
+        return str(self.path) if self.path else self.target.name if self.target.id else "the given pixels"
+
+
+def flag_bad(quality: Ints, time: Floats, target: Target, bitmask: int | None) -> Bools:
+    """The cadences that the mission's flags, or their times, keep out of the fit."""
+    mission = target.mission
+    if bitmask is None:
+        bitmask = mission.bad_bits
+        for number in (n for n in range(1, 23) if bits(n) & mission.cosmic_ray_bits):
+            share = np.count_nonzero(quality & bits(number)) / len(quality)
+            if share > 0.3:
+                bitmask &= ~bits(number)
+                note(
+                    f"the cosmic ray flag, QUALITY bit {number}, is set on {share:.0%} of the cadences, as in "
+                    "large stamps. It is ignored, and hits in the aperture are clipped as outliers"
+                )
+    bad: Bools = (quality & bitmask > 0) | repeats(time)
+    if target.season is not None and target.season in mission.unsettled_until:
+        bad |= time < mission.unsettled_until[target.season]
+    return bad
+
+
+def empty_frames(pixels: Floats) -> Bools:
+    """(n) The cadences at which every one of `pixels` (n, ...) is NaN or zero."""
+    flat = pixels.reshape(len(pixels), -1)
+    empty: Bools = ~np.any(np.isfinite(flat) & (flat != 0), axis=1)
+    if empty.all():
+        raise InputError(
+            "the flux is all zero or NaN, so there is nothing to measure. Check that this is the right file"
+        )
+    return empty
+
+
+def check_usable(usable: Bools) -> None:
+    if usable.sum() < FEWEST_CADENCES:
+        raise InputError(
+            f"too few cadences are usable: {usable.sum()} of {len(usable)}, and at least {FEWEST_CADENCES} are "
+            "needed. The rest lack data or have QUALITY flags, of which quality_bitmask= can mask fewer"
+        )
+
+
+def steady_pixels(pixels: Floats, usable: Bools) -> Bools:
+    """Which of `pixels` (n, p) to keep.
+
+    A sum that gains and loses a pixel jumps, so a pixel that is NaN at times costs either itself or
+    those cadences. It goes if the share of cadences is larger than its share of the light.
+    """
+    gaps = ~np.isfinite(pixels[usable])
+    if not gaps.any():
+        return np.ones(pixels.shape[1], bool)
+    light = np.abs(percentiles(pixels[sample_rows(usable)], 50)[0])
+    keep: Bools = gaps.mean(axis=0) <= np.clip(light / max(light.sum(), 1e-300), 0.005, 0.5)
+    if not keep.any():
+        keep = gaps.mean(axis=0) == gaps.mean(axis=0).min()
+    if not keep.all():
+        note(f"{np.sum(~keep)} of the aperture's pixels are NaN for part or all of the time, and are left out")
+    lost = gaps[:, keep].any(axis=1).sum()
+    if lost:
+        note(f"{lost} cadences have NaN in some of the aperture's pixels, and are flagged as missing")
+    return keep
+
+
+def summed_error(errors: Floats | None, flux: Floats, usable: Bools) -> Floats:
+    """(n) The error of the flux, from `errors` (n, p), with unusable ones replaced."""
+    if errors is not None:
+        errors = np.where((errors > 0) & (errors < 1e30), errors, np.nan)
+        gaps = np.isnan(errors)
+        typical = percentiles(errors[sample_rows(usable)], 50)[0] if gaps.any() else np.ones(1)
+        if typical.any():
+            if gaps[usable].any():
+                count = gaps[usable].any(axis=1).sum()
+                note(f"{count} cadences have NaN or zero errors, for which the usual error stands in")
+            typical[typical == 0] = np.median(typical[typical > 0])
+            total: Floats = np.sqrt(np.sum(np.where(gaps, typical, errors) ** 2, axis=1))
+            return total
+    good = flux[usable]
+    noise = max(float(white_noise(good)), 1e-7 * abs(float(np.median(good))))
+    note(f"the flux errors are all zero, NaN or absent, so they are estimated from the scatter: {noise:.3g}")
+    return np.full(len(flux), noise)
+
+
+def assemble(
+    target: Target,
+    timeline: Timeline,
+    quality: Ints,
+    pixels: Floats,
+    errors: Floats | None,
+    bad: Bools,
+    stamp: Stamp,
+) -> Photometry:
+    """The last checks, which are the same for files and arrays. `pixels` is NaN where there are no data."""
+    missing = timeline.undated | ~np.all(np.abs(pixels) < 1e30, axis=1)
+    usable = ~(bad | missing)
+    check_usable(usable)
+    pixels[missing] = np.nan
+    flux = pixels.sum(axis=1)
+    flux_err = summed_error(errors, flux, usable)
+    flux_err[missing] = np.nan
+    level, noise = np.median(flux[usable]), np.median(flux_err[usable])
+    if level <= 0:
+        raise InputError(
+            f"there is no star in the aperture: its median flux is {level:.3g}. Choose another aperture, "
+            "or check the sky subtraction"
+        )
+    if level <= 5 * noise:
+        note(
+            f"the star is only {level / noise:.1f} times its noise. Its own pixels would fit out its signal, "
+            "so they are not used as regressors"
+        )
+    elif low := np.sum(flux[usable] < 2 * noise):
+        note(f"the flux is near or below zero at {low} cadences, which are left out of the fit as outliers")
+    return Photometry(
+        target, timeline.time, timeline.cadn, timeline.numbered, quality & MISSION_BITS,
+        np.ascontiguousarray(pixels), flux_err, bad & ~missing, missing, stamp,
+    )  # fmt: skip

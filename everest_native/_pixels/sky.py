@@ -1,0 +1,70 @@
+"""The background: whether the pixels still hold it, and its removal."""
+
+import numpy as np
+
+from .._base.notes import note
+from .._base.statistics import percentiles
+from .._base.types import Bools, Floats
+from .scene import Scene, collected_pixels
+
+_FEWEST_SKY_PIXELS = 3  # the fewest whose median survives one hit or hot pixel
+_SMALLEST_STAMP = 3 * _FEWEST_SKY_PIXELS  # since the faintest third of a stamp stands for its sky
+_FLOOR_PERCENTILES = (5, 40)  # of the stamp; both lie on the sky unless stars cover most of it
+_FEWEST_TO_OVERRULE = 16  # pixels; a smaller stamp may be all star, and then the header is believed
+# A floor counts as sky if it has this many e-/s, and this share of the upper percentile. Zodiacal light alone gives
+# about 50 e-/s a pixel in TESS and over 100 in Kepler. It takes that much, and flat, to overrule a header.
+_CLEAR_SKY, _CLEAR_FLATNESS = 50, 0.8
+_LIKELY_SKY, _LIKELY_FLATNESS = 20, 0.6  # where the header is silent; a subtraction leaves a few e-/s
+_FAINTEST_PERCENTILE = 30  # of the pixels, which stand for the sky if the aperture fills the stamp
+_MOST_RESIDUAL = 0.1  # of the star's flux; every depth is wrong by as much
+
+
+def has_sky(subtracted: bool | None, frames: Floats) -> bool:
+    """Whether there is a sky to subtract, and room to measure it. `subtracted` is what the header says."""
+    image = percentiles(frames, 50)[0][collected_pixels(frames)]
+    # A sky is a flat floor well above zero; a bright star's wings keep falling instead.
+    floor, middle = np.percentile(image, _FLOOR_PERCENTILES)
+    if subtracted:
+        if not (image.size >= _FEWEST_TO_OVERRULE and floor > max(_CLEAR_SKY, _CLEAR_FLATNESS * middle)):
+            return False
+        note(f"the header says that the sky is subtracted (BACKAPP), but {floor:.0f} e-/s are left. It is now")
+    elif subtracted is None:
+        if not floor > max(_LIKELY_SKY, _LIKELY_FLATNESS * middle):
+            return False
+        note("the header does not say if the sky is subtracted (BACKAPP). The pixels show that it is not")
+    if image.size < _SMALLEST_STAMP:
+        note(
+            "the sky is not subtracted, and the stamp is too small to measure it. "
+            "The flux includes the sky, which dilutes every signal. Cut out a larger stamp"
+        )
+        return False
+    return True
+
+
+def sky_level(cube: Floats, scene: Scene, aperture: Bools) -> Floats:
+    """(n) The median of the pixels outside the aperture."""
+    outside = scene.collected & ~aperture
+    if outside.sum() < _FEWEST_SKY_PIXELS:
+        faintest = np.percentile(scene.typical[scene.collected], _FAINTEST_PERCENTILE)
+        outside = scene.collected & (scene.typical <= faintest)
+        note("the aperture leaves no room to measure the sky, so the stamp's faintest pixels serve")
+    pixels = cube[:, outside].astype(float)
+    sky: Floats = np.median(pixels, axis=1)
+    patchy = ~np.isfinite(sky)
+    sky[patchy] = np.where(np.isfinite(pixels[patchy]).any(axis=1), percentiles(pixels[patchy].T, 50)[0], np.nan)
+    return sky
+
+
+def residual_level(scene: Scene, aperture: Bools) -> float:
+    """What the mission's subtraction left in each pixel, if that matters to this star; else 0.
+
+    One level serves for all cadences, since a median of few pixels would add noise to a faint star.
+    """
+    light = scene.typical[aperture].sum()
+    if not 0 < _MOST_RESIDUAL * light < abs(scene.residual) * aperture.sum():
+        return 0.0
+    note(
+        f"the sky was subtracted too {'little' if scene.residual > 0 else 'much'}, by {abs(scene.residual):.3g} e-/s "
+        f"in each pixel, or {abs(scene.residual) * aperture.sum() / light:.0%} of the star's flux. That is corrected"
+    )
+    return scene.residual

@@ -1,0 +1,119 @@
+"""Which column of a table of planets is which, and in what unit."""
+
+import re
+from dataclasses import dataclass
+
+from .._base.errors import InputError
+from .._base.missions import K2, TESS
+
+# Names in lower case, without spaces, punctuation and units. Of several in one table, the earliest is used, so
+# "id" and "epoch", which may be running numbers, come late.
+# Those with "pl", "koi" or "name" are the NASA Exoplanet Archive's.
+_NAMES = {
+    "ID": "epichostname epicname epic epicid epicnumber epicno epiccandname kepid kic kicid keplerid tid tic ticid "
+    "starid targetid objectid id star target object host hostname name plname",
+    "t0": "t0 pltranmid koitime0bk koitime0 tc tmid transitepoch transitmidpoint midtransit midtransittime "
+    "transittime epochtime epoch",
+    "period": "period plorbper koiperiod orbitalperiod porb per p",
+    "duration": "duration pltrandur pltrandurh koiduration transitduration t14 tdur dur",
+}
+ROLES = tuple(_NAMES)
+_PER_DAY = {
+    **dict.fromkeys(("d", "day", "days"), 1.0),
+    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 24.0),
+    **dict.fromkeys(("min", "mins", "minute", "minutes"), 1440.0),
+    **dict.fromkeys(("s", "sec", "seconds"), 86400.0),
+}
+_OFFSETS = {"bkjd": K2.time_offset, "btjd": TESS.time_offset, "mjd": 2_400_000.5, "bmjd": 2_400_000.5}
+_FILLERS = {"in", "bjd", "jd", "hjd", "tdb", "utc", "bjdtdb"}
+_ARCHIVE_UNITS = {"pltrandur": "hours", "pltrandurh": "hours", "koiduration": "hours", "koitime0bk": "bkjd"}
+_RETIRED_TABLES = {"epicname", "plhostname"}  # columns of the archive's old tables, whose pl_trandur is in days
+_REMARK = re.compile("((note|comment|remark|ref|reference)s?)?")
+_PLANET_NAMES = ("plname", "epiccandname", "kepoiname", "toi")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Column numbers, and what brings their values to days."""
+
+    width: int
+    star: int = 0
+    values: tuple[int, ...] = (1, 2, 3)  # t0, period, duration
+    offset: float = 0.0  # t0 is BJD less this; 0 if the header does not say
+    period_per_day: float = 1.0
+    duration_per_day: float | None = None  # None if the header does not say
+    tic: bool = False  # the IDs are TIC numbers
+    archive: bool = False  # rows may be incomplete, and several may describe one planet
+    planet: int | None = None
+    default: int | None = None
+    commas: bool = False  # they separate the cells
+    remarks: int = 0  # how many of the last columns hold free text, which typed rows often go without
+
+
+def _words(text: str) -> list[str]:
+    return re.findall(r"[a-z0-9]+(?:\.5)?", re.sub(r"(?<=\d)[, ](?=\d{3})", "", text.lower()))
+
+
+def _is_unit(word: str) -> bool:
+    return word in _PER_DAY or word in _OFFSETS or word in _FILLERS or bool(re.fullmatch(r"24\d{5}(\.5)?|0", word))
+
+
+def _parse(cell: str) -> tuple[str, list[str]]:
+    """The name and the words of the unit: 'T_0 (BJD - 2454833)' gives 't0', ['bjd', '2454833']."""
+    name, *bracket = re.split(r"[(\[]", cell, maxsplit=1)
+    words, unit = _words(name), _words("".join(bracket))
+    while len(words) > 1 and words[-1] != "0" and _is_unit(words[-1]):
+        unit.insert(0, words.pop())
+    return "".join(words), unit
+
+
+def find_roles(cells: list[str]) -> dict[str, list[int]]:
+    """For each role that the header has, the columns that bear the best of its names."""
+    names = [_parse(cell)[0] for cell in cells]
+    best = {role: next((name for name in known.split() if name in names), None) for role, known in _NAMES.items()}
+    return {role: [i for i, name in enumerate(names) if name == found] for role, found in best.items() if found}
+
+
+def is_unit_row(cells: list[str]) -> bool:
+    words = _words(" ".join(cells))
+    return any(word in _PER_DAY for word in words) and all(map(_is_unit, words))
+
+
+def make_layout(header: list[str], unit_row: list[str], comments: list[str]) -> Layout:
+    """Units come from the header, a row below it, the archive's '# COLUMN name: label [unit]' lines, or the name."""
+    roles = find_roles(header)
+    for role, columns in roles.items():
+        if len(columns) > 1:
+            raise InputError(f"columns {columns[0] + 1} and {columns[1] + 1} both hold the {role}. Remove one")
+    names = [_parse(cell)[0] for cell in header]
+    described = (re.search(r"COLUMN\s+(\w+):.*\[(.*)\]", line) for line in comments)
+    stated = {_parse(match[1])[0]: match[2] for match in described if match}
+    usual = _ARCHIVE_UNITS | ({"pltrandur": "days"} if _RETIRED_TABLES & set(names) else {})
+
+    def unit(role: str) -> list[str]:
+        (column,) = roles[role]
+        below = unit_row[column] if column < len(unit_row) else ""
+        name, words = _parse(header[column])
+        words = words or _words(below) or _words(stated.get(name, usual.get(name, "")))
+        if not all(map(_is_unit, words)) or (role == "t0" and any(_PER_DAY.get(word, 1) != 1 for word in words)):
+            allowed = "BJD, BKJD, BTJD or BJD-2450000" if role == "t0" else "days, hours or minutes"
+            raise InputError(f"the unit of {header[column]!r} is not known. Give it as {allowed}")
+        return words
+
+    def per_day(role: str) -> float | None:
+        return next((_PER_DAY[word] for word in unit(role) if word in _PER_DAY), None)
+
+    offsets = [float(word) if word[0].isdigit() else _OFFSETS.get(word, 0.0) for word in unit("t0")]
+    return Layout(
+        width=len(header),
+        star=roles["ID"][0],
+        values=tuple(roles[role][0] for role in ROLES[1:]),
+        offset=max(offsets, default=0.0),
+        period_per_day=per_day("period") or 1.0,
+        duration_per_day=per_day("duration"),
+        tic=names[roles["ID"][0]] in ("tid", "tic", "ticid"),
+        archive=names[roles["period"][0]] in ("plorbper", "koiperiod"),
+        planet=next((names.index(name) for name in _PLANET_NAMES if name in names), None),
+        default=names.index("defaultflag") if "defaultflag" in names else None,
+        remarks=next(count for count, name in enumerate(reversed(names)) if not _REMARK.fullmatch(name)),
+    )

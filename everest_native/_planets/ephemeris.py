@@ -1,0 +1,134 @@
+"""Ephemerides of known planets, and the cadences that they mask."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._base.convert import as_days
+from .._base.errors import InputError
+from .._base.limits import FEWEST_CADENCES
+from .._base.missions import Mission
+from .._base.notes import note
+from .._base.timeline import FULL_JULIAN_DATE, cadence_length
+from .._base.types import Bools, Floats
+from .shape import transit_shape
+
+
+class Planet(NamedTuple):
+    """Days; t0 is in the light curve's time system."""
+
+    t0: float
+    period: float
+    duration: float
+
+    def offsets(self, time: Floats) -> Floats:
+        """Days from the nearest mid-transit."""
+        offsets: Floats = (time - self.t0 + self.period / 2) % self.period - self.period / 2
+        return offsets
+
+    def covers(self, time: Floats) -> Bools:
+        return np.abs(self.offsets(time)) < self.duration / 2
+
+    def resembles(self, other: "Planet", time: Floats) -> bool:
+        """Whether both describe the same transits: one period is a multiple of the other, and they mostly overlap."""
+        ratio = max(self.period, other.period) / min(self.period, other.period)
+        ours, theirs = self.covers(time), other.covers(time)
+        return abs(ratio - round(ratio)) < 0.01 and bool(2 * np.sum(ours & theirs) >= min(ours.sum(), theirs.sum()) > 0)
+
+
+@dataclass(frozen=True)
+class FittedTransit:
+    """A transit whose depth is solved for together with the PLD weights."""
+
+    planet: Planet
+    impact: float
+    limb_darkening: tuple[float, float]
+    depth: float  # at mid-transit, as a fraction of the median flux
+    depth_err: float = math.nan
+
+    def shape(self, time: Floats) -> Floats:
+        return transit_shape(
+            time,
+            *self.planet,
+            depth=float(np.clip(self.depth, 1e-6, 0.5)),  # sets the planet's size, and so the ingress
+            impact=self.impact,
+            limb_darkening=self.limb_darkening,
+            exposure=cadence_length(time),
+        )
+
+
+def check_ephemeris(t0: Any, period: Any, duration: Any) -> Planet:
+    """The three values in days, if they can describe a transit."""
+    days = [as_days(name, value) for name, value in zip(Planet._fields, (t0, period, duration), strict=True)]
+    for name, value in zip(Planet._fields, days, strict=True):
+        if value.shape != () or not np.isfinite(value):
+            raise InputError(f"the planet's {name} is {value}, but must be one finite number of days")
+        if name != "t0" and value <= 0:
+            raise InputError(f"the planet's {name} is {value:g}, but must be a positive number of days")
+    planet = Planet(*map(float, days))
+    if planet.duration >= planet.period:
+        raise InputError(
+            f"the planet's duration, {planet.duration:g}, is not shorter than its period, {planet.period:g}. "
+            "Both are in days, and the order is (t0, period, duration)"
+        )
+    return planet
+
+
+def place(planet: Planet, mission: Mission, time: Floats) -> Planet:
+    """The planet in a light curve's time system, with notes on what speaks against its ephemeris."""
+    if planet.t0 > FULL_JULIAN_DATE:
+        planet = planet._replace(t0=planet.t0 - mission.time_offset)
+    elif abs(planet.t0 - time[0]) > 4000:  # BJD - 2450000, common in papers, is 4,833 or 7,000 days off
+        note(
+            f"the planet's t0, {planet.t0:g}, is over ten years from the data, which are in BJD - "
+            f"{mission.time_offset:.0f}. If it has another offset, give a full BJD"
+        )
+    # A central transit of the Sun lasts 0.076 d (P / 1 d)^(1/3); few stars give over four times that.
+    if planet.duration > min(max(0.3 * planet.period ** (1 / 3), 0.4), 0.99):
+        note(
+            f"the planet's duration, {planet.duration:g} days, is long for a period of {planet.period:g} days. "
+            f"If it is in hours, pass {planet.duration / 24:.4g}"
+        )
+    if not planet.covers(time).any():
+        note(f"the planet with period {planet.period:g} days has no transit in the data, so it masks nothing")
+    return planet
+
+
+def parse_planets(planets: Any) -> tuple[Planet, ...]:
+    """The `planets` option."""
+    if planets is None:
+        return ()
+    if isinstance(planets, str) or not isinstance(planets, Iterable):
+        raise InputError(f"planets is {planets!r}, but must be a list of (t0, period, duration) in days")
+    planets = list(planets)
+    if len(planets) == 3 and not any(isinstance(item, list | tuple) or np.ndim(item) for item in planets):
+        planets = [planets]  # one triple, without the list around it
+    return tuple(map(_parse_planet, planets))
+
+
+def _parse_planet(values: Any) -> Planet:
+    try:
+        t0, period, duration = values
+    except (TypeError, ValueError):
+        raise InputError(f"a planet is {values!r}, but must be (t0, period, duration) in days") from None
+    return check_ephemeris(t0, period, duration)
+
+
+def in_transit(planets: Iterable[Planet], time: Floats) -> Bools:
+    mask = np.zeros(len(time), bool)
+    for planet in planets:
+        mask |= planet.covers(time)
+    return mask
+
+
+def check_room(usable: Bools, masked: Bools) -> None:
+    """Refuse masks that leave too little to fit."""
+    left, needed = np.sum(usable & ~masked), max(FEWEST_CADENCES, usable.sum() // 10)
+    if left < needed:
+        raise InputError(
+            f"the masks leave too little to fit: {left} of {usable.sum()} usable cadences, and {needed} are "
+            "needed. Check that the planets' durations are in days"
+        )

@@ -1,0 +1,236 @@
+"""Reads a table of known planets: ID, t0, period and duration."""
+
+import re
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from .._base.errors import InputError, naming
+from .._base.notes import note, taking_notes
+from .._base.timeline import FULL_JULIAN_DATE
+from .._base.types import PathLike
+from .._io.table_text import SEPARATORS, Numbers, is_comment, read_lines, split_rows
+from .columns import ROLES, Layout, find_roles, is_unit_row, make_layout
+from .ephemeris import check_ephemeris
+
+Ephemeris = tuple[float, float, float]
+Rows = list[tuple[int, list[str]]]  # line number, cells
+
+_MOST_TITLE_LINES = 100  # that are not comments
+_BLANKS = {"", "nan", "null", "none", "na", "n/a", "#n/a", "-", "--"}
+_STAR = re.compile(  # the number may be grouped, and followed by a candidate's number or a planet's letter
+    r"'?(EPIC|KTWO|KIC|KPLR|TIC)?[ _-]*(\d{1,3}([,.' ])\d{3}(?:\3\d{3})+|\d{1,12})(?:[.,]\d\d?|[.,]0+| ?[b-i])?",
+    re.ASCII | re.IGNORECASE,
+)
+_CATALOGUES = {"KTWO": "EPIC", "KPLR": "KIC"}
+
+
+@dataclass(frozen=True)
+class _Entry:
+    """One row, in days. None stands for an empty cell of the archive's."""
+
+    line: int
+    star: int | None
+    t0: float | None
+    period: float | None
+    duration: float | None
+    planet: str  # rows of one star that agree in this describe the same planet
+    default: bool
+
+
+def read_planet_table(path: PathLike) -> dict[int, list[Ephemeris]]:
+    """The (t0, period, duration) in days of each star's planets, by catalogue number.
+
+    t0 is as given: a full BJD, or in the mission's system. If the header names an offset, it is added.
+    What was assumed or left out is noted.
+    """
+    with naming(path), taking_notes() as found:
+        layout, rows = _table(read_lines(Path(path)))
+        planets = _planets(_entries(layout, rows))
+        if not planets:
+            note("it lists no usable planet, so nothing is masked")
+    for text in found:
+        note(f"{path}: {text}")
+    return planets
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    try:
+        return next((cells for _, cells in split_rows([line], separator)), [])
+    except InputError:  # a title with a stray quotation mark, or the wrong separator: not the header
+        return []
+
+
+def _table(lines: list[str]) -> tuple[Layout, Rows]:
+    """Finds the header among titles and comments, and the separator with it."""
+    plain = [i for i, line in enumerate(lines) if line.strip(' \t,;"') and not is_comment(line)][:_MOST_TITLE_LINES]
+    if not plain and not any(map(is_comment, lines)):
+        raise InputError("it is empty, but must be a table with the columns ID, t0, period and duration")
+    # NumPy writes the header as a comment: the last one before the data.
+    commented = [i for i in range(plain[0] if plain else len(lines)) if is_comment(lines[i])][-3:]
+    nearest: tuple[int, list[str]] = (plain[0] if plain else 0, list(ROLES))
+    # Spaces come last, since they would also split a title such as "ID t0 period duration of my planets".
+    for separators, candidates in ((SEPARATORS[:-1], plain), (" ", plain), (SEPARATORS, commented[::-1])):
+        for index, separator in ((index, separator) for index in candidates for separator in separators):
+            header = _cells(lines[index].lstrip("#%/ "), separator)
+            roles = find_roles(header)
+            missing = [role for role in ROLES if role not in roles]
+            if not missing:
+                return _below_header(lines, index, header, separator)
+            if len(missing) < len(nearest[1]) and index in plain:
+                nearest = index, missing
+    index, missing = nearest
+    for separator in SEPARATORS if plain else ():
+        cells = _cells(lines[plain[0]], separator)
+        if len(cells) == len(ROLES) and _STAR.fullmatch(cells[0]):
+            note("it has no header, so its columns are taken as ID, t0, period and duration, in days")
+            return Layout(len(ROLES)), list(split_rows(lines, separator))
+    raise InputError(
+        f"line {index + 1}: no column is named {' or '.join(missing)}. The header must name ID, t0, period and "
+        "duration, or the NASA Exoplanet Archive's epic_hostname, pl_tranmid, pl_orbper and pl_trandur"
+    )
+
+
+def _below_header(lines: list[str], index: int, header: list[str], separator: str) -> tuple[Layout, Rows]:
+    if separator == "|" and any(line.strip() and "|" not in line for line in lines[index + 1 : index + 6]):
+        raise InputError(f"line {index + 1}: this looks like an IPAC table. Download or save it as CSV")
+    rows = [(line, cells) for line, cells in split_rows(lines, separator, index + 1) if cells != header]
+    unit_row = rows.pop(0)[1] if rows and is_unit_row(rows[0][1]) else []
+    with naming(f"line {index + 1}"):
+        if separator == " " and unit_row and len(unit_row) != len(header):
+            raise InputError(
+                "the row of units below has fewer or more words than there are columns, so it is unclear which is "
+                "whose. Put them in the names, as in duration_hours"
+            )
+        return replace(make_layout(header, unit_row, lines[:index]), commas=separator == ","), rows
+
+
+def _entries(layout: Layout, rows: Rows) -> list[_Entry]:
+    rows = [(line, _without_comment(cells, layout)) for line, cells in rows]
+    numbers = Numbers(cells[i] for _, cells in rows for i in layout.values if i < len(cells))
+    catalogues = {"TIC"} if layout.tic else set()
+    entries, remarks, short = [], [], []
+    for line, cells in rows:
+        filled = [cell for cell in cells if cell]
+        if len(filled) == 1 and not re.search(r"\d{6}", filled[0]):  # a subtitle or a footer
+            remarks.append(line)
+            continue
+        with naming(f"line {line}"):
+            if any(cells[layout.width :]) or len(cells) <= max(layout.star, *layout.values):
+                raise InputError(
+                    f"it has {len(cells)} cells, but the table has {layout.width} columns. Use one separator "
+                    "throughout; with decimal commas, that must be a semicolon or a tab"
+                )
+            if len(cells) < layout.width - layout.remarks:
+                short.append(line)
+            _check_unsplit(cells, layout)
+            cells = cells + [""] * (layout.width - len(cells))
+            star = _star(cells[layout.star], layout, catalogues)
+            t0, period, duration = _days(cells, layout, numbers)
+            name = cells[layout.planet] if layout.archive and layout.planet is not None else ""
+            default = layout.default is not None and cells[layout.default] in ("1", "1.0")
+            entries.append(_Entry(line, star, t0, period, duration, name or f"line {line}", default))
+    if remarks:
+        note(f"text that is no row of the table is ignored ({_lines(remarks)})")
+    if short:  # no error, since spreadsheets leave out the empty cells at the end of a row
+        note(
+            f"rows with fewer cells than the header are taken to lack the last ones ({_lines(short)}). "
+            "If they lack others, their planets are wrong"
+        )
+    if "TIC" in catalogues:
+        note("its IDs are TIC numbers, which suit TESS data only")
+    return entries
+
+
+def _check_unsplit(cells: list[str], layout: Layout) -> None:
+    """Decimal commas between commas make whole numbers of t0 and the period, and push the rest into later columns."""
+    whole = [cell.isdigit() for cell in cells]
+    if layout.commas and all(whole[i] for i in layout.values) and sum(whole[min(layout.values) :]) >= 5:
+        raise InputError(
+            "its numbers are all whole, as if split at decimal commas. Write them with a decimal point, "
+            "or separate the cells by semicolons"
+        )
+
+
+def _without_comment(cells: list[str], layout: Layout) -> list[str]:
+    """The row less a '# remark' that begins in or after the last column."""
+    for column in range(layout.width - 1, len(cells)):
+        if remark := re.search(r"(^|\s)#(\s|$|[a-z])", cells[column]):
+            return [*cells[:column], cells[column][: remark.start()].strip()]
+    return cells
+
+
+def _star(text: str, layout: Layout, catalogues: set[str]) -> int | None:
+    """The catalogue number. `catalogues` gathers the prefixes seen, since equal numbers in two are different stars."""
+    if match := _STAR.fullmatch(text):
+        if prefix := (match[1] or "").upper():
+            catalogues.add(_CATALOGUES.get(prefix, prefix))
+        if len(catalogues) > 1:
+            raise InputError(f"the IDs mix {' and '.join(sorted(catalogues))} numbers. Keep one catalogue in a table")
+        return int(re.sub(r"\D", "", match[2]))
+    if match := re.fullmatch(r"(\d)[.,](\d+)e\+?(\d\d?)", text, re.ASCII | re.IGNORECASE):
+        digits, length = match[1] + match[2], int(match[3]) + 1
+        if len(digits) >= length and not digits[length:].strip("0"):
+            return int(digits[:length])
+        raise InputError(f"the ID is {text!r}, which may have lost digits. Format the column as text, and save again")
+    if layout.archive:
+        return None
+    raise InputError(f"the ID is {text!r}, but must be a catalogue number, such as 211562654 or EPIC 211562654")
+
+
+def _days(cells: list[str], layout: Layout, numbers: Numbers) -> list[float | None]:
+    """t0, period and duration."""
+    t0, period, duration = (
+        None if layout.archive and cells[column].lower() in _BLANKS else numbers.read(role, cells[column])
+        for role, column in zip(ROLES[1:], layout.values, strict=True)
+    )
+    if t0 is not None and t0 < FULL_JULIAN_DATE:
+        t0 += layout.offset
+    if duration is not None and duration >= 1 and layout.duration_per_day is None:
+        raise InputError(
+            f"the duration is {duration:g}, which is long for days and may be hours. "
+            "Name the column duration_hours or duration_days"
+        )
+    period = period and period / layout.period_per_day
+    duration = duration and duration / (layout.duration_per_day or 1)
+    if not layout.archive:
+        check_ephemeris(t0, period, duration)
+    return [t0, period, duration]
+
+
+def _planets(entries: list[_Entry]) -> dict[int, list[Ephemeris]]:
+    """One ephemeris for each planet. The archive has a row for each paper, and most papers give only some values."""
+    groups: dict[tuple[int, str], list[_Entry]] = {}
+    for entry in entries:
+        if entry.star is not None:
+            groups.setdefault((entry.star, entry.planet), []).append(entry)
+    planets: dict[int, list[Ephemeris]] = {}
+    incomplete, disputed = [], []
+    for (star, _), group in groups.items():
+        ephemeris = _ephemeris(group)
+        if ephemeris is None:
+            incomplete.append(group[0].line)
+        elif ephemeris not in planets.setdefault(star, []):
+            planets[star].append(ephemeris)
+            disputed += [entry.line for entry in group if entry.period and abs(entry.period / ephemeris[1] - 1) > 0.05]
+    if nameless := [entry.line for entry in entries if entry.star is None]:
+        note(f"rows without a catalogue number are left out ({_lines(nameless)}). Add the column epic_hostname")
+    if incomplete:
+        note(f"planets without a usable t0, period and duration are not masked ({_lines(incomplete)})")
+    if disputed:
+        note(f"rows that give a planet of the same name another period are not masked ({_lines(disputed)})")
+    return planets
+
+
+def _ephemeris(group: list[_Entry]) -> Ephemeris | None:
+    """t0 and period belong together, so they come from one row: the default one if it can. A duration may be lent."""
+    longest = max(entry.duration or 0 for entry in group)
+    for entry in sorted(group, key=lambda entry: not entry.default):
+        duration = entry.duration or longest
+        if entry.t0 is not None and entry.period is not None and 0 < duration < entry.period:
+            return entry.t0, entry.period, duration
+    return None
+
+
+def _lines(numbers: list[int]) -> str:
+    shown = ", ".join(map(str, numbers[:8])) + (f" and {len(numbers) - 8} more" if len(numbers) > 8 else "")
+    return f"line {shown}" if len(numbers) == 1 else f"lines {shown}"

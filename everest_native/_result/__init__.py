@@ -1,0 +1,1 @@
+"""The `Record` of one de-trended star, and its files."""

@@ -1,0 +1,80 @@
+"""Everything that one de-trended star consists of, and that its file stores."""
+
+import math
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from .._base.types import Floats, Ints
+from .._pixels.photometry import BAD_BIT, NAN_BIT, OUTLIER_BIT, TRANSIT_BIT, Photometry
+from .._planets.ephemeris import FittedTransit, Planet
+
+MODELS = ("nPLD", "rPLD", "pPLD", "jPLD")
+MOST_CBVS = 5
+
+
+def _none() -> Floats:
+    return np.zeros(0)
+
+
+@dataclass(frozen=True)
+class JointFit:
+    """The hyperparameters that only jPLD has."""
+
+    neighbor_lam: Floats  # like `lam`, which is then for the target's own vectors alone
+    noise_scale: float  # multiplies the errors
+    log_flux: bool  # the model multiplies the flux
+    stellar_model: Floats  # (n) the star's periodic terms, as a fraction of the flux; empty if it has none
+    period: float | None  # days
+
+
+@dataclass
+class Record:
+    """Shapes are in cadences n, segments s and PLD orders o. CDPP is in ppm; NaN means unknown."""
+
+    photometry: Photometry
+    neighbor_vectors: Floats  # (n, the neighbours' pixels)
+    neighbors: list[int]  # their catalogue numbers; 0 for a star that has none
+    model: str
+
+    breakpoints: Ints  # (s)
+    lam: Floats  # (s, o)
+    kernel_params: Floats  # white, amplitude, timescale
+    blend_joins: bool
+
+    badmask: Ints
+    nanmask: Ints
+    outmask: Ints
+    transitmask: Ints
+
+    flux: Floats = field(default_factory=_none)  # (n)
+    fcor: Floats = field(default_factory=_none)  # (n)
+    cbv: Floats | None = None  # (n, MOST_CBVS)
+    cbv_breakpoints: Ints | None = None  # the last row of each of the CBVs' segments; None: the star's own
+    cbv_num: int = 1
+    scale_in_dips: bool = False
+    joint: JointFit | None = None
+    planets: list[Planet] = field(default_factory=list)
+    transits: list[FittedTransit] = field(default_factory=list)
+
+    cdpp: float = math.nan
+    cdppr: float = math.nan
+    cdppv: float = math.nan
+    depth_kept: float = math.nan
+    cdpp_by_order: Floats = field(default_factory=_none)  # (o)
+    lambda_grid: Floats = field(default_factory=_none)  # (grid)
+    validation: Floats | None = None  # (s, o, grid, folds) ppm
+
+    seed: int = 0
+    warnings: list[str] = field(default_factory=list)
+    inputs: list[Path] = field(default_factory=list)  # the files read, which write() must spare; not stored
+    computed_from: list[str] | None = None  # the masks and hyperparameters behind `flux`, as text; not stored
+
+
+def full_quality(record: Record) -> Ints:
+    quality = record.photometry.quality.astype(np.int32)
+    masks = (record.badmask, record.nanmask, record.outmask, record.transitmask)
+    for rows, bit in zip(masks, (BAD_BIT, NAN_BIT, OUTLIER_BIT, TRANSIT_BIT), strict=True):
+        quality[rows] |= bit
+    return quality

@@ -1,0 +1,209 @@
+"""Writes a result in the six-HDU layout of EVEREST 2.0. docs/file-format.md describes it."""
+
+import gzip
+import itertools
+import json
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from astropy.io import fits
+
+from .._base.atomic import replacing
+from .._base.errors import InputError
+from .._base.types import Floats
+from .._io.fits_reader import peek
+from .._io.fits_writer import Column, Entry, image_hdu, make_header, primary_hdu, table_hdu
+from .._io.header import AnyHeader, comment, number, value
+from .._version import __version__
+from .read import FORMAT_KEY, FORMAT_VERSION
+from .record import Record, full_quality
+
+# The mission's keywords that stay true of the result.
+_STAR = (
+    "TELESCOP INSTRUME OBJECT KEPLERID TICID CHANNEL MODULE OUTPUT CAMERA CCD CAMPAIGN QUARTER SECTOR DATA_REL "
+    "OBSMODE TTABLEID RADESYS RA_OBJ DEC_OBJ EQUINOX KEPMAG TESSMAG SIMDATA"
+)
+_TIMING = (
+    "EXPOSURE TIMEREF TASSIGN TELAPSE LIVETIME TSTART TSTOP LC_START LC_END DEADC TIMEPIXR TIERRELA INT_TIME "
+    "READTIME FRAMETIM NUM_FRM TIMEDEL DATE-OBS DATE-END BACKAPP DEADAPP VIGNAPP GAIN READNOIS NREADOUT CROWDSAP"
+)
+_WCS = re.compile(r"WCS(AXES|NAME)P?|(CTYPE|CRPIX|CRVAL|CUNIT|CDELT)[12]P?|(PC|CD)[12]_[12]|RADESYS|EQUINOX")
+
+
+def check_replaceable(path: Path, inputs: list[Path]) -> None:
+    """Refuse to write over a file that was read, or over FITS data that are not a result of ours."""
+    if not path.is_file():
+        return
+    if any(source.exists() and os.path.samefile(path, source) for source in inputs):
+        raise InputError(f"{path}: this is an input of the star, and is never replaced. Write to another name")
+    if (header := peek(path)) and FORMAT_KEY not in header:
+        raise InputError(f"{path}: this FITS file was not written by everest-native. Write to another name")
+
+
+def write_record(record: Record, path: Path) -> None:
+    check_replaceable(path, record.inputs)
+    stamp = record.photometry.stamp
+    source = record.photometry.headers.aperture
+    wcs = list(_copied(source, [key for key in source if _WCS.fullmatch(key)]))
+    frames = np.full((3, *stamp.aperture.shape), np.nan) if stamp.frames is None else stamp.frames
+    stamps: list[Column] = [(f"STAMP{i + 1}", frame, "e-/s") for i, frame in enumerate(frames)]
+    pieces = itertools.chain(
+        primary_hdu(_primary_header(record)),
+        table_hdu("ARRAYS", _light_curve(record), make_header(_array_keywords(record))),
+        table_hdu("PIXELS", _pixels(record), fits.Header()),
+        image_hdu("APERTURE MASK", stamp.aperture.astype(np.int64), make_header(wcs)),
+        table_hdu("POSTAGE STAMPS", stamps, fits.Header()),
+        image_hdu("HI RES IMAGE", stamp.survey_image, fits.Header()),
+    )
+    with replacing(path) as stream:
+        if path.suffix.lower() == ".gz":
+            with gzip.GzipFile("", "wb", compresslevel=1, fileobj=stream, mtime=0) as packed:
+                packed.writelines(pieces)
+        else:
+            stream.writelines(pieces)
+
+
+def _copied(source: AnyHeader, keys: list[str]) -> Iterator[Entry]:
+    for key in keys:
+        content = value(source, key)
+        if isinstance(content, str):
+            yield key, re.sub(r"[^ -~]", "?", content), ""
+        elif isinstance(content, bool | int | float):
+            yield key, content, re.sub(r"[^ -~]", "?", comment(source, key))
+
+
+def _primary_header(record: Record) -> fits.Header:
+    mission = record.photometry.target.mission
+    header = make_header(
+        [
+            *_copied(record.photometry.headers.primary, _STAR.split()),
+            ("MISSION", mission.name, "mission"),
+            ("VERSION", "2.0", "EVEREST method and layout"),
+            ("SOFTWARE", f"everest-native {__version__}", "the writer"),
+            (FORMAT_KEY, FORMAT_VERSION, "everest-native format version"),
+        ]
+    )
+    # lightkurve takes this word in a comment to mean Kepler's time offset. Without it, and without a
+    # CREATOR, its generic reader takes the offset from BJDREFI.
+    if mission.time_format == "bkjd":
+        header.add_comment("A light curve de-trended by the EVEREST 2.0 method")
+    return header
+
+
+def _array_keywords(record: Record) -> Iterator[Entry]:
+    star, stamp = record.photometry, record.photometry.stamp
+    yield from _copied(star.headers.primary, _STAR.split())
+    yield from _copied(star.headers.table, _TIMING.split())
+    yield "TIMESYS", "TDB", "time scale"
+    yield "BJDREFI", int(star.target.mission.time_offset), "TIME is BJD minus this"
+    yield "BJDREFF", 0.0, "and this"
+    yield "TIMEUNIT", "d", "unit of TIME"
+    yield "NUMBERED", star.numbered, "CADN holds the mission's numbers"
+    yield "MODEL", record.model, "PLD model"
+    yield "SEED", record.seed, "of neighbour choice and restarts"
+    yield "APNAME", stamp.aperture_name, "aperture"
+    yield "SATUR", stamp.saturated, "saturated columns are collapsed"
+    yield "BLEEDOUT", stamp.trail_escapes, "the bleed trail leaves the stamp"
+    yield "CONTAM", stamp.contamination, "brightest other source over the target"
+    yield "CDPP", record.cdpp, "[ppm] of FLUX"
+    yield "CDPPR", record.cdppr, "[ppm] of FRAW"
+    yield "CDPPV", record.cdppv, "[ppm] in cross-validation"
+    yield "DEPTHKPT", record.depth_kept, "of a shallow unmasked transit"
+    yield "CBVNUM", record.cbv_num, "CBVs used for FCOR"
+    if record.cbv_breakpoints is not None:
+        yield from _numbered("CBVBK", {"": "last row of a CBV segment"}, [[int(r)] for r in record.cbv_breakpoints])
+    yield from _hyperparameters(record)
+    yield from _numbered("CDPPO", {"": "[ppm] after this order"}, [[x] for x in record.cdpp_by_order])
+    yield from _numbered("SATC", {"": "saturated column of the stamp"}, [[c] for c in stamp.saturated_columns])
+    yield from _numbered("NEIGH", {"": "neighbour"}, [[n] for n in record.neighbors])
+    ephemeris = {"T0": "[d] mid-transit", "PER": "[d] period", "DUR": "[d] duration"}
+    yield from _numbered("P", ephemeris, record.planets)
+    shape = {
+        "B": "impact parameter",
+        "U1": "limb darkening",
+        "U2": "limb darkening",
+        "DEP": "depth",
+        "ERR": "its error",
+    }
+    fitted = [(*t.planet, t.impact, *t.limb_darkening, t.depth, t.depth_err) for t in record.transits]
+    yield from _numbered("F", ephemeris | shape, fitted)
+    x0, y0 = (number(star.headers.aperture, key) or 0.0 for key in ("CRVAL1P", "CRVAL2P"))
+    place = {
+        "ID": "nearby source",
+        "X": "CCD column",
+        "Y": "CCD row",
+        "M": "magnitude",
+        "X0": "origin",
+        "Y0": "origin",
+    }
+    sources = [(s.id or 0, s.column + x0, s.row + y0, s.magnitude, x0, y0) for s in stamp.nearby]
+    yield from _numbered("NRBY", place, sources)
+    # As JSON, since a header holds only ASCII. The doubts about the input itself come first.
+    yield "NINWARN", len(star.notes), "warnings that concern the input"
+    yield from _numbered(
+        "WARN", {"": ""}, [[json.dumps(note).replace("'", r"\u0027")] for note in record.warnings[:9999]]
+    )
+
+
+def _hyperparameters(record: Record) -> Iterator[Entry]:
+    lam = np.asarray(record.lam, float)
+    yield "PLDORDER", lam.shape[1], "highest PLD order"
+    yield "BPAD", 300 if record.photometry.bin > 1 else 100, "cadences fitted beyond each break"
+    yield "BLEND", record.blend_joins, "segments are joined over their overlap"
+    yield "DIPSCALE", record.scale_in_dips, "the model is dimmed in deep eclipses"
+    yield "KERNEL", "Basic", "Matern-3/2"
+    comments = ("[e-/s] GP white noise", "[e-/s] GP amplitude", "[d] GP timescale")
+    yield from zip(("GPWHITE", "GPRED", "GPTAU"), map(float, record.kernel_params), comments, strict=True)
+    yield from _numbered("BRKPT", {"": "last row of the segment"}, [[int(row)] for row in record.breakpoints])
+    orders = {f"{n + 1:02d}": "prior variance" for n in range(lam.shape[1])}
+    yield from _numbered("LAMB", orders, lam.tolist())
+    if joint := record.joint:
+        yield "NOISESCL", joint.noise_scale, "multiplies the errors"
+        yield "LOGFLUX", joint.log_flux, "the model multiplies the flux"
+        yield "STARPER", joint.period, "[d] period of the stellar model"
+        yield from _numbered("LAMN", orders, joint.neighbor_lam.tolist())
+    if record.validation is not None:
+        yield "CVGRID", len(record.lambda_grid), "values of lambda in CVCURVES"
+        yield "CDIVS", record.validation.shape[-1], "cross-validation folds"
+
+
+def _numbered(prefix: str, comments: dict[str, str], groups: Any) -> Iterator[Entry]:
+    """Keywords such as P01T0, P01PER, P02T0, P02PER: one for each suffix in each group of values."""
+    for i, group in enumerate(groups, 1):
+        for (suffix, remark), content in zip(comments.items(), group, strict=True):
+            yield f"{prefix}{i:02d}{suffix}", content, remark
+
+
+def _light_curve(record: Record) -> list[Column]:
+    star = record.photometry
+    columns: list[Column] = [
+        ("CADN", star.cadn.astype(np.int64), None),
+        ("FLUX", record.flux, "e-/s"),
+        ("FRAW", star.pixels.sum(axis=1), "e-/s"),
+        ("FRAW_ERR", star.flux_err, "e-/s"),
+        ("QUALITY", full_quality(record), None),
+        ("TIME", star.time, f"BJD - {star.target.mission.time_offset:.0f}"),
+        ("FLUX_ERR", star.flux_err, "e-/s"),
+        ("FCOR", record.fcor, "e-/s"),
+    ]
+    if record.cbv is not None:
+        basis = [np.ones(len(star.time)), *record.cbv.T]
+        columns += [(f"CBV{n:02d}", vector, None) for n, vector in enumerate(basis, 1)]
+    return columns
+
+
+def _pixels(record: Record) -> list[Column]:
+    columns: list[Column] = [("FPIX", record.photometry.pixels, "e-/s")]
+    if record.neighbor_vectors.size:
+        columns.append(("X1N", record.neighbor_vectors, None))
+    if record.joint and record.joint.stellar_model.size:
+        columns.append(("STARMOD", record.joint.stellar_model, None))
+    if record.validation is not None:  # the layout has no HDU for these, so they fill a column row by row
+        flat, rows = np.r_[record.lambda_grid, record.validation.ravel()], len(record.flux)
+        padded: Floats = np.r_[flat, np.full(-len(flat) % rows, np.nan)]
+        columns.append(("CVCURVES", padded.reshape(rows, -1), None))
+    return columns

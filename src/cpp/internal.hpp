@@ -1,0 +1,12 @@
+// What the Python package needs of the core beyond the public header. It is not installed, and
+// like that header it needs no Eigen.
+#pragma once
+
+#include "everest/everest.hpp"
+
+namespace everest::detail {
+
+// (count) kOutlier where the fit would clip a long cadence light curve that is already de-trended.
+std::vector<std::uint8_t> find_outliers(const double* time, const double* flux, std::size_t count);
+
+}  // namespace everest::detail

@@ -1,0 +1,41 @@
+"""Pickles that released versions made. They name private modules, and must load for good."""
+
+import gzip
+import json
+import pickle
+
+import numpy as np
+import pytest
+
+import everest_native as everest
+
+from support import reference
+from support.stored_stars import STORED, public_contents
+
+
+def unpickled(path):
+    return pickle.loads(gzip.decompress(path.read_bytes()))
+
+
+@pytest.mark.parametrize("path", sorted(STORED.glob("*pld.pickle.gz")), ids=lambda path: path.name)
+def test_stars_load_whole_and_compute(path, tmp_path):
+    star = unpickled(path)
+    stored = json.loads(path.with_suffix("").with_suffix(".json").read_text())
+    found = public_contents(star)
+    np.testing.assert_allclose(np.array(found.pop("fraw"), float), np.array(stored.pop("fraw"), float), rtol=1e-14)
+    assert type(star) is everest.Everest
+    assert found == stored
+    star.compute()
+    assert reference.ppm(star.flux, np.array(stored["flux"], float)) < 0.05
+    for again in (everest.Everest(star.write(tmp_path / "star.fits")), pickle.loads(pickle.dumps(star))):
+        assert public_contents(again) == public_contents(star)
+    assert star.dvs(tmp_path / "dvs.pdf").stat().st_size > 0
+
+
+def test_errors_and_injections_load():
+    stored = unpickled(STORED / "release0.1.2_others.pickle.gz")
+    public = [everest.EverestError, everest.InputError, everest.EverestWarning]
+    assert [type(error) for error in stored["errors"][:3]] == public
+    assert all(isinstance(error, everest.EverestError) for error in stored["errors"][3:])
+    assert [str(error) for error in stored["errors"]] == ["why"] * 5
+    assert list(stored["injections"].summary()["runs"]) == [1, 1]

@@ -1,0 +1,184 @@
+"""Tables of known planets, as people save them and as the NASA Exoplanet Archive lays them out."""
+
+import contextlib
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from everest_native import InputError
+from everest_native._base.notes import taking_notes
+from everest_native._planets.table import read_planet_table
+
+HEADER = "ID,t0,period,duration\n"
+ROWS = "211562654,2314.782,10.792,0.125\n211562654,2311.25,22.63,0.25\n201367065,2456813.42,10.05,0.0625\n"
+CLEAN = HEADER + ROWS
+PLANETS = {211562654: [(2314.782, 10.792, 0.125), (2311.25, 22.63, 0.25)], 201367065: [(2456813.42, 10.05, 0.0625)]}
+ONE = {211562654: [(2314.782, 10.792, 0.125)]}
+
+
+@pytest.fixture
+def read(tmp_path):
+    def run(content, notes=None):
+        path = tmp_path / "planets.csv"
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        with taking_notes() as heard:
+            planets = read_planet_table(path)
+        if notes is not None:
+            notes += heard
+        return planets
+
+    return run
+
+
+SAME = {
+    "clean": CLEAN,
+    **{
+        name: ("Planètes\n" + CLEAN).encode(name)
+        for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "mac-roman")
+    },
+    "windows": CLEAN.replace("\n", "\r\n"),
+    "old mac": CLEAN.replace("\n", "\r"),
+    "tabs": CLEAN.replace(",", "\t"),
+    "spaces": CLEAN.replace(",", "   ").replace("\n2", "\nEPIC 2"),
+    "decimal commas": "sep=;\n" + CLEAN.replace(",", ";").replace(".", ","),
+    "quoted commas": '"' + CLEAN.replace(",", '","').replace(".", ",").replace("\n", '"\n"')[:-1],
+    "titles": 'My "best planets, 2024\n# a comment\n\n' + CLEAN.upper().replace("\n2", "\n,,,\n\n# 1,2\nepic2"),
+    "commented header": "# made by NumPy\n# " + CLEAN,
+    "candidates": CLEAN.replace("\n211562654,2314", "\nEPIC 211562654.01,2314").replace("065,", "065 b,"),
+    "joined files": CLEAN + CLEAN,
+    "a column of notes": CLEAN.replace("duration", "duration,Notes").replace("0.125", "0.125,sure"),
+    "remarks": CLEAN.replace("0.125", "0.125  # the first, I think"),
+}
+
+
+@pytest.mark.parametrize("name", SAME)
+def test_every_spelling_gives_the_same_planets(read, name):
+    notes = []
+    assert read(SAME[name], notes) == PLANETS
+    assert notes == []
+
+
+@pytest.mark.parametrize(
+    ("text", "offset"),
+    [
+        ('Duration (hours),Note,P [d],T_0 (BKJD),EPIC\n3,"two\nlines, quoted",10.792,2314.782,211562654', 2454833),
+        ("id,t0,period,duration_min\n2.11562654E+08,2314.782,10.792,180", 0),
+        ("id;t0;period;duration\n;BJD-2454833;d;h\n211.562.654;2.314,782;10,792;3", 2454833),
+        ('id,t0,period,duration\n"211,562,654","2,314.782",10.792,.125', 0),
+        ("kepid,kepoi_name,koi_period,koi_time0bk,koi_duration\n211562654,K01.01,10.792,2314.782,3", 2454833),
+        ("epic_name,pl_orbper,pl_tranmid,pl_trandur\nEPIC 211562654,10.792,2314.782,0.125", 0),
+        (
+            "# COLUMN pl_trandur:  Transit Duration [days]\nepic_hostname,pl_orbper,pl_tranmid,pl_trandur\n"
+            "EPIC 211562654,10.792,2314.782,0.125",
+            0,
+        ),
+    ],
+)
+def test_units_and_column_order(read, text, offset):
+    assert read(text) == {211562654: [(2314.782 + offset, 10.792, 0.125)]}
+
+
+def test_whole_numbers_are_no_doubt_between_semicolons(read):
+    assert read("id;t0;period;duration_hours;campaign;ppm\n5;2307;10;3;5;400") == {5: [(2307, 10, 0.125)]}
+
+
+def test_running_numbers_are_not_taken_for_the_star_or_t0(read):
+    assert read("id,EPIC,Epoch,Transit midpoint,period,duration\n1,211562654,0,2314.782,10.792,0.125") == ONE
+    assert list(read("id,TIC,t0,period,duration\n1,25155310,1327.5,3.3,0.1")) == [25155310]
+
+
+@pytest.mark.parametrize(
+    ("name", "offset"), [("t0 (BJD - 2,450,000)", 2450000), ("t0_btjd", 2457000), ("t0 (BKJD)", 2454833), ("t0", 0)]
+)
+def test_a_named_offset_gives_a_full_bjd(read, name, offset):
+    assert read(f"id\t{name}\tperiod\tduration\n5\t1500.5\t3\t0.1") == {5: [(1500.5 + offset, 3, 0.1)]}
+
+
+def test_the_archives_rows_make_one_ephemeris_per_planet(read):
+    notes = []
+    table = """# This file was produced by the NASA Exoplanet Archive
+# COLUMN pl_tranmid:     Transit Midpoint [days]
+# COLUMN pl_trandur:     Transit Duration [hours]
+#
+pl_name,hostname,epic_hostname,tic_id,default_flag,pl_orbper,pl_orbpererr1,pl_tranmid,pl_trandur
+K2-1 b,K2-1,EPIC 201000001,TIC 7,0,10.1,0.1,2457000.1,3
+K2-1 b,K2-1,EPIC 201000001,TIC 7,1,10.2,0.1,2457000.2,
+K2-1 b,K2-1,EPIC 201000001,TIC 7,0,10.3,0.1,2457000.3,6
+K2-1 c,K2-1,EPIC 201000001,TIC 7,1,20.1,0.1,,
+K2-1 c,K2-1,EPIC 201000001,TIC 7,0,20.2,0.1,2457001.2,1.5
+EPIC 201000002.01,EPIC 201000002,EPIC 201000002,,1,5,0.1,2457002,
+Other b,Other,,,1,5,0.1,2457002,2
+"""
+    assert read(table, notes) == {201000001: [(2457000.2, 10.2, 0.25), (2457001.2, 20.2, 0.0625)]}
+    assert "without a catalogue number are left out (line 12)" in notes[0]
+    assert "not masked (line 11)" in notes[1]
+
+
+@pytest.mark.parametrize(
+    ("text", "expected", "note"),
+    [
+        (ROWS, PLANETS, "no header"),
+        (CLEAN + "Exported on Monday\n", PLANETS, "ignored (line 5)"),
+        (CLEAN.replace("duration", "duration,depth").replace("0.25", "0.25,0.01"), PLANETS, "last ones (lines 2, 4)"),
+        (
+            "pl_name,epic_hostname,pl_tranmid,pl_orbper,pl_trandur\nK2-183,211562654,2314.782,10.792,3\n"
+            "K2-183,211562654,2311.25,22.63,6",
+            ONE,
+            "another period are not masked (line 3)",
+        ),
+        (HEADER, {}, "no usable planet"),
+        ("tid,pl_tranmid,pl_orbper,pl_trandurh\n7,2459000,4,3", {7: [(2459000, 4, 0.125)]}, "TIC numbers"),
+    ],
+)
+def test_assumptions_are_noted(read, text, expected, note):
+    notes = []
+    assert read(text, notes) == expected
+    assert note in notes[0]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (CLEAN + "5,2314.7,10.7,2.5", "line 5: .* may be hours"),
+        (CLEAN + "5,2314,7,10,7,0,1", "line 5: it has 7 cells"),
+        ("ID,t0,period,duration_hours,Rp,depth,notes\n5,2307,5,1,2,2,9", "line 2: .* split at decimal commas"),
+        (CLEAN + "5,2314.7,10.7", "line 5: it has 3 cells"),
+        (CLEAN + '5,"2,314",10.7,0.1', "line 5: .* may be 2.314 or 2314"),
+        (CLEAN + "5,2314.7,,0.1", "line 5: period is ''"),
+        (CLEAN + "5,nan,3,0.1", "line 5: t0 is 'nan'"),
+        (CLEAN + "5,2314.7,-3,0.1", "line 5: .* positive"),
+        (CLEAN + "5,2314.7,0.1,0.5", "line 5: .* not shorter"),
+        (CLEAN + "2.11563E+08,2314.7,3,0.1", "line 5: .* lost digits"),
+        (CLEAN + "K2-3 b,2314.7,3,0.1", "line 5: .* catalogue number"),
+        (CLEAN + '"5,2314.7,3,0.1\n' + ROWS, "line 5: .* quotation marks"),
+        (HEADER + "EPIC 5,1,3,0.1\nTIC 5,1,3,0.1", "line 3: .* EPIC and TIC"),
+        ("title\nid,t0,period\n5,1,3", "line 2: no column is named duration"),
+        ("id,t0,period,duration,Period\n", "line 1: columns 3 and 5"),
+        ("id,t0,period,duration (phase)\n", "line 1: the unit"),
+        ("id t0 period duration_hours\n BJD days hours\n5 1 3 2", "line 1: the row of units"),
+        ("|id|t0|period|duration|\n 5 1 3 0.1", "IPAC"),
+        (b"PK\x03\x04", "Save it as CSV"),
+        (CLEAN.encode("utf-16")[:-1], "cut off"),
+        ("", "empty"),
+    ],
+)
+def test_what_is_wrong_or_ambiguous_is_named(read, content, message):
+    with pytest.raises(InputError, match=f"planets.csv: .*{message}"):
+        read(content)
+
+
+def test_a_missing_file_is_an_input_error(tmp_path):
+    with pytest.raises(InputError, match="none.csv: it cannot be read"):
+        read_planet_table(tmp_path / "none.csv")
+
+
+@given(st.integers(0, len(CLEAN)), st.binary(max_size=6) | st.text('",;.#e-\n\t 9', max_size=6).map(str.encode))
+def test_damage_gives_an_input_error_or_possible_planets(tmp_path_factory, place, junk):
+    path = tmp_path_factory.getbasetemp() / "damaged_planets.csv"
+    path.write_bytes(CLEAN[:place].encode() + junk + CLEAN[place:].encode())
+    with contextlib.suppress(InputError), taking_notes():
+        for t0, period, duration in (planet for star in read_planet_table(path).values() for planet in star):
+            assert np.isfinite(t0)
+            assert 0 < duration < period
