@@ -8,6 +8,7 @@ from ._base.types import Floats, Ints
 c_api: object  # a capsule, for capi.pyx
 
 def cpu_level() -> int: ...
+def factors_reused() -> int: ...
 def detrend(
     arrays: dict[str, Any],
     method: str = ...,

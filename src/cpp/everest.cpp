@@ -118,6 +118,8 @@ double log_likelihood(const double* time, const double* flux, const double* flux
   return value;
 }
 
+std::size_t detail::factors_reused(const Cache& cache) { return cache.reused(); }
+
 std::vector<std::uint8_t> detail::find_outliers(const double* time, const double* flux,
                                                 std::size_t count) {
   const Vector t = finite_vector(time, count, "time"), y = finite_vector(flux, count, "flux");

@@ -9,4 +9,7 @@ namespace everest::detail {
 // (count) kOutlier where the fit would clip a long cadence light curve that is already de-trended.
 std::vector<std::uint8_t> find_outliers(const double* time, const double* flux, std::size_t count);
 
+// How many segments' factors have been taken from this cache instead of being computed.
+std::size_t factors_reused(const Cache& cache);
+
 }  // namespace everest::detail

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import threading
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -90,6 +91,44 @@ def test_neither_threads_nor_pixel_order_change_the_result(built, method):
         np.testing.assert_array_equal(again["flux"], first["flux"])
 
 
+def compute_counting(star, stored):
+    """The flux, and for how many segments the cache had the factor."""
+    before = core.factors_reused()
+    return core.compute(star, stored)["flux"], core.factors_reused() - before
+
+
+def dense_flux(star, stored):
+    lam, fitted = np.reshape(stored["lam"], (-1, stored["pld_order"])), star["flags"] == 0
+    inputs = (star[k] for k in ("time", "pixels", "flux_err", "neighbors"))
+    return reference.flux(*inputs, fitted, stored["breakpoints"], lam, stored["kernel"])
+
+
+def test_masking_a_planet_reuses_the_factors_that_detrend_left():
+    star = arrays(500)
+    result = core.detrend(star, breakpoints=[250])
+    stored = hyperparameters(result["breakpoints"], result["lam"].reshape(2, 3)) | {"kernel": (0.0, 200.0, 4.0)}
+    star["flags"] = result["flags"]
+    for first in (40, 330):  # the second time, they are those that compute put back
+        star["flags"][first : first + 8] |= 8
+        flux, reused = compute_counting(star, stored)
+        assert reused == 2
+        assert reference.ppm(flux, dense_flux(star, stored)) < 0.05
+
+
+@pytest.mark.parametrize("changed", ["pixels", "neighbors", "lam"])
+def test_a_factor_is_not_reused_once_its_segment_has_changed(changed):
+    star = arrays(500) | {"flags": np.zeros(500, np.uint8)}
+    stored = hyperparameters([250, 499], [[1e9, 1e8], [1e9, 1e8]])
+    before, _ = compute_counting(star, stored)
+    if changed == "lam":
+        stored["lam"][2:] = [1e4, 0]
+    else:  # beyond the first segment's padding, and with each column's sum as it was
+        star[changed][400:] = star[changed][400:][::-1].copy()
+    flux, reused = compute_counting(star, stored)
+    assert reused == 1
+    assert reference.ppm(flux, dense_flux(star, stored)) < 0.05 < 1 < reference.ppm(flux, before)
+
+
 def test_the_gp_fit_recovers_a_planted_process():
     star = arrays(1500)
     truth = np.linalg.cholesky(reference.matern(star["time"], np.full(1500, 15.0), 100, 1.5))
@@ -144,28 +183,44 @@ ODD = st.sampled_from([0.0, -1.0, 1e-300, 1e29, 1e300, np.inf, -np.inf, np.nan])
     kernel=st.tuples(st.just(0.0), st.one_of(ODD, st.just(50.0)), st.one_of(ODD, st.just(3.0))),
 )
 @settings(max_examples=250)
-def test_no_values_crash_or_give_a_silent_nan(count, name, rows, odd, method, breakpoints, lam, kernel):
+def try_odd_values(answered, count, name, rows, odd, method, breakpoints, lam, kernel):
+    """Counts in `answered`, by function, the results for arrays that really hold the odd value."""
     star = arrays(count)
     if name in ("transit_shapes", "stellar_basis"):
         star[name] = (np.arange(count)[:, None] % 17 < 2) * 1.0
         star["stellar_groups"] = np.zeros(int(name == "stellar_basis"), np.uint8)
     star[name][rows] = odd
     stored = hyperparameters([], [[lam, 1e6]]) | {"kernel": kernel}
-    calls = (
-        lambda: core.detrend(star, method, breakpoints=breakpoints),
-        lambda: core.compute(star, stored),
-        lambda: core.cdpp(star["pixels"][:, 0].copy(), 1 + len(breakpoints)),
-        lambda: core.log_likelihood(star["time"], star["pixels"][:, 0].copy(), star["flux_err"], kernel),
-    )
-    for call in calls:
+    calls = {
+        core.detrend: (star, method, 3, breakpoints),
+        core.compute: (star, stored),
+        core.cdpp: (star["pixels"][:, 0].copy(), 1 + len(breakpoints)),
+        core.log_likelihood: (star["time"], star["pixels"][:, 0].copy(), star["flux_err"], kernel),
+    }
+    for function, arguments in calls.items():
         try:
-            result = call()
+            result = function(*arguments)
         except ValueError:
             continue
         if isinstance(result, dict):
             np.testing.assert_array_equal(np.isfinite(result["flux"]), result["flags"] & 2 == 0)
             result = [result["cdpp"], result["cdpp_raw"], *result["transit_depth"], *result["lam"]]
         assert np.isfinite(result).all()
+        answered[function.__name__] += star[name][rows].size > 0
+
+
+def test_no_values_crash_or_give_a_silent_nan():
+    answered = Counter()
+    try_odd_values(answered)
+    assert set(+answered) == {"detrend", "compute", "cdpp", "log_likelihood"}  # refusing all is no way to pass
+
+
+@given(name=st.sampled_from(["pixels", "flux_err"]), row=st.integers(0, 139), odd=ODD)
+def test_one_odd_cadence_is_never_a_reason_to_refuse_a_star(name, row, odd):
+    star, others = arrays(140), np.arange(140) != row
+    star[name][row] = odd
+    for result in (core.detrend(star), core.compute(star, hyperparameters([], [[1e9, 1e6]]))):
+        assert np.isfinite(result["flux"][others]).all()
 
 
 @pytest.mark.parametrize(

@@ -161,6 +161,7 @@ int cpu_level() {
 
 void define(py::module_& module) {
   module.def("cpu_level", cpu_level);
+  module.def("factors_reused", [] { return detail::factors_reused(*shared_cache()); });
   module.attr("c_api") = py::capsule(&everest_functions, EVEREST_CAPSULE);
   module.def(
       "detrend",

@@ -2,6 +2,7 @@
 // but not on the masks, so a solve that only masks a planet finds most of its work done.
 #pragma once
 
+#include <atomic>
 #include <map>
 #include <mutex>
 #include <optional>
@@ -22,6 +23,7 @@ struct Cache {
     const std::lock_guard<std::mutex> lock(mutex_);
     auto node = entries_.extract(segment);
     if (!node || node.mapped().fingerprint != fingerprint) return std::nullopt;
+    ++reused_;
     return std::move(node.mapped().factor);
   }
 
@@ -35,7 +37,11 @@ struct Cache {
     entries_.clear();
   }
 
+  // How often `take` has handed out a factor. Results cannot show that, so the tests ask here.
+  std::size_t reused() const { return reused_; }
+
  private:
+  std::atomic<std::size_t> reused_{0};
   std::mutex mutex_;
   std::map<detail::Index, Entry> entries_;
 };
