@@ -26,7 +26,7 @@ def test_compute_reproduces_the_original(real, epic):
     published, header = fits.getdata(real(epic))["FLUX"], fits.getheader(real(epic), 1)
     star.compute()
     np.testing.assert_array_equal(np.isnan(star.flux), np.isnan(published))
-    assert reference.ppm(star.flux, published) < 0.05
+    assert reference.ppm(star.flux, published) < 0.001  # as the README says
     assert star.cdpp == pytest.approx(header["CDPP"], rel=0.005)
 
 
