@@ -18,10 +18,14 @@ from .._model.loading import open_record
 from .._model.options import thread_count
 from .._planets.ephemeris import FittedTransit, Planet, check_ephemeris, check_room, place
 from .._result.fcor import corrected_flux
+from .._result.good import good_rows
 from .._result.record import MOST_CBVS, Record, full_quality
+from .._result.table import make_table, text_format, write_table
+from .._result.variability import variability
 from .._result.write import write_record
 
 if TYPE_CHECKING:
+    from astropy.table import Table
     from lightkurve import LightCurve
     from matplotlib.figure import Figure
 
@@ -137,8 +141,26 @@ class Everest:
 
     @property
     def fraw_err(self) -> Floats:
-        """The error of `fraw`, and of `flux`."""
+        """The error of `fraw`."""
         return self._record.photometry.flux_err
+
+    @property
+    def flux_err(self) -> Floats:
+        """The error of `flux` and `fcor`: the photon and read noise of the aperture."""
+        return self.fraw_err
+
+    @property
+    def good(self) -> Bools:
+        """True at the rows to do science with. Transits, eclipses and flares are among them, clipped or not."""
+        return good_rows(self._record)
+
+    @property
+    def flat(self) -> Floats:
+        """`flux` over the star's own variability: near 1, with transits and flares left in.
+
+        A transit too shallow to be seen singly loses a little depth unless it is masked or fitted.
+        """
+        return self._record.flux / variability(self._record)
 
     @property
     def quality(self) -> Ints:
@@ -234,15 +256,20 @@ class Everest:
         return trial.transits[-1]
 
     def write(self, path: PathLike) -> Path:
-        """Save as FITS, in the original's layout. The file appears whole or not at all.
+        """Save as FITS, in the original's layout; or `to_table()`, if `path` ends in .csv or .ecsv.
 
+        Only FITS can be opened again as an `Everest`. The file appears whole or not at all.
         An earlier result at `path` is replaced, but never an input of this star or other FITS data.
         """
         if self._record.computed_from not in (None, self._settings()):
             self._note([_OUTDATED])
-        write_record(self._record, as_path(path))
+        (write_table if text_format(as_path(path)) else write_record)(self._record, as_path(path))
         warn([_OUTDATED] if _OUTDATED in self.warnings else [], self._record.photometry.label)
         return as_path(path)
+
+    def to_table(self) -> "Table":
+        """An astropy table of every row: time, flux, flux_err, flat, flat_err, good, fcor, fraw, cadn and quality."""
+        return make_table(self._record)
 
     def to_lightkurve(self) -> "LightCurve":
         """A lightkurve light curve of every row, with `fraw` and `fcor` as further columns."""
