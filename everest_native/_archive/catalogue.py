@@ -3,7 +3,6 @@
 import io
 import warnings
 
-from .._base.errors import import_extra
 from . import cache
 from .client import VIZIER, Chunks, Client, UnavailableError
 from .searches import Listed, finite
@@ -31,6 +30,22 @@ def _read(chunks: Chunks) -> list[Listed]:
     ]
 
 
+def _script(ra: float, dec: float, radius: float, faintest: float | None) -> str:
+    """The query in VizieR's ASU terms. The body of a POST has one to a line, and is not URL-encoded."""
+    terms = {
+        "-source": "IV/34/epic",
+        "-out.max": "unlimited",
+        "-out": ",".join(_COLUMNS),
+        "Kpmag": None if faintest is None else f"<{faintest:g}",
+        "-c": f"{ra % 360:.8f}{dec:+.8f}",  # the sign of the declination parts the two
+        "-c.rd": f"{radius:.8f}",
+        "-out.meta": "huD",
+        "-out.form": "mini",
+        "-oc.form": "d",  # coordinates in degrees
+    }
+    return "\n".join(f"{name}={value}" for name, value in terms.items() if value)
+
+
 def cone(
     client: Client, ra: float, dec: float, radius: float, faintest: float | None = None, may_be_empty: bool = False
 ) -> list[Listed]:
@@ -40,20 +55,7 @@ def cone(
     """
 
     def ask() -> list[Listed]:
-        from astropy import units
-        from astropy.coordinates import SkyCoord
-
-        vizier = import_extra("astroquery.vizier", "archive").VizierClass(
-            columns=_COLUMNS,
-            column_filters={} if faintest is None else {"Kpmag": f"<{faintest:g}"},
-            catalog="IV/34/epic",
-            row_limit=-1,
-        )
-        # astroquery only words the query.
-        script = vizier.query_region_async(
-            SkyCoord(ra, dec, unit="deg"), radius=radius * units.deg, get_query_payload=True
-        )
-        return client.request(VIZIER, "/viz-bin/votable", _read, form=script)
+        return client.request(VIZIER, "/viz-bin/votable", _read, form=_script(ra, dec, radius, faintest))
 
     rows = cache.answer(f"epic-{ra:.6f}{dec:+.6f}-{radius:.6f}-{faintest or 'all'}", ask, keep_empty=may_be_empty)
     if not rows and not may_be_empty:

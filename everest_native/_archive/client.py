@@ -1,8 +1,4 @@
-"""HTTP with timeouts, retries and progress. Every request of the package is made here.
-
-astroquery's own transport is not used: it never retries, waits for MAST without a timeout, and cannot
-be pointed at another address once it is imported.
-"""
+"""HTTP with timeouts, retries and progress. Every request of the package is made here."""
 
 import math
 import os

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import everest_native as everest
-from everest_native._archive import client
+from everest_native._archive import catalogue, client
 from everest_native._base.epic import epic_number
 from everest_native._cli import main
 from everest_native._sim import Field, Star, write_field
@@ -169,6 +169,17 @@ def test_rows_that_the_search_should_have_left_out_are_dropped(archive):
     assert names(everest.fetch(campaign=5, module=7)) == [f"{ELSEWHERE}-c05_l"]
     archive.faults["search.php"] = [json.dumps([rows[0] | {"K2 ID": HALVED, "Campaign": "11"}]).encode()]
     assert names(everest.fetch(campaign=112, module=22)) == [f"{HALVED}-c112_l"]
+
+
+def test_the_request_to_vizier(archive):
+    """The terms, and their order, are those that astroquery 0.4.12 sends for the same cone."""
+    archive.sources = {ONE: (11.5, 130.125, -5.5), MANY: (17.0, 130.125, -5.5), HALVED: (12.0, 130.125, 5.5)}
+    assert [star.id for star in catalogue.cone(client.Client(), 130.125, -5.5, 20 / 3600, 16.0)] == [ONE]
+    assert archive.forms == [
+        "-source=IV/34/epic\n-out.max=unlimited\n-out=ID,Kpmag,RAJ2000,DEJ2000\nKpmag=<16\n"
+        "-c=130.12500000-5.50000000\n-c.rd=0.00555556\n-out.meta=huD\n-out.form=mini\n-oc.form=d"
+    ]
+    assert [star.id for star in catalogue.cone(client.Client(), 130.125, -5.5, 20 / 3600)] == [ONE, MANY]
 
 
 def test_the_brief_half_of_campaign_10_is_not_suggested(archive, tmp_path):

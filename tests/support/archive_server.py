@@ -58,6 +58,7 @@ class Archive:
         self.observations = []  # primary headers
         self.sources = {}  # by EPIC number: Kp, RA, Dec
         self.requests = []  # paths
+        self.forms = []  # the bodies of those requests
         self.faults = {}  # by part of a path: what to do to its next requests, in turn
         self.page_size = None  # less than the client asks for
         self.polls = 0  # how often the portal is to say that it is still at work
@@ -168,6 +169,7 @@ class _Handler(BaseHTTPRequestHandler):
         archive, url = self.server.archive, urlsplit(self.path)
         form = self.rfile.read(int(self.headers.get("Content-Length", 0))).decode()
         archive.requests.append(url.path)
+        archive.forms.append(form)
         fault = next((due.pop(0) for part, due in archive.faults.items() if part in url.path and due), None)
         if fault == "hang":
             archive.closing.wait(30)
