@@ -22,13 +22,17 @@ _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an Excel file",
     b"\x1f\x8b": "gzipped",
     b"SIMPLE  =": "a FITS file",
-    b"<?xml": "a VOTable or other XML",
 }
 _PLAIN = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([.,' ])\d{3}(?:\2\d{3})*)(?:(?!\2)([.,])(\d*))?", re.ASCII)
 
 
 def read_lines(path: Path) -> list[str]:
+    return plain_lines(read_text(path))
+
+
+def read_text(path: Path) -> str:
+    """Decoded, with every line ended by a newline. Each character keeps its column."""
     try:
         with path.open("rb") as file:
             data = file.read(_MOST_BYTES + 1)
@@ -48,14 +52,23 @@ def read_lines(path: Path) -> list[str]:
         if encoding != "utf-8":
             raise InputError(f"it begins as {encoding} text, but is damaged or cut off. Save it again") from None
         text = data.decode("cp1252", "replace")  # names and numbers are ASCII, which all code pages share
-    # NFKC makes plain spaces and digits of the no-break and full-width ones.
-    text = unicodedata.normalize("NFKC", text).translate(
-        dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a")) | {0x2212: "-", 0x2013: "-", 0x2019: "'"}
-    )
-    text = text.rstrip("\0")
+    text = text.rstrip("\0").lstrip("\ufeff")
     if text.count("\0") > 1 + len(text) / 1000:
         raise InputError("it is not a text table. Save it as CSV")
-    return re.split(r"\r*\n|\r", text.replace("\0", "\ufffd"))  # a stray NUL matters only in a cell that is used
+    return re.sub(r"\r*\n|\r", "\n", text.replace("\0", "\ufffd"))  # a stray NUL matters only in a cell that is used
+
+
+def plain(text: str) -> str:
+    """With ASCII in the place of no-break spaces, full-width digits and typeset signs."""
+    return unicodedata.normalize("NFKC", text).translate(
+        dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a")) | {0x2212: "-", 0x2013: "-", 0x2019: "'"}
+    )
+
+
+def plain_lines(text: str) -> list[str]:
+    if text.lstrip().startswith("<?xml"):
+        raise InputError("it is XML, not a text table. Save it as CSV")
+    return plain(text).split("\n")
 
 
 def is_comment(line: str) -> bool:

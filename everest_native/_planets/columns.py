@@ -5,6 +5,9 @@ from dataclasses import dataclass
 
 from .._base.errors import InputError
 from .._base.missions import K2, TESS
+from .._base.notes import note
+
+Rows = list[tuple[int, list[str]]]  # the number of the line or row, and its cells
 
 # Names in lower case, without spaces, punctuation and units. Of several in one table, the earliest is used, so
 # "id" and "epoch", which may be running numbers, come late.
@@ -48,6 +51,11 @@ class Layout:
     default: int | None = None
     commas: bool = False  # they separate the cells
     remarks: int = 0  # how many of the last columns hold free text, which typed rows often go without
+    counted: str = "line"  # what the rows' numbers count
+
+    @property
+    def used(self) -> set[int]:
+        return {column for column in (self.star, *self.values, self.planet, self.default) if column is not None}
 
 
 def _words(text: str) -> list[str]:
@@ -56,6 +64,10 @@ def _words(text: str) -> list[str]:
 
 def _is_unit(word: str) -> bool:
     return word in _PER_DAY or word in _OFFSETS or word in _FILLERS or bool(re.fullmatch(r"24\d{5}(\.5)?|0", word))
+
+
+def _offset(word: str) -> float:
+    return float(word) if word[0].isdigit() and _is_unit(word) else _OFFSETS.get(word, 0.0)
 
 
 def _parse(cell: str) -> tuple[str, list[str]]:
@@ -74,13 +86,27 @@ def find_roles(cells: list[str]) -> dict[str, list[int]]:
     return {role: [i for i, name in enumerate(names) if name == found] for role, found in best.items() if found}
 
 
+def lacking(header: list[str]) -> InputError:
+    """The error for a header that does not have every role."""
+    roles = find_roles(header)
+    found = ", ".join(f"{header[columns[0]]!r} as the {role}" for role, columns in roles.items())
+    missing = [role for role in ROLES if role not in roles]
+    return InputError(
+        f"no column is named {' or '.join(missing)}{f' (found: {found})' if found else ''}. "
+        f"Give {'that name to its column' if len(missing) == 1 else 'those names to their columns'}"
+    )
+
+
 def is_unit_row(cells: list[str]) -> bool:
     words = _words(" ".join(cells))
     return any(word in _PER_DAY for word in words) and all(map(_is_unit, words))
 
 
-def make_layout(header: list[str], unit_row: list[str], comments: list[str]) -> Layout:
-    """Units come from the header, a row below it, the archive's '# COLUMN name: label [unit]' lines, or the name."""
+def make_layout(header: list[str], unit_row: list[str], comments: list[str], declared: bool = False) -> Layout:
+    """Units come from the header, a row below it, the archive's '# COLUMN name: label [unit]' lines, or the name.
+
+    `declared` says that `unit_row` is the format's own record of the units, which a name must not contradict.
+    """
     roles = find_roles(header)
     for role, columns in roles.items():
         if len(columns) > 1:
@@ -92,9 +118,18 @@ def make_layout(header: list[str], unit_row: list[str], comments: list[str]) -> 
 
     def unit(role: str) -> list[str]:
         (column,) = roles[role]
-        below = unit_row[column] if column < len(unit_row) else ""
-        name, words = _parse(header[column])
-        words = words or _words(below) or _words(stated.get(name, usual.get(name, "")))
+        below = _words(unit_row[column] if column < len(unit_row) else "")
+        name, named = _parse(header[column])
+        words = named or below or _words(stated.get(name, usual.get(name, "")))
+        if len({_PER_DAY[word] for word in named + below if word in _PER_DAY}) > 1:
+            conflict = f"the column {header[column]!r} is also said to be in {unit_row[column]!r}"
+            if declared:
+                raise InputError(f"{conflict}. Correct its name or its unit")
+            note(f"{conflict}. Its name is believed")
+        if declared:
+            words = words + below
+        if role == "t0" and not any(map(_offset, words)):  # "days" does not say since when
+            words = words + [word for word in below + _words(usual.get(name, "")) if _offset(word)]
         if not all(map(_is_unit, words)) or (role == "t0" and any(_PER_DAY.get(word, 1) != 1 for word in words)):
             allowed = "BJD, BKJD, BTJD or BJD-2450000" if role == "t0" else "days, hours or minutes"
             raise InputError(f"the unit of {header[column]!r} is not known. Give it as {allowed}")
@@ -103,7 +138,9 @@ def make_layout(header: list[str], unit_row: list[str], comments: list[str]) -> 
     def per_day(role: str) -> float | None:
         return next((_PER_DAY[word] for word in unit(role) if word in _PER_DAY), None)
 
-    offsets = [float(word) if word[0].isdigit() else _OFFSETS.get(word, 0.0) for word in unit("t0")]
+    offsets = set(map(_offset, unit("t0"))) - {0.0}
+    if declared and len(offsets) > 1:
+        raise InputError(f"the column {header[roles['t0'][0]]!r} is said to have two offsets. Correct one")
     return Layout(
         width=len(header),
         star=roles["ID"][0],

@@ -8,12 +8,12 @@ from .._base.errors import InputError, naming
 from .._base.notes import note, taking_notes
 from .._base.timeline import FULL_JULIAN_DATE
 from .._base.types import PathLike
-from .._io.table_text import SEPARATORS, Numbers, is_comment, read_lines, split_rows
-from .columns import ROLES, Layout, find_roles, is_unit_row, make_layout
+from .._io.table_text import SEPARATORS, Numbers, is_comment, plain_lines, read_text, split_rows
+from .columns import ROLES, Layout, Rows, find_roles, is_unit_row, lacking, make_layout
 from .ephemeris import check_ephemeris
+from .formats import read_declared
 
 Ephemeris = tuple[float, float, float]
-Rows = list[tuple[int, list[str]]]  # line number, cells
 
 _MOST_TITLE_LINES = 100  # that are not comments
 _BLANKS = {"", "nan", "null", "none", "na", "n/a", "#n/a", "-", "--"}
@@ -44,8 +44,9 @@ def read_planet_table(path: PathLike) -> dict[int, list[Ephemeris]]:
     What was assumed or left out is noted.
     """
     with naming(path), taking_notes() as found:
-        layout, rows = _table(read_lines(Path(path)))
-        planets = _planets(_entries(layout, rows))
+        content = read_text(Path(path))
+        layout, rows = read_declared(content) or _table(plain_lines(content))
+        planets = _planets(_entries(layout, rows), layout)
         if not planets:
             note("it lists no usable planet, so nothing is masked")
     for text in found:
@@ -67,32 +68,30 @@ def _table(lines: list[str]) -> tuple[Layout, Rows]:
         raise InputError("it is empty, but must be a table with the columns ID, t0, period and duration")
     # NumPy writes the header as a comment: the last one before the data.
     commented = [i for i in range(plain[0] if plain else len(lines)) if is_comment(lines[i])][-3:]
-    nearest: tuple[int, list[str]] = (plain[0] if plain else 0, list(ROLES))
+    nearest: tuple[int, list[str]] = (plain[0] if plain else 0, [])  # the line and its cells
     # Spaces come last, since they would also split a title such as "ID t0 period duration of my planets".
     for separators, candidates in ((SEPARATORS[:-1], plain), (" ", plain), (SEPARATORS, commented[::-1])):
         for index, separator in ((index, separator) for index in candidates for separator in separators):
             header = _cells(lines[index].lstrip("#%/ "), separator)
             roles = find_roles(header)
-            missing = [role for role in ROLES if role not in roles]
-            if not missing:
+            if len(roles) == len(ROLES):
                 return _below_header(lines, index, header, separator)
-            if len(missing) < len(nearest[1]) and index in plain:
-                nearest = index, missing
-    index, missing = nearest
+            if len(roles) > len(find_roles(nearest[1])):
+                nearest = index, header
     for separator in SEPARATORS if plain else ():
         cells = _cells(lines[plain[0]], separator)
         if len(cells) == len(ROLES) and _STAR.fullmatch(cells[0]):
             note("it has no header, so its columns are taken as ID, t0, period and duration, in days")
             return Layout(len(ROLES)), list(split_rows(lines, separator))
-    raise InputError(
-        f"line {index + 1}: no column is named {' or '.join(missing)}. The header must name ID, t0, period and "
-        "duration, or the NASA Exoplanet Archive's epic_hostname, pl_tranmid, pl_orbper and pl_trandur"
-    )
+    with naming(f"line {nearest[0] + 1}"):
+        raise lacking(nearest[1])
 
 
 def _below_header(lines: list[str], index: int, header: list[str], separator: str) -> tuple[Layout, Rows]:
     if separator == "|" and any(line.strip() and "|" not in line for line in lines[index + 1 : index + 6]):
-        raise InputError(f"line {index + 1}: this looks like an IPAC table. Download or save it as CSV")
+        raise InputError(
+            f"line {index + 1}: bars part the header, but not every row. An IPAC table must begin with its header"
+        )
     rows = [(line, cells) for line, cells in split_rows(lines, separator, index + 1) if cells != header]
     unit_row = rows.pop(0)[1] if rows and is_unit_row(rows[0][1]) else []
     with naming(f"line {index + 1}"):
@@ -114,7 +113,7 @@ def _entries(layout: Layout, rows: Rows) -> list[_Entry]:
         if len(filled) == 1 and not re.search(r"\d{6}", filled[0]):  # a subtitle or a footer
             remarks.append(line)
             continue
-        with naming(f"line {line}"):
+        with naming(f"{layout.counted} {line}"):
             if any(cells[layout.width :]) or len(cells) <= max(layout.star, *layout.values):
                 raise InputError(
                     f"it has {len(cells)} cells, but the table has {layout.width} columns. Use one separator "
@@ -130,10 +129,10 @@ def _entries(layout: Layout, rows: Rows) -> list[_Entry]:
             default = layout.default is not None and cells[layout.default] in ("1", "1.0")
             entries.append(_Entry(line, star, t0, period, duration, name or f"line {line}", default))
     if remarks:
-        note(f"text that is no row of the table is ignored ({_lines(remarks)})")
+        note(f"text that is no row of the table is ignored ({_lines(remarks, layout)})")
     if short:  # no error, since spreadsheets leave out the empty cells at the end of a row
         note(
-            f"rows with fewer cells than the header are taken to lack the last ones ({_lines(short)}). "
+            f"rows with fewer cells than the header are taken to lack the last ones ({_lines(short, layout)}). "
             "If they lack others, their planets are wrong"
         )
     if "TIC" in catalogues:
@@ -197,7 +196,7 @@ def _days(cells: list[str], layout: Layout, numbers: Numbers) -> list[float | No
     return [t0, period, duration]
 
 
-def _planets(entries: list[_Entry]) -> dict[int, list[Ephemeris]]:
+def _planets(entries: list[_Entry], layout: Layout) -> dict[int, list[Ephemeris]]:
     """One ephemeris for each planet. The archive has a row for each paper, and most papers give only some values."""
     groups: dict[tuple[int, str], list[_Entry]] = {}
     for entry in entries:
@@ -213,11 +212,11 @@ def _planets(entries: list[_Entry]) -> dict[int, list[Ephemeris]]:
             planets[star].append(ephemeris)
             disputed += [entry.line for entry in group if entry.period and abs(entry.period / ephemeris[1] - 1) > 0.05]
     if nameless := [entry.line for entry in entries if entry.star is None]:
-        note(f"rows without a catalogue number are left out ({_lines(nameless)}). Add the column epic_hostname")
+        note(f"rows without a catalogue number are left out ({_lines(nameless, layout)}). Add the column epic_hostname")
     if incomplete:
-        note(f"planets without a usable t0, period and duration are not masked ({_lines(incomplete)})")
+        note(f"planets without a usable t0, period and duration are not masked ({_lines(incomplete, layout)})")
     if disputed:
-        note(f"rows that give a planet of the same name another period are not masked ({_lines(disputed)})")
+        note(f"rows that give a planet of the same name another period are not masked ({_lines(disputed, layout)})")
     return planets
 
 
@@ -231,6 +230,6 @@ def _ephemeris(group: list[_Entry]) -> Ephemeris | None:
     return None
 
 
-def _lines(numbers: list[int]) -> str:
+def _lines(numbers: list[int], layout: Layout) -> str:
     shown = ", ".join(map(str, numbers[:8])) + (f" and {len(numbers) - 8} more" if len(numbers) > 8 else "")
-    return f"line {shown}" if len(numbers) == 1 else f"lines {shown}"
+    return f"{layout.counted}{'s' * (len(numbers) > 1)} {shown}"

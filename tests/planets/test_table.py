@@ -1,10 +1,8 @@
 """Tables of known planets, as people save them and as the NASA Exoplanet Archive lays them out."""
 
-import contextlib
-
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from everest_native import InputError
@@ -158,7 +156,7 @@ def test_assumptions_are_noted(read, text, expected, note):
         ("id,t0,period,duration,Period\n", "line 1: columns 3 and 5"),
         ("id,t0,period,duration (phase)\n", "line 1: the unit"),
         ("id t0 period duration_hours\n BJD days hours\n5 1 3 2", "line 1: the row of units"),
-        ("|id|t0|period|duration|\n 5 1 3 0.1", "IPAC"),
+        ("|id|t0|period|duration|\n 5 1 3 0.1", "line 2: in an IPAC table"),
         (b"PK\x03\x04", "Save it as CSV"),
         (CLEAN.encode("utf-16")[:-1], "cut off"),
         ("", "empty"),
@@ -175,10 +173,36 @@ def test_a_missing_file_is_an_input_error(tmp_path):
 
 
 @given(st.integers(0, len(CLEAN)), st.binary(max_size=6) | st.text('",;.#e-\n\t 9', max_size=6).map(str.encode))
-def test_damage_gives_an_input_error_or_possible_planets(tmp_path_factory, place, junk):
+@example(len(HEADER), b"\n")
+@example(len(HEADER) + 9, b" ")
+def test_damage_gives_an_input_error_or_spares_the_other_rows(tmp_path_factory, place, junk):
     path = tmp_path_factory.getbasetemp() / "damaged_planets.csv"
     path.write_bytes(CLEAN[:place].encode() + junk + CLEAN[place:].encode())
-    with contextlib.suppress(InputError), taking_notes():
-        for t0, period, duration in (planet for star in read_planet_table(path).values() for planet in star):
-            assert np.isfinite(t0)
-            assert 0 < duration < period
+    before, after = CLEAN[:place][-1:], CLEAN[place : place + 1]  # empty at the ends of the file
+    at_line_end, at_cell_end = before in "\n" or after in "\n", before in ",\n" or after in ",\n"
+    harmless = not junk or (at_cell_end and not junk.strip(b" ")) or (at_line_end and not junk.strip(b" \n"))
+    try:
+        with taking_notes():
+            planets = read_planet_table(path)
+    except InputError:
+        assert not harmless
+        return
+    assert planets == PLANETS or not harmless
+    found = {(star, *planet) for star in planets for planet in planets[star]}
+    assert len({(star, *planet) for star in PLANETS for planet in PLANETS[star]} - found) <= 1
+    assert all(np.isfinite(t0) and 0 < duration < period for _, t0, period, duration in found)
+
+
+EPHEMERIS = st.tuples(st.floats(1, 3e6), st.floats(1, 1000), st.floats(0.001, 0.999))
+
+
+@given(
+    st.dictionaries(st.integers(1, 10**10), st.lists(EPHEMERIS, min_size=1, max_size=3, unique=True), min_size=1),
+    st.sampled_from(",;\t| "),
+    st.permutations(range(4)),
+)
+def test_any_possible_planets_are_read_back_exactly(tmp_path_factory, planets, separator, order):
+    rows = [HEADER.strip().split(","), *((star, *planet) for star in planets for planet in planets[star])]
+    path = tmp_path_factory.getbasetemp() / "sound_planets.csv"
+    path.write_text("\n".join(separator.join(str(row[column]) for column in order) for row in rows))
+    assert read_planet_table(path) == planets
