@@ -1,49 +1,47 @@
-"""Plant transits or a pulsation in the six real campaign 5 stars, and print a Markdown table.
+"""Plant transits or a pulsation in the real campaign 5 stars, and print a Markdown table.
 
-    python bench/accuracy.py transits|rrlyrae [MODEL ...] [--seed N]
+    python bench/accuracy.py transits|rrlyrae [MODEL ...] [--seed N] [--no-safeguards] [--workers 2]
 
-The scoring is that of tools/score.py, which lies beside the folder that EVEREST_TEST_DATA names.
-Each star's neighbours are the other bright ones.
+The stars are in the folder that EVEREST_TEST_DATA names. Each one's neighbours are the other bright ones.
 """
 
 import argparse
-import os
-import runpy
-import warnings
-from functools import partial
-from pathlib import Path
+from collections.abc import Iterator
 
 import numpy as np
+from scoring import data, planted, table
+from scoring.run import Run
+from scoring.scenes import Lone
 
-import everest_native as everest
+
+def transits(run: Run, scene: Lone) -> Iterator[tuple[Lone, dict[str, float]]]:
+    yield scene, planted.transits(scene, **run.tested)
+
+
+def rrlyrae(run: Run, scene: Lone) -> Iterator[tuple[Lone, dict[str, float]]]:
+    yield scene, planted.pulsation(scene, **run.tested)
 
 
 def main() -> None:
-    data = Path(os.environ["EVEREST_TEST_DATA"])
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("test", choices=["transits", "rrlyrae"])
     parser.add_argument("models", nargs="*", default=["nPLD", "jPLD"])
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--no-safeguards", dest="safeguards", action="store_false")
+    parser.add_argument("--workers", type=int, default=1, help="processes")
+    parser.add_argument("--only", default="", metavar="EPIC", help="just this star")
     arguments = parser.parse_args()
-    test = arguments.test
-    score = runpy.run_path(str(data.parent / "tools" / "score.py"))[test]
-    bright = sorted(data.glob("everest/*.fits"))
-    stars = [*bright, *data.glob("k2/*211956421*")] if test == "transits" else bright
-    warnings.simplefilter("ignore", everest.EverestWarning)
+    work, stars = (transits, data.LONE) if arguments.test == "transits" else (rrlyrae, data.BRIGHT)
     for model in arguments.models:
-        rows = []
-        for path in stars:
-            others = [other for other in bright if other != path]
-            detrend = partial(everest.detrend, neighbors=others, model=model, seed=arguments.seed, threads=1)
-            star = detrend(path)
-            # The score fits the clean file too, which need not be done twice.
-            row = score(lambda p, f=detrend, s=star, clean=path, **o: s if p == clean and not o else f(p, **o), path)
-            rows.append(row | ({"estimate": star.depth_kept} if test == "transits" else {}))
-            if len(rows) == 1:
-                print(f"\n| {model} | {' | '.join(rows[0])} |\n{'|---' * (len(rows[0]) + 1)}|")
-            print(f"| {star.id} | {' | '.join(f'{value:.5g}' for value in rows[-1].values())} |", flush=True)
-        medians = np.median([list(row.values()) for row in rows], axis=0)
-        print(f"| Median | {' | '.join(f'{value:.5g}' for value in medians)} |")
+        run = Run(model, arguments.safeguards, arguments.seed, arguments.workers, arguments.only)
+        rows: list[list[float]] = []
+        for scene, figures in run.each(work, map(Lone, stars)):
+            if not rows:
+                table.heading(run.title, "EPIC", *figures)
+            rows.append(list(figures.values()))
+            table.row(scene, *(f"{figure:.5g}" for figure in rows[-1]))
+        if rows:
+            table.row("Median", *(f"{figure:.5g}" for figure in np.median(rows, axis=0)))
 
 
 if __name__ == "__main__":
