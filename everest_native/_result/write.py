@@ -1,7 +1,5 @@
 """Writes a result in the six-HDU layout of EVEREST 2.0. docs/file-format.md describes it."""
 
-import gzip
-import itertools
 import json
 import os
 import re
@@ -11,12 +9,12 @@ from typing import Any
 
 import numpy as np
 from astropy.io import fits
+from numpy.typing import NDArray
 
-from .._base.atomic import replacing
 from .._base.errors import InputError
 from .._base.types import Floats
 from .._io.fits_reader import peek
-from .._io.fits_writer import Column, Entry, image_hdu, make_header, primary_hdu, table_hdu
+from .._io.fits_writer import Column, Entry, image_hdu, primary_hdu, table_hdu, write_hdus
 from .._io.header import AnyHeader, comment, number, value
 from .._version import __version__
 from .read import FORMAT_KEY, FORMAT_VERSION
@@ -51,20 +49,26 @@ def write_record(record: Record, path: Path) -> None:
     wcs = list(_copied(source, [key for key in source if _WCS.fullmatch(key)]))
     frames = np.full((3, *stamp.aperture.shape), np.nan) if stamp.frames is None else stamp.frames
     stamps: list[Column] = [(f"STAMP{i + 1}", frame, "e-/s") for i, frame in enumerate(frames)]
-    pieces = itertools.chain(
-        primary_hdu(_primary_header(record)),
-        table_hdu("ARRAYS", _light_curve(record), make_header(_array_keywords(record))),
-        table_hdu("PIXELS", _pixels(record), fits.Header()),
-        image_hdu("APERTURE MASK", stamp.aperture.astype(np.int64), make_header(wcs)),
-        table_hdu("POSTAGE STAMPS", stamps, fits.Header()),
-        image_hdu("HI RES IMAGE", stamp.survey_image, fits.Header()),
-    )
-    with replacing(path) as stream:
-        if path.suffix.lower() == ".gz":
-            with gzip.GzipFile("", "wb", compresslevel=1, fileobj=stream, mtime=0) as packed:
-                packed.writelines(pieces)
-        else:
-            stream.writelines(pieces)
+    survey = None if stamp.survey_image is None else _widened(stamp.survey_image)
+    hdus = [
+        _primary(record),
+        table_hdu("ARRAYS", _stored(_light_curve(record)), _array_keywords(record)),
+        table_hdu("PIXELS", _stored(_pixels(record))),
+        image_hdu("APERTURE MASK", stamp.aperture.astype(np.int64), wcs),
+        table_hdu("POSTAGE STAMPS", _stored(stamps)),
+        image_hdu("HI RES IMAGE", survey),
+    ]
+    write_hdus(hdus, path)
+
+
+def _widened(array: NDArray[Any]) -> NDArray[Any]:
+    """The format holds doubles, and whole numbers of 32 or 64 bits."""
+    kind = np.float64 if array.dtype.kind == "f" else np.int32 if array.dtype == np.int32 else np.int64
+    return array.astype(kind, copy=False)
+
+
+def _stored(columns: list[Column]) -> list[Column]:
+    return [(name, _widened(array), unit) for name, array, unit in columns]
 
 
 def _copied(source: AnyHeader, keys: list[str]) -> Iterator[Entry]:
@@ -76,9 +80,9 @@ def _copied(source: AnyHeader, keys: list[str]) -> Iterator[Entry]:
             yield key, content, re.sub(r"[^ -~]", "?", comment(source, key))
 
 
-def _primary_header(record: Record) -> fits.Header:
+def _primary(record: Record) -> fits.PrimaryHDU:
     mission = record.photometry.target.mission
-    header = make_header(
+    hdu = primary_hdu(
         [
             *_copied(record.photometry.headers.primary, _STAR.split()),
             ("MISSION", mission.name, "mission"),
@@ -90,8 +94,8 @@ def _primary_header(record: Record) -> fits.Header:
     # lightkurve takes this word in a comment to mean Kepler's time offset. Without it, and without a
     # CREATOR, its generic reader takes the offset from BJDREFI.
     if mission.time_format == "bkjd":
-        header.add_comment("A light curve de-trended by the EVEREST 2.0 method")
-    return header
+        hdu.header.add_comment("A light curve de-trended by the EVEREST 2.0 method")
+    return hdu
 
 
 def _array_keywords(record: Record) -> Iterator[Entry]:

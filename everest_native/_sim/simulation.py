@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import gzip
-import io
 import os
 from collections.abc import Iterable
 from pathlib import Path
@@ -11,6 +9,7 @@ from pathlib import Path
 import numpy as np
 from astropy.io import fits
 
+from .._io.fits_writer import write_hdus
 from . import detector, pointing, writer
 from .observation import Observation
 from .scene import Array, Cube, Field, Signal, Star, Stream
@@ -23,18 +22,12 @@ class Simulation(Observation):
 
     def to_hdulist(self) -> fits.HDUList:
         """The target pixel file, in memory."""
-        buffer = io.BytesIO()
-        buffer.writelines(writer.encode(self))
-        buffer.seek(0)
-        return fits.open(buffer, lazy_load_hdus=False)
+        return fits.HDUList(writer.hdus(self))
 
     def write(self, folder: str | os.PathLike[str], compress: bool = False) -> Path:
         """Write the target pixel file under its archive name, making `folder` if need be."""
         path = Path(folder) / (writer.file_name(self) + (".gz" if compress else ""))
-        path.parent.mkdir(parents=True, exist_ok=True)
-        # Noise hardly compresses, so the fastest level loses little. No time stamp: equal runs, equal bytes.
-        with gzip.GzipFile(path, "wb", compresslevel=1, mtime=0) if compress else path.open("wb") as file:
-            file.writelines(writer.encode(self))
+        write_hdus(writer.hdus(self), path)
         return path
 
 

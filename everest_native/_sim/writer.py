@@ -1,37 +1,22 @@
-"""Encode a simulation as a target pixel file.
-
-Rows are encoded a block at a time, since the whole table of a short cadence star is three times the size of
-the simulation itself.
-"""
+"""Lays a simulation out as a target pixel file."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from datetime import datetime, timedelta
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from astropy.io import fits
-from numpy.typing import NDArray
 
+from .._io.fits_writer import Column, Entry, image_hdu, primary_hdu, table_hdu
 from .instruments import MODULES
 from .observation import Observation
 
 _Cards = dict[str, Any]
-_RECORD = 2880  # bytes; every header and data unit fills a whole number of these
-_TYPES = {"D": ">f8", "E": ">f4", "J": ">i4"}
-_BLOCK = 2_000_000  # bytes of table encoded at a time
+_NO_COUNTS = -1  # RAW_CNTS of a cadence without data
 
 # An image's WCS keywords, and their spelling for the images in column n of a table.
 _AXIS_KEYS = {"CTYPE": "CTYP", "CUNIT": "CUNI", "CRPIX": "CRPX", "CRVAL": "CRVL", "CDELT": "CDLT"}
 _PHYSICAL_KEYS = {"CTYPE": "CTY", "CUNIT": "CUN", "CRPIX": "CRP", "CRVAL": "CRV", "CDELT": "CDL"}
-
-
-class _Column(NamedTuple):
-    name: str
-    code: str  # the FITS type
-    unit: str = ""
-    shape: tuple[int, ...] = ()
 
 
 def file_name(sim: Observation) -> str:
@@ -41,39 +26,34 @@ def file_name(sim: Observation) -> str:
     return template.format(id=sim.star.id, season=sim.field.campaign, start=start, stop=stop)
 
 
-def encode(sim: Observation) -> Iterator[bytes]:
-    """The file's bytes, in pieces: PRIMARY, the pixel table, APERTURE and TRUTH."""
-    n = sim.field.cadences
-    yield _header(_primary_cards(sim))
-
+def hdus(sim: Observation) -> list[Any]:
+    """PRIMARY, the pixel table, APERTURE and TRUTH."""
     columns = _pixel_columns(sim)
-    cards = _table_cards(sim.field.instrument.table_name, columns, n) | _target_cards(sim) | _timing_cards(sim)
-    for number, column in enumerate(columns, 1):
-        if column.shape:
+    cards = {"EXTVER": 1} | _target_cards(sim) | _timing_cards(sim)
+    for number, (_, array, _) in enumerate(columns, 1):
+        if array.ndim == 3:
             cards |= _wcs_cards(sim, number)
-    yield _header(cards)
-    dtype = _row_type(columns)
-    block = max(_BLOCK // dtype.itemsize, 1)
-    for first in range(0, n, block):
-        yield _pixel_rows(sim, slice(first, first + block), dtype).tobytes()
-    yield bytes(-n * dtype.itemsize % _RECORD)
+    pixels = table_hdu(sim.field.instrument.table_name, columns, _entries(cards))
+    pixels.columns["RAW_CNTS"].null = _NO_COUNTS
 
-    aperture = (1 + 2 * sim.pipeline_aperture).astype(">i4")  # 1: collected; 2: in the pipeline's aperture
-    cards = _extension_cards("IMAGE", 32, aperture.shape) | {"EXTNAME": "APERTURE", "EXTVER": 1}
+    aperture = (1 + 2 * sim.pipeline_aperture).astype(np.int32)  # 1: collected; 2: in the pipeline's aperture
     counts = {"NPIXSAP": int(sim.pipeline_aperture.sum()), "NPIXMISS": 0}
-    yield _header(cards | _target_cards(sim) | _wcs_cards(sim) | counts)
-    yield aperture.tobytes() + bytes(-aperture.nbytes % _RECORD)
+    cards = {"EXTVER": 1} | _target_cards(sim) | _wcs_cards(sim) | counts
+    truth: list[Column] = [
+        ("CADENCENO", sim.cadence.astype(np.int32), None),
+        ("TRUTH", sim.truth, None),
+        ("TREND", sim.trend, None),
+    ]
+    return [
+        primary_hdu(_entries(_primary_cards(sim))),
+        pixels,
+        image_hdu("APERTURE", aperture, _entries(cards)),
+        table_hdu("TRUTH", truth, _entries({"EXTVER": 1})),
+    ]
 
-    columns = [_Column("CADENCENO", "J"), _Column("TRUTH", "D"), _Column("TREND", "D")]
-    truth = np.empty(n, _row_type(columns))
-    truth["CADENCENO"], truth["TRUTH"], truth["TREND"] = sim.cadence, sim.truth, sim.trend
-    yield _header(_table_cards("TRUTH", columns, n))
-    yield truth.tobytes() + bytes(-truth.nbytes % _RECORD)
 
-
-def _header(cards: _Cards) -> bytes:
-    text = "".join(fits.Card(key, value).image for key, value in cards.items()) + "END".ljust(80)
-    return text.encode("ascii") + b" " * (-len(text) % _RECORD)
+def _entries(cards: _Cards) -> list[Entry]:
+    return [(key, value, "") for key, value in cards.items()]
 
 
 def _dates(sim: Observation) -> tuple[datetime, datetime]:
@@ -84,71 +64,35 @@ def _dates(sim: Observation) -> tuple[datetime, datetime]:
     return reference + timedelta(days=round(start, 6)), reference + timedelta(days=round(stop, 6))
 
 
-def _pixel_columns(sim: Observation) -> list[_Column]:
-    instrument, shape = sim.field.instrument, sim.flux.shape[1:]
+def _pixel_columns(sim: Observation) -> list[Column]:
+    field, instrument, flux = sim.field, sim.field.instrument, sim.flux
     kepler = instrument.telescope == "Kepler"
-    images = ["FLUX", "FLUX_ERR", "FLUX_BKG", "FLUX_BKG_ERR"] + (["COSMIC_RAYS"] if kepler else [])
-    return [
-        _Column("TIME", "D", f"BJD - {instrument.bjd_reference}" + ("" if kepler else ", days")),
-        _Column("TIMECORR", "E", "d"),
-        _Column("CADENCENO", "J"),
-        _Column("RAW_CNTS", "J", "count", shape),
-        *(_Column(name, "E", "e-/s", shape) for name in images),
-        _Column("QUALITY", "J"),
-        _Column("POS_CORR1", "E", "pixel"),
-        _Column("POS_CORR2", "E", "pixel"),
-    ]
-
-
-def _row_type(columns: list[_Column]) -> np.dtype[np.void]:
-    return np.dtype([(column.name, _TYPES[column.code], column.shape) for column in columns])
-
-
-def _pixel_rows(sim: Observation, rows: slice, dtype: np.dtype[np.void]) -> NDArray[np.void]:
-    field, flux = sim.field, sim.flux[rows]
     missing = np.isnan(flux[:, 0, 0])
-    sky = np.where(missing, np.nan, sim.sky[rows]).astype(np.float32)[:, None, None]
-    counts = (flux + sky if field.subtract_sky else flux) * (field.exposure / field.instrument.gain)
+    sky = np.where(missing, np.nan, sim.sky).astype(np.float32)[:, None, None]
+    counts = flux + sky if field.subtract_sky else flux.copy()
+    counts *= field.exposure / instrument.gain
     counts += 700 * field.frames  # the black level
-    counts[missing] = -1
-
-    table = np.empty(len(flux), dtype)
-    table["TIME"] = sim.time[rows]
-    table["TIMECORR"] = np.where(np.isnan(sim.time[rows]), 0, sim.place.time_correction[rows])
-    table["CADENCENO"] = sim.cadence[rows]
-    table["RAW_CNTS"] = np.minimum(counts, 2e9)
-    table["FLUX"] = flux
-    table["FLUX_ERR"] = sim.flux_err[rows]
-    # The archive's files hold no background where none was subtracted.
-    table["FLUX_BKG"] = sky if field.subtract_sky else np.nan
-    table["FLUX_BKG_ERR"] = 0.25 * np.sqrt(sky / field.exposure) if field.subtract_sky else np.nan
-    if "COSMIC_RAYS" in (dtype.names or ()):
-        table["COSMIC_RAYS"] = np.nan  # this column lists what was removed, and every simulated hit remains
-    table["QUALITY"] = sim.quality[rows]
-    table["POS_CORR1"], table["POS_CORR2"] = np.where(missing, np.nan, sim.place.motion[rows].T)
-    return table
-
-
-def _extension_cards(kind: str, bits: int, shape: tuple[int, ...]) -> _Cards:
-    sizes = {"NAXIS": 2, "NAXIS1": shape[1], "NAXIS2": shape[0], "PCOUNT": 0, "GCOUNT": 1}
-    return {"XTENSION": kind, "BITPIX": bits, **sizes}
-
-
-def _table_cards(name: str, columns: list[_Column], n: int) -> _Cards:
-    cards = _extension_cards("BINTABLE", 8, (n, _row_type(columns).itemsize)) | {"TFIELDS": len(columns)}
-    for number, column in enumerate(columns, 1):
-        cards |= {f"TTYPE{number}": column.name, f"TFORM{number}": column.code}
-        if column.unit:
-            cards[f"TUNIT{number}"] = column.unit
-        if column.shape:
-            height, width = column.shape
-            cards |= {
-                f"TFORM{number}": f"{height * width}{column.code}",
-                f"TDIM{number}": f"({width},{height})",
-            }
-            if column.code == "J":
-                cards[f"TNULL{number}"] = -1
-    return cards | {"EXTNAME": name, "EXTVER": 1}
+    counts[missing] = _NO_COUNTS
+    images: dict[str, Any] = {
+        "FLUX": flux,
+        "FLUX_ERR": sim.flux_err,
+        # The archive's files hold no background where none was subtracted.
+        "FLUX_BKG": sky if field.subtract_sky else np.nan,
+        "FLUX_BKG_ERR": 0.25 * np.sqrt(sky / field.exposure) if field.subtract_sky else np.nan,
+    }
+    if kepler:
+        images["COSMIC_RAYS"] = np.nan  # this column lists what was removed, and every simulated hit remains
+    motion = np.where(missing, np.nan, sim.place.motion.T).astype(np.float32)
+    return [
+        ("TIME", sim.time, f"BJD - {instrument.bjd_reference}" + ("" if kepler else ", days")),
+        ("TIMECORR", np.where(np.isnan(sim.time), 0, sim.place.time_correction).astype(np.float32), "d"),
+        ("CADENCENO", sim.cadence.astype(np.int32), None),
+        ("RAW_CNTS", np.minimum(counts, 2e9, out=counts).astype(np.int32), "count"),
+        *((name, np.broadcast_to(np.asarray(x, np.float32), flux.shape), "e-/s") for name, x in images.items()),
+        ("QUALITY", sim.quality.astype(np.int32), None),
+        ("POS_CORR1", motion[0], "pixel"),
+        ("POS_CORR2", motion[1], "pixel"),
+    ]
 
 
 def _target_cards(sim: Observation) -> _Cards:
@@ -170,10 +114,6 @@ def _primary_cards(sim: Observation) -> _Cards:
     field, place = sim.field, sim.place
     output = (place.channel - 1) % 4 + 1
     cards: _Cards = {
-        "SIMPLE": True,
-        "BITPIX": 8,
-        "NAXIS": 0,
-        "EXTEND": True,
         "NEXTEND": 3,
         "EXTNAME": "PRIMARY",
         "EXTVER": 1,

@@ -9,6 +9,7 @@ import pytest
 from astropy.io import fits
 
 import everest_native as everest
+from everest_native._io.fits_writer import table_hdu
 from everest_native._model.loading import load
 from everest_native._pixels.aperture import parse_aperture
 from everest_native._sim import Field, Star, simulate
@@ -16,7 +17,7 @@ from everest_native._sim import Field, Star, simulate
 ROWS = 400  # eight days: the fewest that give no warning about their number
 FIELD = Field(seed=3, cadences=ROWS)
 BRIEF = Field(seed=3, cadences=100)  # for tests that fit nothing
-LAYOUT = re.compile(r"XTENSION|BITPIX|NAXIS\d?|[PG]COUNT|TFIELDS|T(TYPE|FORM|DIM|UNIT|DISP|NULL)\d+")
+LAYOUT = re.compile(r"SIMPLE|EXTEND|XTENSION|BITPIX|NAXIS\d?|[PG]COUNT|TFIELDS|T(TYPE|FORM|DIM|UNIT|DISP|NULL)\d+")
 
 
 class Tpf:
@@ -104,34 +105,18 @@ class Tpf:
         return self
 
     def write(self, path):
-        """Encoded here, because astropy would take most of the tests' time."""
-        dtype = [(name, column.dtype.newbyteorder(">"), column.shape[1:]) for name, column in self.columns.items()]
-        rows = np.empty(len(next(iter(self.columns.values()))), dtype)
-        layout = {"XTENSION": "BINTABLE", "BITPIX": 8, **axes((len(rows), rows.itemsize)), "TFIELDS": len(dtype)}
-        for number, (name, kind, shape) in enumerate(dtype, 1):
-            rows[name] = self[name]
-            letter = {">f4": "E", ">f8": "D", ">i4": "J", ">i8": "K"}[kind.str]
-            layout |= {f"TTYPE{number}": name, f"TFORM{number}": f"{np.prod(shape, dtype=int)}{letter}"}
-            layout |= {f"TDIM{number}": f"({shape[1]},{shape[0]})"} if shape else {}
-        content = encode({}, self.primary, b"") + encode(layout, self.header, rows.tobytes())
+        """The headers are written as they are, however wrong a test has made them."""
+        table = table_hdu("", [(name, column, None) for name, column in self.columns.items()])
+        hdus = [fits.PrimaryHDU(), table]
         if self.aperture is not None:
-            kind = ">f4" if self.aperture.dtype.kind == "f" else ">i4"
-            layout = {"XTENSION": "IMAGE", "BITPIX": -32 if kind == ">f4" else 32, **axes(self.aperture.shape)}
-            content += encode(layout, self.aperture_header, self.aperture.astype(kind).tobytes())
-        path.write_bytes(content)
+            hdus.append(fits.ImageHDU(self.aperture.astype(">f4" if self.aperture.dtype.kind == "f" else ">i4")))
+        for hdu, header in zip(hdus, (self.primary, self.header, self.aperture_header), strict=False):
+            hdu.header.remove("EXTNAME", ignore_missing=True)
+            for card in header.cards:
+                if not LAYOUT.fullmatch(card.keyword):
+                    hdu.header.append(card, end=True)
+        fits.HDUList(hdus).writeto(path, overwrite=True, output_verify="ignore")
         return path
-
-
-def axes(shape):
-    return {"NAXIS": 2, "NAXIS1": shape[1], "NAXIS2": shape[0], "PCOUNT": 0, "GCOUNT": 1}
-
-
-def encode(layout, header, data):
-    """One HDU. The `layout` keywords, if any, take the place of the header's."""
-    cards = [fits.Card(*item) for item in layout.items()]
-    cards += [card for card in header.cards if not (layout and LAYOUT.fullmatch(card.keyword))]
-    text = "".join(card.image for card in cards) + "END".ljust(80)
-    return text.encode() + b" " * (-len(text) % 2880) + data + bytes(-len(data) % 2880)
 
 
 @pytest.fixture
