@@ -11,14 +11,14 @@ Rows = list[tuple[int, list[str]]]  # the number of the line or row, and its cel
 
 # Names in lower case, without spaces, punctuation and units. Of several in one table, the earliest is used, so
 # "id" and "epoch", which may be running numbers, come late.
-# Those with "pl", "koi" or "name" are the NASA Exoplanet Archive's.
+# Those with "pl", "koi" or "name" are the NASA Exoplanet Archive's, and those with "value" MIT's TOI table's.
 _NAMES = {
     "ID": "epichostname epicname epic epicid epicnumber epicno epiccandname kepid kic kicid keplerid tid tic ticid "
     "starid targetid objectid id star target object host hostname name plname",
     "t0": "t0 pltranmid koitime0bk koitime0 tc tmid transitepoch transitmidpoint midtransit midtransittime "
-    "transittime epochtime epoch",
-    "period": "period plorbper koiperiod orbitalperiod porb per p",
-    "duration": "duration pltrandur pltrandurh koiduration transitduration t14 tdur dur",
+    "transittime epochtime orbitalepochvalue epochvalue epoch",
+    "period": "period plorbper koiperiod orbitalperiod orbitalperiodvalue porb per p",
+    "duration": "duration pltrandur pltrandurh koiduration transitduration transitdurationvalue t14 tdur dur",
 }
 ROLES = tuple(_NAMES)
 _PER_DAY = {
@@ -29,10 +29,15 @@ _PER_DAY = {
 }
 _OFFSETS = {"bkjd": K2.time_offset, "btjd": TESS.time_offset, "mjd": 2_400_000.5, "bmjd": 2_400_000.5}
 _FILLERS = {"in", "bjd", "jd", "hjd", "tdb", "utc", "bjdtdb"}
-_ARCHIVE_UNITS = {"pltrandur": "hours", "pltrandurh": "hours", "koiduration": "hours", "koitime0bk": "bkjd"}
+_ARCHIVE_UNITS = {
+    **dict.fromkeys(("pltrandur", "pltrandurh", "koiduration", "transitdurationvalue"), "hours"),
+    **dict.fromkeys(("orbitalepochvalue", "epochvalue"), "btjd"),
+    "koitime0bk": "bkjd",
+}
 _RETIRED_TABLES = {"epicname", "plhostname"}  # columns of the archive's old tables, whose pl_trandur is in days
 _REMARK = re.compile("((note|comment|remark|ref|reference)s?)?")
-_PLANET_NAMES = ("plname", "epiccandname", "kepoiname", "toi")
+_PLANET_NAMES = ("plname", "epiccandname", "kepoiname", "toi")  # the first is the surest
+_TOI_NAMES = {"toi", "ctoi", "fulltoiid"}
 
 
 @dataclass(frozen=True)
@@ -46,8 +51,9 @@ class Layout:
     period_per_day: float = 1.0
     duration_per_day: float | None = None  # None if the header does not say
     tic: bool = False  # the IDs are TIC numbers
-    archive: bool = False  # rows may be incomplete, and several may describe one planet
-    planet: int | None = None
+    archive: bool = False  # several rows may describe one planet
+    survey: bool = False  # the table is not the user's own, so an impossible row is no reason to stop
+    planet: tuple[int, ...] = ()  # its names
     default: int | None = None
     commas: bool = False  # they separate the cells
     remarks: int = 0  # how many of the last columns hold free text, which typed rows often go without
@@ -55,7 +61,7 @@ class Layout:
 
     @property
     def used(self) -> set[int]:
-        return {column for column in (self.star, *self.values, self.planet, self.default) if column is not None}
+        return {column for column in (self.star, *self.values, *self.planet, self.default) if column is not None}
 
 
 def _words(text: str) -> list[str]:
@@ -71,9 +77,13 @@ def _offset(word: str) -> float:
 
 
 def _parse(cell: str) -> tuple[str, list[str]]:
-    """The name and the words of the unit: 'T_0 (BJD - 2454833)' gives 't0', ['bjd', '2454833']."""
+    """The name and the words of the unit: 'T_0 (BJD - 2454833)' gives 't0', ['bjd', '2454833'].
+
+    What follows the brackets, as in 'Period (days) err', is part of the name.
+    """
     name, *bracket = re.split(r"[(\[]", cell, maxsplit=1)
-    words, unit = _words(name), _words("".join(bracket))
+    inside, *after = re.split(r"[)\]](?!.*[)\]])", "".join(bracket), maxsplit=1)
+    words, unit = _words(name) + _words("".join(after)), _words(inside)
     while len(words) > 1 and words[-1] != "0" and _is_unit(words[-1]):
         unit.insert(0, words.pop())
     return "".join(words), unit
@@ -141,6 +151,7 @@ def make_layout(header: list[str], unit_row: list[str], comments: list[str], dec
     offsets = set(map(_offset, unit("t0"))) - {0.0}
     if declared and len(offsets) > 1:
         raise InputError(f"the column {header[roles['t0'][0]]!r} is said to have two offsets. Correct one")
+    archive = names[roles["period"][0]] in ("plorbper", "koiperiod")
     return Layout(
         width=len(header),
         star=roles["ID"][0],
@@ -149,8 +160,9 @@ def make_layout(header: list[str], unit_row: list[str], comments: list[str], dec
         period_per_day=per_day("period") or 1.0,
         duration_per_day=per_day("duration"),
         tic=names[roles["ID"][0]] in ("tid", "tic", "ticid"),
-        archive=names[roles["period"][0]] in ("plorbper", "koiperiod"),
-        planet=next((names.index(name) for name in _PLANET_NAMES if name in names), None),
+        archive=archive,
+        survey=archive or bool(_TOI_NAMES & set(names)),
+        planet=tuple(names.index(name) for name in _PLANET_NAMES if archive and name in names),
         default=names.index("defaultflag") if "defaultflag" in names else None,
         remarks=next(count for count, name in enumerate(reversed(names)) if not _REMARK.fullmatch(name)),
     )

@@ -26,14 +26,14 @@ _CATALOGUES = {"KTWO": "EPIC", "KPLR": "KIC"}
 
 @dataclass(frozen=True)
 class _Entry:
-    """One row, in days. None stands for an empty cell of the archive's."""
+    """One row, in days. None stands for an empty cell."""
 
     line: int
     star: int | None
     t0: float | None
     period: float | None
     duration: float | None
-    planet: str  # rows of one star that agree in this describe the same planet
+    names: tuple[str, ...]  # of the planet, the surest first; any may be empty
     default: bool
 
 
@@ -125,9 +125,9 @@ def _entries(layout: Layout, rows: Rows) -> list[_Entry]:
             cells = cells + [""] * (layout.width - len(cells))
             star = _star(cells[layout.star], layout, catalogues)
             t0, period, duration = _days(cells, layout, numbers)
-            name = cells[layout.planet] if layout.archive and layout.planet is not None else ""
+            names = tuple("" if cells[column].lower() in _BLANKS else cells[column] for column in layout.planet)
             default = layout.default is not None and cells[layout.default] in ("1", "1.0")
-            entries.append(_Entry(line, star, t0, period, duration, name or f"line {line}", default))
+            entries.append(_Entry(line, star, t0, period, duration, names, default))
     if remarks:
         note(f"text that is no row of the table is ignored ({_lines(remarks, layout)})")
     if short:  # no error, since spreadsheets leave out the empty cells at the end of a row
@@ -179,7 +179,7 @@ def _star(text: str, layout: Layout, catalogues: set[str]) -> int | None:
 def _days(cells: list[str], layout: Layout, numbers: Numbers) -> list[float | None]:
     """t0, period and duration."""
     t0, period, duration = (
-        None if layout.archive and cells[column].lower() in _BLANKS else numbers.read(role, cells[column])
+        None if cells[column].lower() in _BLANKS else numbers.read(role, cells[column])
         for role, column in zip(ROLES[1:], layout.values, strict=True)
     )
     if t0 is not None and t0 < FULL_JULIAN_DATE:
@@ -191,20 +191,16 @@ def _days(cells: list[str], layout: Layout, numbers: Numbers) -> list[float | No
         )
     period = period and period / layout.period_per_day
     duration = duration and duration / (layout.duration_per_day or 1)
-    if not layout.archive:
+    if not layout.survey and t0 is not None and period and duration:  # a single transit's period is often given as 0
         check_ephemeris(t0, period, duration)
     return [t0, period, duration]
 
 
 def _planets(entries: list[_Entry], layout: Layout) -> dict[int, list[Ephemeris]]:
     """One ephemeris for each planet. The archive has a row for each paper, and most papers give only some values."""
-    groups: dict[tuple[int, str], list[_Entry]] = {}
-    for entry in entries:
-        if entry.star is not None:
-            groups.setdefault((entry.star, entry.planet), []).append(entry)
     planets: dict[int, list[Ephemeris]] = {}
     incomplete, disputed = [], []
-    for (star, _), group in groups.items():
+    for (star, _), group in _groups(entries).items():
         ephemeris = _ephemeris(group)
         if ephemeris is None:
             incomplete.append(group[0].line)
@@ -218,6 +214,22 @@ def _planets(entries: list[_Entry], layout: Layout) -> dict[int, list[Ephemeris]
     if disputed:
         note(f"rows that give a planet of the same name another period are not masked ({_lines(disputed, layout)})")
     return planets
+
+
+def _groups(entries: list[_Entry]) -> dict[tuple[int, str], list[_Entry]]:
+    """The rows of each planet, by star and name. A candidate's rows go with those that also have its later name."""
+    later: dict[tuple[int | None, str], set[str]] = {}
+    for entry in entries:
+        names = list(filter(None, entry.names))
+        for name in names[1:]:
+            later.setdefault((entry.star, name), set()).add(names[0])
+    groups: dict[tuple[int, str], list[_Entry]] = {}
+    for entry in entries:
+        if entry.star is not None:
+            name = next(filter(None, entry.names), f"line {entry.line}")
+            known = later.get((entry.star, name), set())
+            groups.setdefault((entry.star, min(known) if len(known) == 1 else name), []).append(entry)
+    return groups
 
 
 def _ephemeris(group: list[_Entry]) -> Ephemeris | None:

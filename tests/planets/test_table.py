@@ -126,6 +126,16 @@ Other b,Other,,,1,5,0.1,2457002,2
             ONE,
             "another period are not masked (line 3)",
         ),
+        *(
+            (CLEAN + row, PLANETS, "not masked (line 5)")
+            for row in ("5,2314.7,,0.1", "5,nan,3,0.1", "5,2314.7,3,--", "5,2314.7,0,0.1")
+        ),
+        (
+            CLEAN.replace("duration", "duration,TOI").replace("5\n", "5,7\n") + "5,1,0.1,0.5,8",
+            PLANETS,
+            "masked (line 5)",
+        ),
+        ("id,t0,period,duration_hours\n,BJD,d,min\n211562654,2314.782,10.792,3", ONE, "Its name is believed"),
         (HEADER, {}, "no usable planet"),
         ("tid,pl_tranmid,pl_orbper,pl_trandurh\n7,2459000,4,3", {7: [(2459000, 4, 0.125)]}, "TIC numbers"),
     ],
@@ -144,8 +154,12 @@ def test_assumptions_are_noted(read, text, expected, note):
         ("ID,t0,period,duration_hours,Rp,depth,notes\n5,2307,5,1,2,2,9", "line 2: .* split at decimal commas"),
         (CLEAN + "5,2314.7,10.7", "line 5: it has 3 cells"),
         (CLEAN + '5,"2,314",10.7,0.1', "line 5: .* may be 2.314 or 2314"),
-        (CLEAN + "5,2314.7,,0.1", "line 5: period is ''"),
-        (CLEAN + "5,nan,3,0.1", "line 5: t0 is 'nan'"),
+        (CLEAN + "5,2314.7,soon,0.1", "line 5: period is 'soon'"),
+        (CLEAN + "5,1e999,3,0.1", "line 5: .* finite"),
+        (
+            "# TOIs\nTIC,Orbital Period Value,When,How long\n",
+            "line 2: no column is named t0 or duration .found: 'TIC' as",
+        ),
         (CLEAN + "5,2314.7,-3,0.1", "line 5: .* positive"),
         (CLEAN + "5,2314.7,0.1,0.5", "line 5: .* not shorter"),
         (CLEAN + "2.11563E+08,2314.7,3,0.1", "line 5: .* lost digits"),
@@ -165,6 +179,48 @@ def test_assumptions_are_noted(read, text, expected, note):
 def test_what_is_wrong_or_ambiguous_is_named(read, content, message):
     with pytest.raises(InputError, match=f"planets.csv: .*{message}"):
         read(content)
+
+
+def test_exofops_toi_table(data):
+    with taking_notes() as notes:
+        planets = read_planet_table(data / "tables/exofop_tois.csv")
+    assert (len(planets), sum(map(len, planets.values()))) == (24, 25)
+    assert planets[278683844] == [(2460189.428472, 5.5411114, 2.467 / 24), (2460038.721177, 10.6917268, 3.002 / 24)]
+    assert "not masked (lines 29, 30, 31)" in notes[-1]
+
+
+def test_the_retired_k2_table_gives_each_candidate_once(data):
+    planets = read_planet_table(data / "tables/k2candidates.csv")
+    assert sum(map(len, planets.values())) == 16  # the different values of epic_candname
+    assert planets[205999468] == [(2456984.094, 12.263354, pytest.approx(0.0608333))]
+    assert [period for _, period, _ in planets[206024342]] == [14.641541, 0.9116567]
+
+
+def test_a_planet_is_known_by_either_of_its_names(read):
+    rows = [",5.01,1,10,0.1", "K2-1 b,5.01,1.01,10.01,0.1", "K2-1 b,,1.02,10,0.1", "K2-1 c,5.02,2,20,0.1"]
+    rows.append("K2-1 d,5.02,3,30,0.1")  # papers number their candidates differently
+    table = "epic_name,pl_name,epic_candname,pl_tranmid,pl_orbper,pl_trandur\n5," + "\n5,".join(rows)
+    assert read(table) == {5: [(1, 10, 0.1), (2, 20, 0.1), (3, 30, 0.1)]}
+
+
+@pytest.mark.parametrize(
+    ("header", "offset"),
+    [
+        ("Epoch Value,Epoch Error,Orbital Period Value,Orbital Period Error,Transit Duration Value", 2457000),
+        (
+            "Orbital Epoch Value,Orbital Epoch Error,Orbital Period (days) Value,Orbital Period (days) Error,"
+            "Transit Duration (hours) Value",
+            2457000,
+        ),
+        ("Epoch (BJD),Epoch (BJD) err,Period (days),Period (days) err,Duration (hours)", 0),
+        ("Epoch (BJD) - 2457000,Epoch (BJD) err,Period (days),Period (days) Error,Duration (hrs)", 2457000),
+    ],
+)
+def test_the_headers_of_mits_and_exofops_tables(read, header, offset):
+    table = f"# TOIs\nTIC,Full TOI ID,{header}\n7,101.01,1326.5,0.001,1.43,0.0001,0.75\n8,102.01,1400,0.001,0,,3"
+    notes = []
+    assert read(table, notes) == {7: [(1326.5 + offset, 1.43, 0.03125)]}
+    assert "not masked (line 4)" in notes[-1]
 
 
 def test_a_missing_file_is_an_input_error(tmp_path):
