@@ -208,11 +208,25 @@ def test_a_list_in_a_file(encoding):
         "Campaign 5 targets, EPIC ID\n{0}\n{1}",
         ",my list\nK2 ID,Kp\n{0},11\n{1},12",
         "K2 ID,epic_kepmag\n\t{0},11.6\n{1},12",
+        *(f"{{0}}{separator}{{1}}" for separator in (",", ", ", ";", "\t", " ", " | ")),
+        "EPIC\nEPIC {0}, EPIC {1},",
+        "my stars,,\n{0},{1}.0,",
+        "['{0}',\n '{1}']",
+        "EPIC,Kp\n{0} {1},12",
+        "EPIC,TIC\n{0},211000002\n{1},38846515",
+        "TIC,K2 ID\n211000002,{0}\n38846515,{1}",
     ],
 )
 def test_a_list_as_programs_save_it(text):
     Path("list.csv").write_text(text.format(ONE, ELSEWHERE))
     assert names(everest.fetch("list.csv")) == [f"{ONE}-c05_l", f"{ELSEWHERE}-c05_l"]
+
+
+@pytest.mark.parametrize("text", ["{0},11.6,{1}", "{0},{1},20136706", "{0},20100004", "my stars, faint\n{0},{1}"])
+def test_a_number_that_is_passed_over_is_reported(text):
+    Path("list.csv").write_text(text.format(ONE, ELSEWHERE))
+    with pytest.warns(everest.EverestWarning, match="list.csv, line .: numbers that may be meant as stars"):
+        assert names(everest.fetch("list.csv")) == [f"{ONE}-c05_l"]
 
 
 @pytest.mark.parametrize("text", [f"targets\nK2-3\n{ONE}", f"targets\nSirius,{MANY}\n{ONE}", f"{ONE}\nSirius"])

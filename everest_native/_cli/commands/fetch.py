@@ -8,7 +8,7 @@ HELP = "download K2 target pixel files: some stars', or those of a campaign's mo
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("targets", nargs="*", metavar="EPIC|FILE", help="an EPIC number, or a text file with one on each line")
+    add("targets", nargs="*", metavar="EPIC|FILE", help="an EPIC number, or a text file that lists them")
     add_output(parser)
     add("--campaign", type=int, metavar="N", help="0 to 19, or a half: 91, 92, 101, 102, 111, 112")
     add("--module", type=int, metavar="N", help="fetch all of the campaign's targets on this module")
