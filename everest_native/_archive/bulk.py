@@ -82,7 +82,9 @@ def each(
         wanted = _module(client, product, campaign, module)
     for epic, season in tqdm(wanted, unit="star", leave=False, disable=client.hide_bars if len(wanted) > 1 else True):
         try:
-            path, found = find(client, product, epic, season)
+            with taking_notes() as notes:
+                path, found = find(client, product, epic, season)
+            warn(notes, f"EPIC {epic}")
             if extras:
                 warn(_cache_extras(client, product, path, epic, found), f"EPIC {epic}")
             yield path if output is None else _place(path, as_path(output) / path.name, product, epic, found)

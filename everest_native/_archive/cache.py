@@ -3,20 +3,35 @@
 import hashlib
 import json
 import os
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlsplit
 
 from .._base.atomic import replacing
 from .._base.convert import as_path
-from .client import Chunks, NotFoundError, UnavailableError
+from .client import Chunks, NotFoundError, Service, UnavailableError
 
 
-def folder() -> Path:
+def folder(service: Service) -> Path:
+    """Where the service's replies are kept. Those from another address than its usual one lie apart."""
     if named := os.environ.get("EVEREST_CACHE"):
-        return as_path(named)
-    return as_path(os.environ.get("XDG_CACHE_HOME") or "~/.cache") / "everest-native"
+        root = as_path(named)
+    else:
+        root = as_path(os.environ.get("XDG_CACHE_HOME") or "~/.cache") / "everest-native"
+    host, *_ = endpoint = _endpoint(service.address)
+    if endpoint == _endpoint(service.default):
+        return root
+    tag = hashlib.sha256(ascii(endpoint).encode()).hexdigest()[:12]
+    return root / "endpoints" / f"{re.sub(r'[^a-z0-9.-]', '_', host)[:60]}-{tag}"
+
+
+def _endpoint(address: str) -> tuple[str, str, int, str]:
+    """What tells two servers apart. A password does not."""
+    parts = urlsplit(address)
+    return parts.hostname or "", parts.scheme, parts.port or (443 if parts.scheme == "https" else 80), parts.path
 
 
 def _beside(path: Path, ending: str) -> Path:
@@ -50,13 +65,13 @@ def store(path: Path, chunks: Chunks, check: Callable[[Path], object] | None = N
         stream.write(total)
 
 
-def file(name: str, download: Callable[[Path], object]) -> Path:
+def file(service: Service, name: str, download: Callable[[Path], object]) -> Path:
     """The cached file, which `download` stores first if need be.
 
     A file that the server lacked is asked for each time, lest a passing fault be kept for ever. Without
     an answer, the last one stands, so that a run without the network goes as the run before it.
     """
-    path = folder() / name
+    path = folder(service) / name
     if intact(path):
         return path
     absent = _beside(path, "absent")
@@ -78,16 +93,29 @@ def file(name: str, download: Callable[[Path], object]) -> Path:
     return path
 
 
+def _search(service: Service, name: str) -> Path:
+    return folder(service) / "searches" / f"{name}.json"
+
+
+def last_answer(service: Service, name: str) -> list[Any] | None:
+    path = _search(service, name)
+    return json.loads(path.read_bytes()) if intact(path) else None
+
+
 def answer(
-    name: str, ask: Callable[[], list[Any]], *, keep_empty: bool = False, whole: list[Any] | None = None
+    service: Service,
+    name: str,
+    ask: Callable[[], list[Any]],
+    *,
+    keep_empty: bool = False,
+    whole: list[Any] | None = None,
 ) -> list[Any]:
     """The rows that a search gave, from the cache if it was made before. K2's holdings no longer change.
 
     No rows, or rows that fall short of `whole`, may stem from a passing fault, so they stand only while there is no
     answer; the former only with `keep_empty`.
     """
-    path = folder() / "searches" / f"{name}.json"
-    known: list[Any] | None = json.loads(path.read_bytes()) if intact(path) else None
+    known = last_answer(service, name)
     if known and whole in (None, known):
         return known
     try:
@@ -97,5 +125,5 @@ def answer(
             raise
         return known
     if (rows or keep_empty) and rows != known:
-        store(path, iter([json.dumps(rows).encode()]))
+        store(_search(service, name), iter([json.dumps(rows).encode()]))
     return rows

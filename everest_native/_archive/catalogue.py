@@ -57,7 +57,9 @@ def cone(
     def ask() -> list[Listed]:
         return client.request(VIZIER, "/viz-bin/votable", _read, form=_script(ra, dec, radius, faintest))
 
-    rows = cache.answer(f"epic-{ra:.6f}{dec:+.6f}-{radius:.6f}-{faintest or 'all'}", ask, keep_empty=may_be_empty)
+    rows = cache.answer(
+        VIZIER, f"epic-{ra:.6f}{dec:+.6f}-{radius:.6f}-{faintest or 'all'}", ask, keep_empty=may_be_empty
+    )
     if not rows and not may_be_empty:
         raise UnavailableError(f"{VIZIER.name} finds no source where a star is known. Try again later")
     return [Listed(*row) for row in rows]

@@ -146,9 +146,14 @@ class Client:
             if len(retry.history) == _ATTEMPTS:
                 fault = f"{_ATTEMPTS} attempts, the last with {fault}"
                 break
-            time.sleep(max(asked, retry.get_backoff_time()))
+            self.wait(max(asked, retry.get_backoff_time()))
         self._strikes[service] += 1
         raise UnavailableError(f"{where} failed ({fault}). Try again later")
+
+    @staticmethod
+    def wait(seconds: float) -> None:
+        """Give a passing fault the time to pass."""
+        time.sleep(seconds)
 
     def _chunks(self, response: Any, service: Service, label: str | None) -> Chunks:
         from tqdm import tqdm

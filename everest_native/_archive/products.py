@@ -8,6 +8,7 @@ from typing import Any
 from .._base.epic import parse_epic
 from .._base.errors import InputError
 from .._base.missions import K2
+from .._base.notes import note, taking_notes, warn
 from .._io.fits_reader import open_fits
 from .._io.target import Target
 from . import cache, searches
@@ -15,6 +16,7 @@ from .client import FILES, Client, NotFoundError, UnavailableError
 
 _CAMPAIGNS = range(20)
 _BRIEF_HALF = 101  # it has only six days
+_SECOND_LOOK = 2.0  # s before a missing file is asked for again
 
 
 @dataclass(frozen=True)
@@ -98,11 +100,23 @@ def download(client: Client, product: Product, epic: int, campaign: int) -> Path
             label=path.name,
         )
 
-    return cache.file(product.cached_name(epic, campaign), get)
+    return cache.file(FILES, product.cached_name(epic, campaign), get)
+
+
+def _parts(campaigns: list[int]) -> list[int]:
+    """The numbers under which these campaigns' files go."""
+    known = (campaign for campaign in campaigns if campaign in (*_CAMPAIGNS, *K2.split_seasons))
+    return [half for campaign in known for half in halves(campaign)]
 
 
 def _held(client: Client, product: Product, epic: int, campaigns: list[int]) -> list[int]:
-    """Those of the campaigns, or of their halves, for which the file exists."""
+    """Those of the campaigns, or of their halves, for which the file exists. One that was ever seen does."""
+    name = f"files-{product.mode or 'everest'}-{epic}-{'-'.join(map(str, _parts(campaigns)))}"
+    wanted = list(dict.fromkeys(_parts(campaigns)))
+    earlier = cache.last_answer(FILES, name)
+
+    def cached(campaign: int) -> bool:
+        return cache.intact(cache.folder(FILES) / product.cached_name(epic, campaign))
 
     def exists(campaign: int) -> bool:
         try:
@@ -110,24 +124,33 @@ def _held(client: Client, product: Product, epic: int, campaigns: list[int]) -> 
         except NotFoundError:
             return False
 
-    parts = [
-        half for campaign in campaigns if campaign in (*_CAMPAIGNS, *K2.split_seasons) for half in halves(campaign)
-    ]
-    name = f"files-{product.mode or 'everest'}-{epic}-{'-'.join(map(str, parts))}"
-    wanted = list(dict.fromkeys(parts))
-    return cache.answer(name, lambda: [part for part in wanted if exists(part)], whole=wanted)
+    def ask() -> list[int]:
+        found = [part for part in wanted if part in (earlier or ()) or exists(part) or cached(part)]
+        if len(found) == 1 < len(wanted) and not earlier:  # the 404s would choose the campaign, and may be passing
+            client.wait(_SECOND_LOOK)
+            found = [part for part in wanted if part in found or exists(part)]
+        return found
+
+    held = cache.answer(FILES, name, ask, whole=wanted)
+    return [part for part in wanted if part in held or cached(part)]
 
 
 def find(client: Client, product: Product, epic: int, campaign: int | None) -> tuple[Path, int]:
     """The star's one file of this kind, and its campaign. With none, or several, the error lists what there is."""
     name = f"EPIC {epic}"
     try:
-        if campaign is None:
-            choices = _held(client, product, epic, searches.campaigns(client, epic))
-        else:
-            choices = _held(client, product, epic, [campaign]) if len(halves(campaign)) > 1 else [campaign]
+        possible = searches.campaigns(client, epic) if campaign is None else [campaign]
+        certain = campaign is not None and len(halves(campaign)) == 1
+        choices = possible if certain else _held(client, product, epic, possible)
         if len(choices) == 1:
-            return download(client, product, epic, choices[0]), choices[0]
+            (chosen,) = choices
+            path = download(client, product, epic, chosen)
+            if lacking := sorted(set(_parts(possible)) - {chosen}):
+                note(
+                    f"the {product.kind} of campaign {chosen} is taken, since the archive gave none for "
+                    f"{_listing(lacking)}. If that is the one meant, name campaign {chosen}"
+                )
+            return path, chosen
     except NotFoundError as error:
         if campaign is None:
             raise UnavailableError(f"{name}: {error}. Name the campaign, or try again later") from None
@@ -168,4 +191,8 @@ def require_epic(name: object) -> int:
 
 def published(source: object, campaign: int | None = None) -> Path:
     """The star's long cadence light curve from the EVEREST 2.0 catalogue, in the cache."""
-    return find(Client(), EVEREST, require_epic(source), check_campaign(campaign))[0]
+    epic = require_epic(source)
+    with taking_notes() as notes:
+        path, _ = find(Client(), EVEREST, epic, check_campaign(campaign))
+    warn(notes, f"EPIC {epic}")
+    return path

@@ -94,7 +94,7 @@ def campaigns(client: Client, epic: int) -> list[int]:
         rows = _portal(client, "Mast.Caom.Filtered", {"target_name": f"ktwo{epic}"}, ["sequence_number"])
         return sorted({int(finite(number) or 0) for (number,) in rows})
 
-    return cache.answer(f"campaigns-{epic}", ask)
+    return cache.answer(PORTAL, f"campaigns-{epic}", ask)
 
 
 def observed_near(client: Client, campaign: int, short: bool, ra: float, dec: float, radius: float) -> set[int]:
@@ -107,7 +107,7 @@ def observed_near(client: Client, campaign: int, short: bool, ra: float, dec: fl
         names = [name for name, seconds in rows if not short or (finite(seconds) or 0) <= _LONGEST_SHORT]
         return sorted({int(match[1]) for name in names if (match := re.fullmatch(r"ktwo([0-9]{9})", str(name)))})
 
-    return set(cache.answer(f"targets-c{campaign:02d}-{ra:.6f}{dec:+.6f}-{radius:g}{'-SC' * short}", ask))
+    return set(cache.answer(PORTAL, f"targets-c{campaign:02d}-{ra:.6f}{dec:+.6f}-{radius:g}{'-SC' * short}", ask))
 
 
 def targets(client: Client, campaign: int, module: int | None, short: bool) -> list[Listed]:
@@ -137,5 +137,7 @@ def targets(client: Client, campaign: int, module: int | None, short: bool) -> l
         "sci_module": module,  # requests leaves out None
     }
     name = f"targets-c{campaign:02d}-{query['ktc_target_type']}-{module or 'all'}"
-    rows = cache.answer(name, lambda: client.request(K2_SEARCH, "/k2/data_search/search.php", read, query=query))
+    rows = cache.answer(
+        K2_SEARCH, name, lambda: client.request(K2_SEARCH, "/k2/data_search/search.php", read, query=query)
+    )
     return [Listed(*row) for row in rows]

@@ -110,7 +110,7 @@ def survey_image(client: Client, star: Photometry) -> Floats:
             query=query, label="sky survey image",
         )  # fmt: skip
 
-    image, plate = _plate(cache.file(f"survey/{stamp.ra:.6f}{stamp.dec:+.6f}-{size}.fits", get))
+    image, plate = _plate(cache.file(SURVEY, f"survey/{stamp.ra:.6f}{stamp.dec:+.6f}-{size}.fits", get))
     rows, columns = ((np.arange(_FINER * n) + 0.5) / _FINER - 0.5 for n in stamp.shape)
     with _coordinates("the survey's image"):
         x, y = plate.wcs_world2pix(*stamp.wcs.wcs_pix2world(*np.meshgrid(columns, rows[::-1]), 0), 0)

@@ -21,9 +21,10 @@ def by_number(
     """The star, and where its neighbours come from. No wrong option waits for a download to be found out."""
     product, wanted = pixel_product("long" if cadence is None else cadence), check_campaign(campaign)
     client = Client(settings.progress)
-    path, found = find(client, product, epic, wanted)
+    with taking_notes() as notes:
+        path, found = find(client, product, epic, wanted)
     star = open_star(client, path, epic, found, aperture, settings.quality_bitmask)
-    return star, ArchiveSupply(client, product, found, neighbors)
+    return replace(star, notes=[*notes, *star.notes]), ArchiveSupply(client, product, found, neighbors)
 
 
 def open_star(

@@ -62,7 +62,7 @@ def test_a_number_gives_what_its_files_give_and_the_same_offline(archive, pixel_
     star = everest.detrend(TARGET, pld_order=1, threads=1)
     assert len(star.neighbors) == 10
     assert set(star.neighbors) < set(GOOD)
-    assert len(list(Path("cache/pixels/c05").glob("ktwo*"))) == 11
+    assert len(list(Path("cache").rglob("pixels/c05/ktwo*"))) == 11
     np.testing.assert_array_equal(star.aperture, mask)
     np.testing.assert_array_equal(star.flux, everest.detrend(pixel_files[TARGET], aperture=mask, **QUICK).flux)
     archive.requests.clear()
@@ -130,7 +130,7 @@ def test_without_the_k2_search_short_cadence_tries_no_long_cadence_star(archive,
         assert everest.detrend(TARGET, cadence="short", neighbors=2, **QUICK).neighbors == [GOOD[5]]
     assert archive.count("targ.fits") == 2
     # Offline, a cached list of all the targets there serves too.
-    (listed,) = Path("cache/searches").glob("targets-*-SC.json")
+    (listed,) = Path("cache").rglob("targets-*-SC.json")
     for path in (listed, listed.with_name(f".{listed.name}.sha256")):
         path.rename(path.with_name(path.name.replace("-SC", "")))
     unplug(monkeypatch)
@@ -205,6 +205,13 @@ def test_a_failed_extra_does_not_fail_the_star(archive, part, fault, message):
     assert (star.model, len(star.warnings)) == ("nPLD", 1)
 
 
+def test_a_half_that_was_chosen_for_lack_of_the_other_is_among_the_stars_warnings(archive, tmp_path):
+    archive.add_pixels(*write_field(tmp_path, Field(cadences=300, campaign=112), [Star(TARGET, 12.5)], compress=True))
+    with pytest.warns(everest.EverestWarning, match="campaign 112 is taken"):
+        star = everest.detrend(TARGET, model="rPLD", **QUICK | {"campaign": 11})
+    assert "gave none for 111" in star.warnings[0]
+
+
 def test_cached_pixels_are_enough(archive, monkeypatch):
     everest.fetch(TARGET)
     unplug(monkeypatch)
@@ -253,11 +260,13 @@ def test_the_published_light_curve(archive, fitted, monkeypatch):
     fitted.write("star.fits")
     archive.add_light_curve("everest", fitted.id, 5, Path("star.fits").read_bytes())
     archive.observations.append({**fits.getheader("star.fits"), "CAMPAIGN": 18})
-    np.testing.assert_array_equal(everest.Everest(published(fitted.id)).flux, fitted.flux)  # campaign 18 has none
+    with pytest.warns(everest.EverestWarning, match="campaign 5 is taken, since the archive gave none for 18"):
+        np.testing.assert_array_equal(everest.Everest(published(fitted.id)).flux, fitted.flux)
     with pytest.raises(everest.InputError, match="no published .* in campaign 18. Choose among its campaigns: 5"):
         published(fitted.id, 18)
     unplug(monkeypatch)
-    assert published(f"EPIC {fitted.id}") == published(fitted.id, 5)
+    with pytest.warns(everest.EverestWarning, match="campaign 5 is taken"):
+        assert published(f"EPIC {fitted.id}") == published(fitted.id, 5)
 
 
 def test_everest_opens_a_number(archive, fitted):
@@ -271,7 +280,7 @@ def test_real_files_pass_the_checks(archive, data, real):
     archive.add_light_curve("k2sff", 221312395, 92, next(data.glob("k2sff/*221312395*")).read_bytes())
     archive.add_light_curve("everest", 211541097, 5, real("211541097").read_bytes())
     assert published(211541097, 5).read_bytes() == real("211541097").read_bytes()
-    (path,) = everest.fetch(221312395, campaign=9)
+    (path,) = everest.fetch(221312395, campaign=92)
     star = open_star(Client(), path, 221312395, 92, parse_aperture("auto"), None)
     assert (star.stamp.aperture_name, star.notes) == ("k2sff_15", [])
 

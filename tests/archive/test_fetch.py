@@ -73,9 +73,8 @@ def test_a_file_wins_over_a_number_but_a_folder_does_not():
     [
         (MANY, {"campaign": 0}, "c00_l"),
         (MANY, {"campaign": 16}, "c16_l"),
-        (MANY, {"cadence": "short"}, "c05_s"),
+        (MANY, {"cadence": "short", "campaign": 5}, "c05_s"),
         (HALVED, {"campaign": 112}, "c112_l"),
-        (HALVED, {"campaign": 10}, "c102_l"),
     ],
 )
 def test_choosing_a_campaign(epic, options, expected):
@@ -100,13 +99,46 @@ def test_the_error_lists_the_campaigns(epic, options, message):
         everest.fetch(epic, **options)
 
 
-def test_a_passing_404_does_not_hide_a_half_for_ever(archive, monkeypatch):
-    archive.faults["c112"] = [404]
-    (first,) = everest.fetch(HALVED, campaign=11)
-    assert "c111" in first.name
+@pytest.mark.parametrize(
+    ("epic", "options", "expected", "lacking"),
+    [(MANY, {"cadence": "short"}, "c05_s", "0, 16"), (HALVED, {"campaign": 10}, "c102_l", "101")],
+)
+def test_the_only_campaign_with_a_file_is_taken_with_a_warning(archive, epic, options, expected, lacking):
+    for _ in range(2):
+        with pytest.warns(everest.EverestWarning, match=f"EPIC {epic}: .* gave none for {lacking}[.]"):
+            assert names(everest.fetch(epic, **options)) == [f"{epic}-{expected}"]
+    assert archive.waits == [2]
+
+
+@pytest.mark.parametrize(
+    ("epic", "campaign", "missing", "listed"),
+    [(HALVED, 11, ["c112"], "111, 112"), (HALVED, 11, ["c111"], "111, 112"), (MANY, None, ["c00", "c16"], "0, 5, 16")],
+)
+def test_a_passing_404_chooses_no_campaign(archive, epic, campaign, missing, listed):
+    archive.faults = {part: [404] for part in missing}
+    with pytest.raises(everest.InputError, match=f"campaigns {listed}. Choose one"):
+        everest.fetch(epic, campaign=campaign)
+
+
+def test_a_file_that_was_ever_seen_outweighs_a_404(archive):
+    with pytest.raises(everest.InputError, match="campaigns 102, 111, 112"):
+        everest.fetch(HALVED)
+    everest.fetch(HALVED, campaign=112)
+    archive.faults = {"c102": [404] * 9, "c112": [404] * 9}
+    with pytest.raises(everest.InputError, match="campaigns 102, 111, 112"):
+        everest.fetch(HALVED)
+    with pytest.raises(everest.InputError, match="campaigns 111, 112"):
+        everest.fetch(HALVED, campaign=11)
+
+
+def test_a_longer_spell_of_404_does_not_hide_a_half_for_ever(archive, monkeypatch):
+    archive.faults["c112"] = [404] * 2
+    with pytest.warns(everest.EverestWarning, match="campaign 111 is taken"):
+        (first,) = everest.fetch(HALVED, campaign=11)
     with monkeypatch.context() as offline:
         unplug(offline)
-        assert everest.fetch(HALVED, campaign=11) == [first]
+        with pytest.warns(everest.EverestWarning, match="campaign 111 is taken"):
+            assert everest.fetch(HALVED, campaign=11) == [first]
     with pytest.raises(everest.InputError, match="campaigns 111, 112. Choose one"):
         everest.fetch(HALVED, campaign=11)
 
@@ -307,7 +339,7 @@ def test_no_network_is_reported_without_waiting(archive, monkeypatch):
 @pytest.mark.parametrize("damage", [lambda b: b[:100], lambda b: b"", lambda b: b[:-20] + bytes(20)])
 def test_a_damaged_cache_is_fetched_again(pixel_files, monkeypatch, damage):
     (path,) = everest.fetch(ONE)
-    for cached in [path, *Path("cache/searches").glob("*.json")]:
+    for cached in [path, *Path("cache").rglob("*.json")]:
         cached.write_bytes(damage(cached.read_bytes()) + b"?")
     with monkeypatch.context() as offline:
         unplug(offline)

@@ -206,17 +206,18 @@ class _Handler(BaseHTTPRequestHandler):
         pass
 
 
-def point_at(monkeypatch, port, variables=VARIABLES):
-    for variable in variables:
+def point_at(monkeypatch, port):
+    for variable in VARIABLES:
         monkeypatch.setenv(variable, f"http://127.0.0.1:{port}")
 
 
-def unplug(monkeypatch, variables=VARIABLES):
-    """No network: the endpoints go to a loopback port that is held, so that nobody listens on it."""
+def unplug(monkeypatch):
+    """No network, at the same addresses: requests go by a proxy on loopback, whose port is held and never listens."""
     closed = socket.socket()
     closed.bind(("127.0.0.1", 0))
     _held.append(closed)
-    point_at(monkeypatch, closed.getsockname()[1], variables)
+    for variable in ("http_proxy", "https_proxy"):
+        monkeypatch.setenv(variable, f"http://127.0.0.1:{closed.getsockname()[1]}")
 
 
 _held = []
