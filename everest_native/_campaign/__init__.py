@@ -13,6 +13,7 @@ from .._model.options import Settings
 if TYPE_CHECKING:
     from astropy.table import Table
     from distributed import Client
+    from distributed.deploy.cluster import Cluster
 
 
 def campaign(
@@ -30,7 +31,7 @@ def campaign(
     compare: PathLike | Sequence[PathLike] | None = None,
     dvs: bool = False,
     workers: int | None = None,
-    scheduler: "str | Client | None" = None,
+    scheduler: "str | Client | Cluster | None" = None,
     progress: bool | None = None,
 ) -> "Table":
     """De-trend every star in `folder`, apply their CBVs, and write the light curves and a summary to `output`.
@@ -53,7 +54,7 @@ def campaign(
     workers
         How many of this machine's cores to use. By default, all.
     scheduler
-        A Dask scheduler's address or a `distributed.Client`, to run on that cluster instead. Its workers
+        A Dask scheduler's address, a `distributed.Client` or a cluster object, to run there instead. Its workers
         must see both folders at the same paths.
     progress
         Whether to show progress bars. By default, on a terminal.

@@ -13,10 +13,13 @@ from typing import Any
 
 from .._base.errors import EverestError, InputError, import_extra
 from .._version import __version__
+from .local_cluster import LocalKeeper
 from .pool import Failure, Label, Task, attempt
 
 _POLL = 5.0  # seconds between looks at the cluster's size
 _POLLS_BEFORE_WARNING = 6
+_POLLS_BEFORE_GIVING_UP = 24  # on a LocalCluster without workers
+_DESERTED = Failure("the Dask LocalCluster lost all its workers. See their logs, start it anew, and run again")
 
 
 def _checked(version: str, scratch: Path, task: Task) -> Any:
@@ -39,21 +42,31 @@ def _in_contact() -> Iterator[None]:
         ) from None
 
 
+def _check_cluster(cluster: Any) -> None:
+    if getattr(getattr(cluster, "status", None), "name", "") in ("closing", "closed"):
+        raise InputError("scheduler is a Dask cluster that has been closed. Call campaign while it is open")
+    if isinstance(cluster, type) or not hasattr(cluster, "scheduler_address"):
+        raise InputError(f"scheduler is {cluster!r}, but must be a Dask scheduler's address, a Client or a cluster")
+
+
 class ClusterPool:
     cores = 1  # a task fills one of Dask's threads
 
     def __init__(self, scheduler: Any, scratch: Path, say: Callable[[str], None]) -> None:
         self._distributed = import_extra("distributed", "cluster")
         self._scratch, self._say = scratch, say
-        self._owned = isinstance(scheduler, str)
-        if not self._owned and not isinstance(scheduler, self._distributed.Client):
-            raise InputError(f"scheduler is {scheduler!r}, but must be a Dask scheduler's address or a Client")
+        self._owned = not isinstance(scheduler, self._distributed.Client)
+        self._staffed = self._lost = False  # whether it has had workers, and whether they are gone for good
+        if self._owned and not isinstance(scheduler, str):
+            _check_cluster(scheduler)
         try:
             self._client = self._distributed.Client(scheduler, set_as_default=False) if self._owned else scheduler
         except (OSError, ValueError) as error:
             raise InputError(
                 f"no Dask scheduler answers at {scheduler} ({error}). Give the address that 'dask scheduler' prints"
             ) from None
+        with _in_contact():
+            self._keeper = LocalKeeper(self._distributed, self._client)
 
     def run(self, tasks: Iterable[tuple[Label, Task]]) -> Iterator[tuple[Label, Any]]:
         # Dask blames every task that a dying worker holds, waiting ones too. Alone, only the guilty fail.
@@ -77,9 +90,14 @@ class ClusterPool:
         threads = deserted = 0
         try:
             for turn in itertools.count():
+                if self._lost:
+                    yield from ((label, _DESERTED) for label, _ in itertools.chain(flying.values(), tasks))
+                    return
                 if turn % max(threads, 1) == 0 or deserted:
                     with _in_contact():
                         threads = sum(self._client.nthreads().values())
+                    self._staffed = self._staffed or threads > 0
+                    self._keeper.refill()
                 room = 1 if alone else 2 * threads + 1
                 for label, task in itertools.islice(tasks, max(room - len(flying), 0)):
                     call = partial(_checked, __version__, self._scratch, task)
@@ -95,6 +113,7 @@ class ClusterPool:
                     deserted = 1 if threads else deserted + 1
                     if deserted == _POLLS_BEFORE_WARNING:
                         self._say("the Dask cluster has no workers. The run goes on when one joins")
+                    self._lost = deserted > _POLLS_BEFORE_GIVING_UP and self._staffed and self._keeper.expects_workers
                     continue
                 deserted = 0
                 with _in_contact():

@@ -39,6 +39,7 @@ class StarFile:
     error: str = ""
     doubts: tuple[str, ...] = ()  # those that arise from the other stars, and so are not in its light curve
     fitted: bool = False  # its light curve is that of this run's inputs and options
+    reused: bool = False  # and an earlier run fitted it
 
     @property
     def target(self) -> Target | None:

@@ -20,6 +20,8 @@ from .._pixels.photometry import BAD_BIT, NAN_BIT, TRANSIT_BIT
 PIPELINES = ("k2sff", "k2sc")
 _K2SC_TRENDS = ("TRTIME", "TREND_T")  # the star's own variability, in the second release and the first
 _K2SC_MOTION = ("TRPOSI", "TREND_P")
+# By EXTNAME. The k2sc program writes the raw flux; the archive's files have it with both trends removed.
+_K2SC_IS_RAW = {"K2SC": True, "K2_DETREND": True, "PDC": False, "SAP": False}
 
 
 @dataclass(frozen=True)
@@ -74,14 +76,26 @@ def _trend(table: Columns, names: Sequence[str]) -> Floats:
     return centred
 
 
+def _holds_trends(table: Columns) -> bool:
+    """Whether a K2SC flux is raw: taking both trends out makes that flatter, and a de-trended one rougher."""
+    if not any(name in table for name in _K2SC_MOTION):
+        return False
+    rest = table["FLUX"] - _trend(table, _K2SC_TRENDS) - _trend(table, _K2SC_MOTION)
+    good = np.isfinite(rest)
+    if not good.any():
+        raise InputError("its column FLUX is empty")
+    before, after = (np.median(np.abs(flux[good] - np.median(flux[good]))) for flux in (table["FLUX"], rest))
+    return bool(after < before)
+
+
 def _light_curve(peer: Peer) -> tuple[Floats, Floats]:
     """Time and flux, with the spacecraft's signal removed and the star's kept."""
     name, table = _first_table(peer.path, ["T", "FCOR", "TIME", "FLUX", *_K2SC_TRENDS, *_K2SC_MOTION])
     if peer.pipeline == "k2sff":
         time, flux = table["T"], table["FCOR"]
-    elif name == "K2_DETREND":  # as the k2sc program writes it, with the raw flux
+    elif _K2SC_IS_RAW[name] if name in _K2SC_IS_RAW else _holds_trends(table):
         time, flux = table["TIME"], table["FLUX"] - _trend(table, _K2SC_MOTION)
-    else:  # as the archive has it, with both trends removed
+    else:
         time, flux = table["TIME"], table["FLUX"] + _trend(table, _K2SC_TRENDS)
     good = np.flatnonzero(np.isfinite(time) & np.isfinite(flux))
     good = good[np.argsort(time[good])]

@@ -82,7 +82,7 @@ class Fitting:
         groups: dict[tuple[str, ...], list[StarFile]] = {}
         for star in (star for star in self._stars if not star.error):
             receipt = self._run.state.receipt(star.result)
-            star.fitted = receipt is not None and receipt.plan == self._plan(star)
+            star.fitted = star.reused = receipt is not None and receipt.plan == self._plan(star)
             if not star.fitted:
                 groups.setdefault(_group(star), []).append(star)
         if not groups:
@@ -133,7 +133,7 @@ class Fitting:
             state.install(star.result, replace(outcome, plan=self._plan(star)))
         elif receipt := state.receipt(star.result):
             state.amend(star.result, replace(receipt, plan=self._plan(star)))
-        star.fitted = True
+        star.fitted, star.reused = True, outcome is None
 
     def _prepare(self, files: list[str]) -> None:
         job = self._run.job

@@ -17,8 +17,10 @@ from astropy.table import Table
 from pypdf import PdfReader
 
 import everest_native as everest
-from everest_native._campaign import figures, neighbors, pool, run, state, tasks
+from everest_native._campaign import figures, neighbors, peers, pool, run, state, tasks
 from everest_native._cli import main
+from everest_native._io.fits_reader import peek
+from everest_native._io.target import Target
 from everest_native._model import neighbor_vectors
 from everest_native._sim import Companion, Field, Star, signals, write_field
 
@@ -429,7 +431,7 @@ def test_one_run_at_a_time(trio, tmp_path):
         ({"planets": [(1, 2, 0.1)]}, "must be a path"),
         ({"planets": "absent.csv"}, "absent.csv"),
         ({"compare": "absent"}, "no such folder"),
-        ({"scheduler": 8786}, "address or a Client"),
+        ({"scheduler": 8786}, "address, a Client or a cluster"),
         ({"scheduler": "tcp://127.0.0.1:1", "workers": 2}, "only one of the two"),
     ],
 )
@@ -482,7 +484,7 @@ def test_other_pipelines_are_measured_as_we_are(folders, tmp_path):
     write_peer(folders[0] / "sff.fits", source, sff)
     write_peer(tmp_path / "others/c05/sc.fits", source, sc)
     raw = sc | {"flux": 1 + 4 * wiggles + 0.01 * np.cos(star.cadn), "trposi": 0.01 * np.cos(star.cadn)}
-    write_peer(tmp_path / "others/own.fits", tpf(folders[0], FIRST + 1), raw, "k2_detrend")
+    write_peer(tmp_path / "others/own.fits", tpf(folders[0], FIRST + 1), raw, "K2SC")
     write_peer(tmp_path / "others/late.fits", tpf(folders[0], FAINT), sff | {"T": star.time + 100})
     (tmp_path / "others/hlsp_k2sc_cut.fits").write_text("SIMPLE  =")
     before = stamps(folders[1])
@@ -513,6 +515,41 @@ def test_a_real_k2sff_file_is_read_and_measured_fairly(data, real, tmp_path, cal
     (mirror,), _ = few(tmp_path / "in", tmp_path / "out")
     assert mirror["k2sff_cdpp"] == pytest.approx(star.cdpp, rel=0.03)
     assert mirror["k2sff_cdpp"] < row["k2sff_cdpp"]
+
+
+@pytest.mark.parametrize(
+    ("name", "raw"), [("K2SC", True), ("k2_detrend", True), ("RENAMED", True), ("PDC", False), ("RENAMED", False)]
+)
+def test_a_real_k2sc_light_curve_measures_the_same_in_each_layout(data, tmp_path, name, raw):
+    (archived,) = (data / "k2sc").iterdir()
+    table = Table(fits.getdata(archived, "PDC"))
+    trends = [table[column] - np.nanmedian(table[column]) for column in ("trtime", "trposi")]
+    kept = table["flux"] + trends[0]
+    if raw:
+        table["flux"] = kept + trends[1]
+    write_peer(tmp_path / "sc.fits", archived, table, name)
+    write_peer(tmp_path / "sff.fits", archived, {"T": table["time"], "FCOR": kept})
+    write_peer(tmp_path / "ours.fits", archived, {"TIME": table["time"], "QUALITY": np.zeros(len(table), int)})
+
+    def cdpp(kind, path):
+        peer = peers.Peer(kind, path, Target.from_header(peek(path)), None)
+        return peers.compare(tmp_path / "ours.fits", [peer])[f"{kind}_cdpp"]
+
+    expected = cdpp("k2sff", tmp_path / "sff.fits")  # whose flux is measured as it stands
+    assert [cdpp("k2sc", tmp_path / "sc.fits"), cdpp("k2sc", archived)] == pytest.approx([expected] * 2, rel=1e-6)
+
+
+def test_the_command_says_how_many_stars_it_reused(folders, calls, capsys):
+    command = ["campaign", str(folders[0]), "-o", str(folders[1]), "--pld-order", "1", "--neighbors", "2"]
+    result(folders[1], FIRST).unlink()
+    assert main(command) == 0
+    assert capsys.readouterr().out.endswith("0 failed; 10 reused from an earlier run\n")
+    tpf(folders[0], FAINT).unlink()  # the others are read again, and found to keep their neighbours
+    assert main(command) == 0
+    assert capsys.readouterr().out.endswith("0 failed; 10 reused from an earlier run\n")
+    assert calls["fit"] == [FIRST]
+    assert main([*command, "--neighbors", "1"]) == 0
+    assert "reused" not in capsys.readouterr().out
 
 
 def test_jpld_runs_like_the_other_models(trio, tmp_path, calls):

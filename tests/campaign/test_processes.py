@@ -12,7 +12,8 @@ from pathlib import Path
 
 import psutil
 import pytest
-from distributed import Client
+from dask import config
+from distributed import Client, LocalCluster
 
 import everest_native as everest
 from everest_native._campaign import cluster, state
@@ -201,3 +202,47 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_files(local, tmp_path
         work = ((n, scheduler.kill() or partial(abs, n)) for n in range(3))
         with pytest.raises(everest.EverestError, match="scheduler is lost"):
             list(pool.run(work))
+
+
+@pytest.fixture
+def one_worker(start, monkeypatch):
+    """A LocalCluster that closes its worker for good at each death, as it otherwise does by chance."""
+    monkeypatch.setattr(cluster, "_POLL", 0.1)
+    monkeypatch.setattr(cluster, "_POLLS_BEFORE_WARNING", -1)  # a worker may take any time to start
+    monkeypatch.setattr(cluster, "_POLLS_BEFORE_GIVING_UP", 1200)
+    settings = {"distributed.deploy.lost-worker-timeout": "1ms", "distributed.scheduler.allowed-failures": 0}
+    private = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
+    with config.set(settings), LocalCluster(n_workers=1, threads_per_worker=1, **private) as made:
+        yield made
+
+
+def test_a_star_that_kills_a_local_clusters_only_worker_fails_alone(one_worker, tmp_path, monkeypatch):
+    import hooks
+
+    (tmp_path / "few").mkdir()
+    for path in sorted((tmp_path / "in").iterdir())[:4]:
+        (tmp_path / "few" / path.name).symlink_to(path)
+    monkeypatch.setattr("everest_native._campaign.tasks.detrend", hooks.deadly)
+    with pytest.warns(everest.EverestWarning):
+        table = everest.campaign("few", "out", scheduler=one_worker, model="rPLD", pld_order=1)
+    assert [error[:35] for error in table["error"]] == ["", "", "every Dask worker that took it died", ""]
+
+    # The cluster stays the caller's, and is also kept up when only its address is given.
+    with closing(cluster.ClusterPool(one_worker.scheduler_address, tmp_path, print)) as pool:
+        outcomes = dict(pool.run([("deadly", partial(os._exit, 1)), ("sum", partial(sum, [1, 2]))]))
+    assert (outcomes["deadly"].reason[:17], outcomes["sum"]) == ("every Dask worker", 3)
+    one_worker.close()
+    with pytest.raises(everest.InputError, match="has been closed"):
+        everest.campaign("few", "out", scheduler=one_worker)
+
+
+def test_a_local_cluster_out_of_reach_is_given_up_on(one_worker, tmp_path, monkeypatch):
+    with Client(one_worker.scheduler_address, set_as_default=False) as client:
+        wait_for(lambda: client.get_metadata(["cluster-manager-info"], default={}))
+        with monkeypatch.context() as patch:
+            patch.setattr(LocalCluster, "_instances", ())  # as if it were another process's
+            pool = cluster.ClusterPool(client, tmp_path, print)
+        assert dict(pool.run([("sum", partial(sum, [1, 2]))])) == {"sum": 3}
+        monkeypatch.setattr(cluster, "_POLLS_BEFORE_GIVING_UP", 3)
+        outcomes = dict(pool.run([("deadly", partial(os._exit, 1))]))
+        assert "lost all its workers" in outcomes["deadly"].reason

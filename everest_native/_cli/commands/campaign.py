@@ -58,8 +58,9 @@ def _run(arguments: argparse.Namespace) -> int:
     for star in failed:
         complain("error", f"{arguments.folder / star.file}: {star.error}")
     doubted = sum(bool(row["warnings"]) for row in summary.read_rows(arguments.output))
+    reused = sum(star.reused and not star.error for star in stars)
     say(
         f"{arguments.output / state.SUMMARY}: {len(stars) - len(failed)} of {len(stars)} stars done, "
-        f"{doubted} with warnings, {len(failed)} failed"
+        f"{doubted} with warnings, {len(failed)} failed" + (f"; {reused} reused from an earlier run" if reused else "")
     )
     return 1 if failed else 0

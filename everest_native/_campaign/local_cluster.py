@@ -1,0 +1,37 @@
+"""Keeps a Dask `LocalCluster` at its size.
+
+It closes a worker for good if that is absent 15 s after a death, as is likely while a star keeps killing it.
+Other clusters are left alone: their workers are batch jobs or cost money, and may take hours to come.
+"""
+
+from typing import Any
+
+
+class LocalKeeper:
+    def __init__(self, distributed: Any, client: Any) -> None:
+        kind = distributed.LocalCluster
+        # Given only an address, the client does not know its cluster, though that may be in this process.
+        known = [client.cluster, *getattr(kind, "_instances", ())]
+        running = (cluster for cluster in known if isinstance(cluster, kind) and cluster.status.name == "running")
+        self._cluster = next((c for c in running if c.scheduler_address == client.scheduler.address), None)
+        manager = client.get_metadata(["cluster-manager-info"], default={})
+        self._local = self._cluster is not None or str(manager.get("type")).endswith(".LocalCluster")
+
+    @property
+    def expects_workers(self) -> bool:
+        """Whether a live cluster would have a worker within seconds. One that is scaled to zero would not."""
+        return self._local and (self._cluster is None or bool(self._cluster.worker_spec))
+
+    def refill(self) -> None:
+        """Start the workers that it has closed, but is still meant to have."""
+        if self._cluster is not None and self._cluster.status.name == "running":
+            self._cluster.loop.add_callback(_refill, self._cluster)
+
+
+def _refill(cluster: Any) -> None:
+    """Runs in the cluster's event loop, where nothing else changes it meanwhile."""
+    for name, worker in list(cluster.workers.items()):
+        if worker.status.name in ("closed", "failed"):
+            del cluster.workers[name]
+    if cluster.status.name == "running" and set(cluster.worker_spec) - set(cluster.workers):
+        cluster.scale(len(cluster.worker_spec))
