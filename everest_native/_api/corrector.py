@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.convert import per_cadence
 from .._base.errors import EverestError, InputError
 from .._base.limits import DEFAULT_NEIGHBORS
 from .._base.notes import warn
@@ -17,6 +16,7 @@ from .._model.neighbors import gather
 from .._model.options import Settings, parse_neighbors
 from .._pixels.aperture import parse_aperture
 from .._planets.ephemeris import check_room, parse_planets
+from .._result.masks import as_switches
 from .everest import Everest, wrap
 
 if TYPE_CHECKING:
@@ -56,8 +56,11 @@ class EverestCorrector:
     ) -> "LightCurve":
         """A lightkurve light curve with one row for each of `tpf.time`.
 
-        `cadence_mask` is True at the cadences that the fit may use. The others are corrected too.
-        The remaining options are those of `detrend`.
+        `cadence_mask` is True at the cadences that the fit may use. The others are masked as transits:
+        they are corrected too, and stay good. The remaining options are those of `detrend`.
+
+        The curve's `quality` marks transits and outliers, so select with its `good` column, or take
+        `star.to_lightkurve(good=True)`.
         """
         settings = Settings.check(model, breakpoints, pld_order, threads, seed, None, None)
         wanted, known = parse_neighbors(neighbors), parse_planets(planets)
@@ -70,13 +73,13 @@ class EverestCorrector:
         times = np.asarray(self.tpf.hdu[1].data["TIME"], float)
         if np.any(np.diff(times[times > 0]) < 0):
             raise InputError("the target pixel file's rows are not in order of time. Use detrend(), which sorts them")
-        left_out = ~shown
-        if cadence_mask is not None:
-            left_out[shown] = per_cadence("cadence_mask", cadence_mask, int(shown.sum())) == 0
-        check_room(photometry.usable, left_out)
-        photometry = replace(photometry, bad=photometry.bad | (left_out & ~photometry.missing))
+        transits = np.zeros(len(shown), bool)
+        if (use := as_switches("cadence_mask", cadence_mask, int(shown.sum()))) is not None:
+            transits[shown] = ~use
+        check_room(photometry.usable, transits | ~shown)
+        photometry = replace(photometry, bad=photometry.bad | (~shown & ~photometry.missing))
 
-        record = fit(photometry, gather(photometry, None, wanted, settings), known, settings)
+        record = fit(photometry, gather(photometry, None, wanted, settings), known, settings, masked=transits)
         warn(record.warnings, photometry.label)
 
         self.star = wrap(record, settings.threads)

@@ -25,7 +25,13 @@ from .._pixels.aperture import parse_aperture
 from .._pixels.arrays import from_arrays
 from .._pixels.photometry import Photometry
 from .._planets.ephemeris import parse_planets
+from .._result.masks import as_switches
 from .everest import Everest, wrap
+
+_NO_NEIGHBORS = (
+    "no neighbours were given, so rPLD is run instead of nPLD. For 10 to 20 % less noise, pass other stars' pixels "
+    "as neighbors; or choose model='rPLD'"
+)
 
 
 def detrend(
@@ -69,7 +75,7 @@ def detrend(
         For an EPIC number, "auto" takes the archive's K2SFF mask if there is a usable one.
     planets
         (t0, period, duration) triples in days, masked before anything is fitted. t0 is in the file's
-        time system, or a full BJD.
+        time system, or a full BJD. They are added to those of a result file given as `source`.
     breakpoints
         "auto", or the last row of each segment that is fitted on its own. () gives one segment.
     pld_order
@@ -104,14 +110,15 @@ def detrend(
         from .._archive.target import by_number
 
         star, home = by_number(epic, campaign, cadence, mask, wanted.count, settings)
-        chosen = gather(star, None, wanted, settings, home)
+        stored = None
+        chosen = gather(star, stored, wanted, settings, home)
     elif isinstance(source, numbers.Integral):
         raise InputError(f"source is {source!r}, but must be a path or an EPIC number, such as 201367065")
     else:
         star, stored = load(source, mask, settings.quality_bitmask)
         _check_choice(star, campaign, cadence)
         chosen = gather(star, stored, wanted, settings)
-    record = fit(star, chosen, known, settings)
+    record = fit(star, chosen, known, settings, stored=stored)
     record.inputs += [mask.file.resolve()] if mask.file else []
     warn(record.warnings, star.label)
     return wrap(record, settings.threads)
@@ -183,6 +190,8 @@ def detrend_arrays(
     integer("the number of neighbours", len(others), 0, MOST_NEIGHBORS)
     blocks = [array_fractions(as_floats("a neighbour", other), order, star) for other in others]
     vectors = np.hstack([np.zeros((len(star.time), 0)), *blocks])
-    record = fit(replace(star, notes=notes), Regressors(vectors, [0] * len(blocks)), known, settings)
+    as_switches("mask", mask, len(star.time))
+    alone = [_NO_NEIGHBORS] if settings.model == "nPLD" and not blocks else []
+    record = fit(replace(star, notes=notes), Regressors(vectors, [0] * len(blocks), notes=alone), known, settings)
     warn(record.warnings, star.label)
     return wrap(record, settings.threads)

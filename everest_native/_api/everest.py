@@ -3,73 +3,38 @@
 import os
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Generic, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .._base.convert import as_floats, as_path
 from .._base.epic import epic_number
-from .._base.errors import InputError, import_extra, integer, naming
+from .._base.errors import InputError, integer, naming
 from .._base.notes import note, taking_notes, warn
 from .._base.types import Bools, Floats, Ints, PathLike
 from .._model.fit import recompute
 from .._model.loading import open_record
-from .._model.options import thread_count
+from .._model.options import parse_breakpoints, thread_count
+from .._model.transit_fit import with_transit
 from .._planets.ephemeris import FittedTransit, Planet, check_ephemeris, check_room, place
+from .._result.curve import make_curve
 from .._result.fcor import corrected_flux
 from .._result.good import good_rows
+from .._result.masks import check_rows
 from .._result.record import MOST_CBVS, Record, full_quality
+from .._result.segments import with_segments
 from .._result.table import make_table, text_format, write_table
 from .._result.variability import variability
 from .._result.write import write_record
+from .attributes import OUTDATED, Mask, Stored
 
 if TYPE_CHECKING:
     from astropy.table import Table
     from lightkurve import LightCurve
     from matplotlib.figure import Figure
 
-T = TypeVar("T")
-_OUTDATED = "masks or parameters were changed after the flux was computed, which does not show them. Call compute()"
-_EDITABLE = ("badmask", "nanmask", "outmask", "transitmask", "lam", "kernel_params", "breakpoints")
-
-
-class _Stored(Generic[T]):
-    """An attribute that lives in the star's record."""
-
-    def __init__(self, doc: str, *, settable: bool = False) -> None:
-        self.__doc__ = doc
-        self._settable = settable
-
-    def __set_name__(self, owner: type, name: str) -> None:
-        self._name = name
-
-    def __get__(self, star: "Everest | None", owner: type) -> T:
-        return self if star is None else getattr(star._record, self._name)  # type: ignore[return-value]
-
-    def __set__(self, star: "Everest", value: T) -> None:
-        if not self._settable:
-            raise AttributeError(f"{self._name} is a result and cannot be set")
-        setattr(star._record, self._name, value)
-        star._note([_OUTDATED])
-
-
-class _Mask(_Stored[Ints]):
-    """Row numbers, which may also be given as True or False for each row."""
-
-    def __init__(self, doc: str) -> None:
-        super().__init__(doc, settable=True)
-
-    def __set__(self, star: "Everest", value: ArrayLike) -> None:
-        rows = np.asarray(value)
-        if rows.dtype == bool and rows.shape == star.time.shape:
-            rows = np.flatnonzero(rows)
-        if rows.ndim != 1 or (rows.size and rows.dtype.kind not in "iuf"):
-            raise InputError(f"{self._name} must hold row numbers, or True or False for each of {len(star.time)} rows")
-        super().__set__(star, rows.astype(int))
-        if self._name == "transitmask":
-            masked = np.isin(np.arange(len(star.time)), rows)
-            star._record.planets = [planet for planet in star.planets if masked[planet.covers(star.time)].all()]
+_MASKS = ("badmask", "nanmask", "outmask", "transitmask")
+_EDITABLE = (*_MASKS, "lam", "kernel_params", "breakpoints")
 
 
 class Everest:
@@ -78,31 +43,34 @@ class Everest:
     `detrend` returns one. `Everest(path)` opens a file that `write` or the original EVEREST 2.0 wrote.
     `Everest(epic_number, campaign=...)` downloads the published one.
     Fluxes are in e-/s, times in days and CDPP in ppm. The masks are arrays of row numbers; they, `lam`,
-    `kernel_params` and `breakpoints` may be changed, and take effect at `compute`.
+    `kernel_params` and `breakpoints` may be changed, and take effect at `compute`. Every other array
+    or list is a copy, which is the caller's to change.
     """
 
-    flux = _Stored[Floats]("The de-trended flux. NaN at `nanmask`, and finite everywhere else.")
-    fcor = _Stored[Floats]("`flux` corrected by `cbv_num` co-trending basis vectors; equal to it without any.")
-    cbv = _Stored[Floats | None]("(rows, 5) The campaign's co-trending basis vectors, or None.")
-    badmask = _Mask("Rows that the mission flagged.")
-    nanmask = _Mask("Rows without data.")
-    outmask = _Mask("Rows clipped as outliers. Flares and eclipses are among them.")
-    transitmask = _Mask("Rows masked as transits.")
-    cdpp = _Stored[float]("The paper's proxy 6-hour precision of `flux`.")
-    cdppr = _Stored[float]("The same of `fraw`.")
-    cdppv = _Stored[float]("The scatter of held-out data in cross-validation, scaled to 6 hours.")
-    depth_kept = _Stored[float]("The fraction of a shallow 3-hour transit that survives if it is not masked.")
-    lam = _Stored[Floats]("(segments, orders) The prior variance of the PLD weights.", settable=True)
-    kernel_params = _Stored[Floats]("The GP's white noise, amplitude and timescale.", settable=True)
-    breakpoints = _Stored[Ints]("The last row of each segment.", settable=True)
-    model = _Stored[str]("The model that was really used.")
-    neighbors = _Stored[list[int]]("The catalogue numbers of the neighbours used; 0 where a star has none.")
-    planets = _Stored[list[Planet]]("The (t0, period, duration) of each masked planet.")
-    transits = _Stored[list[FittedTransit]]("The results of `fit_transit`.")
-    warnings = _Stored[list[str]]("Every doubt about this light curve.")
+    flux = Stored[Floats]("The de-trended flux. NaN at `nanmask`, and finite everywhere else.")
+    fcor = Stored[Floats]("`flux` corrected by `cbv_num` co-trending basis vectors; equal to it without any.")
+    cbv = Stored[Floats | None]("(rows, 5) The campaign's co-trending basis vectors, or None.")
+    badmask = Mask("Rows that the mission flagged.")
+    nanmask = Mask("Rows without data.")
+    outmask = Mask("Rows clipped as outliers. Flares and eclipses are among them.")
+    transitmask = Mask("Rows masked as transits.")
+    cdpp = Stored[float]("The paper's proxy 6-hour precision of `flux`.")
+    cdppr = Stored[float]("The same of `fraw`.")
+    cdppv = Stored[float]("The held-out scatter about the GP that λ was judged by. Not comparable with `cdpp`.")
+    depth_kept = Stored[float]("The fraction of a shallow 3-hour transit that survives if it is not masked.")
+    lam = Stored[Floats]("(segments, orders) The prior variance of the PLD weights.", settable=True)
+    kernel_params = Stored[Floats]("The GP's white noise, amplitude and timescale.", settable=True)
+    breakpoints = Stored[Ints]("The last row of each segment.", settable=True)
+    model = Stored[str]("The model that was really used.")
+    neighbors = Stored[list[int]]("The catalogue numbers of the neighbours used; 0 where a star has none.")
+    planets = Stored[list[Planet]]("The (t0, period, duration) of each masked planet.")
+    transits = Stored[list[FittedTransit]]("The results of `fit_transit`.")
+    warnings = Stored[list[str]]("Every doubt about this light curve.")
 
     _record: Record
     _threads: int
+    _segments: Ints  # the breakpoints behind `flux`
+    _trend: tuple[object, Floats] | None = None  # what the star's variability was last found from, and that
 
     def __init__(self, source: PathLike | int, *, campaign: int | None = None) -> None:
         if epic_number(source) is not None:
@@ -115,6 +83,11 @@ class Everest:
             raise InputError(f"source is {source!r}, but must be an EVEREST light curve file or an EPIC number")
         self._adopt(open_record(as_path(source)), thread_count(None))
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        if "_segments" not in state:  # pickled by release 0.1.2
+            self._segments = np.array(parse_breakpoints(self._record.breakpoints) or (), int)
+
     def __repr__(self) -> str:
         return f"<Everest {self._record.photometry.target.name}: {self.model}, CDPP {self.cdpp:.1f} ppm>"
 
@@ -126,12 +99,12 @@ class Everest:
     @property
     def time(self) -> Floats:
         """BJD - 2454833, or BJD - 2457000 for TESS. Missing times are interpolated, and in `nanmask`."""
-        return self._record.photometry.time
+        return self._record.photometry.time.copy()
 
     @property
     def cadn(self) -> Ints:
         """The mission's cadence numbers."""
-        return self._record.photometry.cadn
+        return self._record.photometry.cadn.copy()
 
     @property
     def fraw(self) -> Floats:
@@ -142,7 +115,7 @@ class Everest:
     @property
     def fraw_err(self) -> Floats:
         """The error of `fraw`."""
-        return self._record.photometry.flux_err
+        return self._record.photometry.flux_err.copy()
 
     @property
     def flux_err(self) -> Floats:
@@ -152,7 +125,7 @@ class Everest:
     @property
     def good(self) -> Bools:
         """True at the rows to do science with. Transits, eclipses and flares are among them, clipped or not."""
-        return good_rows(self._record)
+        return good_rows(self._checked())
 
     @property
     def flat(self) -> Floats:
@@ -160,17 +133,21 @@ class Everest:
 
         A transit too shallow to be seen singly loses a little depth unless it is masked or fitted.
         """
-        return self._record.flux / variability(self._record)
+        record = self._checked()
+        inputs = (record.flux.tobytes(), self._settings(), list(record.transits))
+        if self._trend is None or self._trend[0] != inputs:  # or `star.flat[i]` in a loop would take minutes
+            self._trend = (inputs, variability(record))
+        return record.flux / self._trend[1]
 
     @property
     def quality(self) -> Ints:
         """The mission's flags, with bits 23 (bad), 24 (no data), 25 (outlier) and 27 (transit)."""
-        return full_quality(self._record)
+        return full_quality(self._checked())
 
     @property
     def aperture(self) -> Bools:
         """(rows, columns) The pixels of the stamp that are summed."""
-        return self._record.photometry.stamp.aperture
+        return self._record.photometry.stamp.aperture.copy()
 
     @property
     def saturated(self) -> bool:
@@ -190,7 +167,7 @@ class Everest:
     @cbv_num.setter
     def cbv_num(self, count: int) -> None:
         self._record.cbv_num = integer("cbv_num", count, 0, MOST_CBVS)
-        self._record.fcor = corrected_flux(self._record)
+        self._record.fcor = corrected_flux(replace(self._checked(), breakpoints=self._segments))
 
     def mask_planet(self, t0: float, period: float, duration: float) -> None:
         """Leave a planet's transits out of the fit, so that they keep their depth. Then call `compute`.
@@ -201,8 +178,13 @@ class Everest:
         with naming(record.photometry.label), taking_notes() as notes:
             planet = place(check_ephemeris(t0, period, duration), record.photometry.target.mission, self.time)
             masked = planet.covers(self.time)
-            masked[self.transitmask] = True
+            masked[self._checked().transitmask] = True
             check_room(record.photometry.usable, masked)
+            if record.periodic and masked.sum() > len(np.unique(self.transitmask)):
+                note(
+                    "jPLD's model of the periodic star was fitted before this planet was masked. It may hold part of "
+                    "the transits, which `flat` then lacks. Give the planet to detrend as planets=, or fit_transit"
+                )
         if not np.array_equal(self.transitmask, np.flatnonzero(masked)):
             self.transitmask = masked
         if planet not in record.planets:
@@ -212,7 +194,9 @@ class Everest:
     def compute(self) -> None:
         """Solve for the model again, with the stored hyperparameters and the present masks."""
         with naming(self._record.photometry.label), taking_notes() as notes:
-            recompute(self._record, self._threads)
+            record = self._consistent()
+            recompute(record, self._threads)
+        self._record = record
         warn(self._computed(notes), self._record.photometry.label)
 
     def fit_transit(
@@ -227,9 +211,10 @@ class Everest:
         """Solve for a transit's depth together with the PLD weights, and update `flux`.
 
         The transit stays in `flux` at its full depth, and later calls of `compute` fit it again. It takes
-        the place of an earlier fit of the same transits, as when the ephemeris is refined.
+        the place of an earlier fit of the same transits, as when the ephemeris is refined. If jPLD
+        found a `period`, its whole fit is first repeated with the transits masked, which renews `lam` and the GP.
         `duration` runs from first to fourth contact; `limb_darkening` is quadratic. The result has
-        `depth`, at mid-transit as a fraction of the median flux, and `depth_err`.
+        `depth`, at mid-transit as a fraction of the star's light at the time, and `depth_err`.
         """
         star = self._record.photometry
         with naming(star.label), taking_notes() as notes:
@@ -245,12 +230,7 @@ class Everest:
                         f"the fit with period {planet.period:g} days replaces that with {old.planet.period:g}, "
                         "since their transits mostly coincide"
                     )
-            trial = replace(self._record, transits=[*others, transit])  # an error leaves this star as it was
-            for _ in range(6):  # the depth sets the planet's size, and so the shape
-                before = trial.transits[-1].depth
-                recompute(trial, self._threads)
-                if abs(trial.transits[-1].depth - before) < 1e-4 * trial.transits[-1].depth_err:
-                    break
+            trial = with_transit(self._consistent(), others, transit, self._threads)  # an error changes nothing
         self._record = trial
         warn(self._computed(list(dict.fromkeys(notes))), star.label)
         return trial.transits[-1]
@@ -262,37 +242,25 @@ class Everest:
         An earlier result at `path` is replaced, but never an input of this star or other FITS data.
         """
         if self._record.computed_from not in (None, self._settings()):
-            self._note([_OUTDATED])
-        (write_table if text_format(as_path(path)) else write_record)(self._record, as_path(path))
-        warn([_OUTDATED] if _OUTDATED in self.warnings else [], self._record.photometry.label)
+            self._note([OUTDATED])
+        if text_format(as_path(path)):
+            write_table(self._checked(), as_path(path))
+        else:
+            write_record(self._consistent(), as_path(path))
+        warn([OUTDATED] if OUTDATED in self.warnings else [], self._record.photometry.label)
         return as_path(path)
 
     def to_table(self) -> "Table":
         """An astropy table of every row: time, flux, flux_err, flat, flat_err, good, fcor, fraw, cadn and quality."""
-        return make_table(self._record)
+        return make_table(self._checked())
 
-    def to_lightkurve(self) -> "LightCurve":
-        """A lightkurve light curve of every row, with `fraw` and `fcor` as further columns."""
-        lightkurve = import_extra("lightkurve", "lightkurve")
-        from astropy.time import Time
-        from astropy.units import Unit
+    def to_lightkurve(self, *, good: bool = False) -> "LightCurve":
+        """A lightkurve light curve, with `fraw`, `fcor`, the centroids, `good` and `flags` as further columns.
 
-        target, unit = self._record.photometry.target, Unit("electron / s")
-        meta = {
-            "MISSION": target.mission.name,
-            "TARGETID": target.id,
-            "LABEL": target.name,
-            "AUTHOR": "EVEREST",
-        }
-        curve = lightkurve.LightCurve(
-            time=Time(self.time, format=target.mission.time_format, scale="tdb"),
-            flux=self.flux * unit,
-            flux_err=self.fraw_err * unit,
-            meta=meta | {target.mission.season_key: target.season},
-        )
-        curve["quality"], curve["cadenceno"] = self.quality, self.cadn
-        curve["fraw"], curve["fcor"] = self.fraw * unit, self.fcor * unit
-        return curve
+        With `good=True` it has the good rows only, and its `quality` is 0, so that no cut on it loses a transit.
+        Otherwise it has every row, and `quality` marks transits and outliers too. `flags` always does.
+        """
+        return make_curve(self._checked(), good)
 
     def plot(self, path: PathLike | None = None) -> "Figure":
         """The raw and de-trended light curves, with masked points marked.
@@ -313,26 +281,39 @@ class Everest:
         """The flux folded on an ephemeris in days: by default, that of each masked or fitted planet."""
         from .._plots import folded
 
-        return folded(self._record, t0, period, duration, path)
+        with taking_notes() as notes:
+            figure = folded(self._record, t0, period, duration, path)
+        warn(notes, self._record.photometry.label)
+        return figure
 
     def dvs(self, path: PathLike) -> Path:
         """Write the data validation summary, a PDF that shows how the fit came about."""
         from .._plots import write_dvs
 
-        write_dvs(self._record, as_path(path))
+        write_dvs(self._consistent(), as_path(path))
         return as_path(path)
 
     def _adopt(self, record: Record, threads: int) -> None:
         self._record, self._threads = record, threads
-        self._record.computed_from = self._settings()
+        self._record.computed_from, self._segments = self._settings(), record.breakpoints.copy()
+
+    def _checked(self) -> Record:
+        """The record, if its masks can be used."""
+        for name in _MASKS:
+            check_rows(name, getattr(self._record, name), len(self._record.flux))
+        return self._record
+
+    def _consistent(self) -> Record:
+        """A copy of the record in which everything agrees with the present breakpoints."""
+        return with_segments(self._checked(), parse_breakpoints(self._record.breakpoints) or (), self._segments)
 
     def _settings(self) -> list[str]:
         """A copy of what the user may edit. No setter sees `star.lam[0] *= 10`."""
         return [repr(np.asarray(getattr(self._record, name)).tolist()) for name in _EDITABLE]
 
     def _computed(self, notes: list[str]) -> list[str]:
-        self._record.computed_from = self._settings()
-        self._record.warnings = [text for text in self.warnings if text != _OUTDATED]
+        self._adopt(self._record, self._threads)
+        self._record.warnings = [text for text in self.warnings if text != OUTDATED]
         return self._note(notes)
 
     def _note(self, notes: list[str]) -> list[str]:

@@ -86,11 +86,11 @@ def inject(
     with tqdm(total=each * len(sources), unit="run", disable=None if progress is None else not progress) as bar:
         for number, source in enumerate(sources):
             try:
-                clean = _clean_fit(source, mask, wanted, known, settings)
+                clean, stored = _clean_fit(source, mask, wanted, known, settings)
                 star, found = clean.photometry, []
                 warn(clean.warnings, star.label)
                 with naming(star.label):
-                    for run in runs(clean, plan, settings, abs(star.target.id or number)):
+                    for run in runs(clean, stored, plan, settings, abs(star.target.id or number)):
                         found.append((number, star.target.name, *run, 1 + run.recovered - run.control))
                         bar.update()
                 rows += found
@@ -132,10 +132,10 @@ def _positive_days(name: str, value: Any) -> float:
 
 def _clean_fit(
     source: PixelSource, aperture: ApertureChoice, wanted: NeighborChoice, planets: Sequence[Planet], settings: Settings
-) -> Record:
-    """The star without planted transits. Its pixels and neighbours then serve every run."""
+) -> tuple[Record, Record | None]:
+    """The star without planted transits, whose pixels and neighbours serve every run; and its earlier result."""
     star, stored = load(source, aperture, settings.quality_bitmask)
     if star.path and wanted.files:
         others = tuple(path for path in wanted.files if path.resolve() != star.path.resolve())
         wanted = NeighborChoice(len(others), files=others)
-    return fit(star, gather(star, stored, wanted, settings), planets, settings)
+    return fit(star, gather(star, stored, wanted, settings), planets, settings, stored=stored), stored

@@ -69,7 +69,7 @@ def _draw(clean: Record, sound: Bools, plan: Plan, random: np.random.Generator) 
     )
 
 
-def runs(clean: Record, plan: Plan, settings: Settings, key: int) -> Iterator[Run]:
+def runs(clean: Record, stored: Record | None, plan: Plan, settings: Settings, key: int) -> Iterator[Run]:
     """Two runs for each depth and trial. `clean` is the star's fit without them, and `key` its random stream."""
     star = clean.photometry
     time, exposure = star.time, star.step
@@ -91,6 +91,7 @@ def runs(clean: Record, plan: Plan, settings: Settings, key: int) -> Iterator[Ru
             recompute(hidden, settings.threads)
             for masked, control in ((False, clean), (True, hidden)):
                 planets = [*clean.planets, mask] if masked else clean.planets
-                result = fit(planted, Regressors(clean.neighbor_vectors, clean.neighbors), planets, settings)
+                neighbors = Regressors(clean.neighbor_vectors, clean.neighbors)
+                result = fit(planted, neighbors, planets, settings, stored=stored)
                 found = [recover(time, flux, planet, shape, sound) for flux in (result.flux, control.flux * factor)]
                 yield Run(depth, masked, *planet, transits, found[0] / depth, found[1] / depth)

@@ -16,7 +16,7 @@ _MOST_PIXELS, _MOST_GUIDES, _MOST_WINDOWS = 30, 12, 800
 
 def doubts(record: Record) -> list[str]:
     score = _departures(record)
-    found = (_few_cadences(record), _flagged_signal(record, score), _crowding(record, score))
+    found = (_few_cadences(record), _one_pixel(record), _flagged_signal(record, score), _crowding(record, score))
     return [note for note in found if note]
 
 
@@ -25,6 +25,16 @@ def _few_cadences(record: Record) -> str | None:
     if usable >= 300:
         return None
     return f"only {usable} cadences are usable, so the cross-validation is weak and the CDPP rough"
+
+
+def _one_pixel(record: Record) -> str | None:
+    if record.photometry.pixels.shape[1] > 1:
+        return None
+    outcome = "only the neighbours correct it" if record.neighbor_vectors.size else "the flux is left as it was"
+    return (
+        f"the aperture has one pixel, whose share of the light is always 1 and shows no motion, so {outcome}. "
+        "Use a larger aperture"
+    )
 
 
 def _departures(record: Record) -> Floats:

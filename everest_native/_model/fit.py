@@ -16,11 +16,13 @@ from .._io.header import number
 from .._pixels.photometry import Photometry
 from .._planets.ephemeris import Planet, check_room, in_transit, place
 from .._result.fcor import corrected_flux
-from .._result.record import JointFit, Record
+from .._result.record import JointFit, Record, usual_padding
 from .doubts import doubts
+from .inherited import inherit
 from .neighbors import Regressors
 from .options import Settings, parse_breakpoints
 from .periodicity import Tone, stellar_period
+from .strays import strays
 
 _BAD, _MISSING, _OUTLIER, _TRANSIT = 1, 2, 4, 8  # everest::Flag
 _MASKS = {"badmask": _BAD, "nanmask": _MISSING, "outmask": _OUTLIER, "transitmask": _TRANSIT}
@@ -115,19 +117,34 @@ def _with_stellar_terms(
     return search({"stellar_basis": terms.basis, "stellar_groups": terms.groups}), terms.period
 
 
-def fit(star: Photometry, neighbors: Regressors, planets: Sequence[Planet], settings: Settings) -> Record:
-    """The whole method, on a star whose neighbours are chosen. The record has every doubt on the way to it."""
+def fit(
+    star: Photometry,
+    neighbors: Regressors,
+    planets: Sequence[Planet],
+    settings: Settings,
+    *,
+    stored: Record | None = None,
+    masked: Bools | bool = False,
+) -> Record:
+    """The whole method, on a star whose neighbours are chosen. The record has every doubt on the way to it.
+
+    `stored` is the earlier result that the star was read from. `masked` (n) are transits without an ephemeris.
+    """
     star = replace(star, notes=[*star.notes, *neighbors.gaps])  # these hold for as long as the vectors are reused
     with naming(star.label), taking_notes() as notes:
-        record = _fit(star, neighbors, [place(planet, star.target.mission, star.time) for planet in planets], settings)
+        known = [place(planet, star.target.mission, star.time) for planet in planets]
+        earlier, rows = inherit(stored, known)
+        record = _fit(star, neighbors, earlier + known, rows | masked, settings)
     record.warnings = [*star.notes, *neighbors.notes, *notes, *doubts(record)]
     record.inputs = [path.resolve() for path in filter(None, [star.path, *neighbors.paths])]
     return record
 
 
-def _fit(star: Photometry, neighbors: Regressors, known: list[Planet], settings: Settings) -> Record:
+def _fit(
+    star: Photometry, neighbors: Regressors, known: list[Planet], masked: Bools | bool, settings: Settings
+) -> Record:
     neighbor_vectors = neighbors.vectors
-    transits: Bools = in_transit(known, star.time)
+    transits: Bools = in_transit(known, star.time) | masked
     check_room(star.usable, transits)
     flags = _BAD * star.bad + _MISSING * star.missing + _TRANSIT * transits
     breakpoints = _breakpoints(star, settings.breakpoints)
@@ -190,24 +207,17 @@ def recompute(record: Record, threads: int) -> None:
     count = len(star.time)
     flags = np.zeros(count, np.uint8)
     for name, bit in _MASKS.items():
-        try:
-            flags[getattr(record, name)] |= bit
-        except IndexError:
-            raise InputError(f"{name} must hold row numbers from 0 to {count - 1}") from None
+        flags[getattr(record, name)] |= bit
     stored = flags.copy()
 
     shapes = np.zeros((count, len(record.transits)))
     for column, transit in enumerate(record.transits):
         shapes[:, column] = transit.shape(star.time)
     # A fitted transit's cadences are the data for its depth, even if they were masked or clipped as dips.
-    fitted = shapes.any(axis=1)
-    flags[fitted] &= 0xFF ^ _TRANSIT
-    flags[fitted & (record.flux < np.nanmedian(record.flux))] &= 0xFF ^ _OUTLIER
+    flags[shapes.any(axis=1) & ~strays(record, shapes)] &= 0xFF ^ (_TRANSIT | _OUTLIER)
     check_room(flags & (_BAD | _MISSING) == 0, flags > 0)
 
     lam, kernel = np.asarray(record.lam, float), np.asarray(record.kernel_params, float)
-    if lam.ndim != 2 or kernel.shape != (3,):
-        raise InputError("lam must have shape (segments, orders), and kernel_params three values")
     hyperparameters = {
         "breakpoints": list(parse_breakpoints(record.breakpoints) or ()),
         "pld_order": lam.shape[1],
@@ -227,6 +237,12 @@ def recompute(record: Record, threads: int) -> None:
     _take_model(record, result)
     depths = zip(record.transits, result["transit_depth"], result["transit_depth_err"], strict=True)
     record.transits = [replace(transit, depth=float(d), depth_err=float(e)) for transit, d, e in depths]
+    if record.padding is not None and len(lam) > 1:
+        note(
+            f"the stored flux was fitted with {record.padding} cadences beyond each break (BPAD), and this one with "
+            f"{usual_padding(star)}. They differ, most of all near the breakpoints"
+        )
+    record.padding = None
     if result["rounding_limited"]:
         note(
             f"the stored λ reaches {lam.max():.1e}, where double precision fails, so the flux depends on rounding "

@@ -10,11 +10,17 @@ import numpy as np
 from .._base.convert import as_days
 from .._base.errors import InputError
 from .._base.limits import FEWEST_CADENCES
-from .._base.missions import Mission
+from .._base.missions import MISSIONS, Mission
 from .._base.notes import note
 from .._base.timeline import FULL_JULIAN_DATE, cadence_length
 from .._base.types import Bools, Floats
 from .shape import transit_shape
+
+# Days in each mission's own system within which its catalogues' epochs lie: Kepler's quarters 0 to 17, and TESS from
+# sector 1 on. K2 has none, since its dates are also those of TESS, which came back to its fields.
+_EPOCHS = {"Kepler": (120.0, 1592.0), "TESS": (1325.0, math.inf)}
+_NEAR = 30.0  # days by which a file may be trimmed, so that an epoch from its own season lies outside it
+_EARLIEST_DATE = 50.0  # Kepler's first data in BJD - 2454900. A smaller "period" cannot be a date
 
 
 class Planet(NamedTuple):
@@ -46,14 +52,14 @@ class FittedTransit:
     planet: Planet
     impact: float
     limb_darkening: tuple[float, float]
-    depth: float  # at mid-transit, as a fraction of the median flux
+    depth: float  # at mid-transit, as a fraction of the star's light at the time
     depth_err: float = math.nan
 
     def shape(self, time: Floats) -> Floats:
         return transit_shape(
             time,
             *self.planet,
-            depth=float(np.clip(self.depth, 1e-6, 0.5)),  # sets the planet's size, and so the ingress
+            depth=float(np.clip(self.depth, 1e-6, 0.99)),  # sets the planet's size, and so the ingress
             impact=self.impact,
             limb_darkening=self.limb_darkening,
             exposure=cadence_length(time),
@@ -77,15 +83,34 @@ def check_ephemeris(t0: Any, period: Any, duration: Any) -> Planet:
     return planet
 
 
+def place_epoch(planet: Planet, mission: Mission, time: Floats) -> Planet:
+    """The planet in a light curve's time system, with a note if its t0 seems to be something else."""
+    t0, period, _ = planet
+    if t0 > FULL_JULIAN_DATE:
+        return planet._replace(t0=t0 - mission.time_offset)
+    first, last = _EPOCHS.get(mission.name, (math.inf, -math.inf))
+    usual = first <= t0 <= last
+    away = max(time[0] - t0, t0 - time[-1])
+    system = f"the data, which are in BJD - {mission.time_offset:.0f}"
+    shifts = {other.time_offset - mission.time_offset for other in MISSIONS.values()} - {0.0}
+    if away > 0 and not usual and 0 < t0 < period and period > _EARLIEST_DATE:
+        note(
+            f"the planet's t0, {t0:g}, looks like a period, and its period, {period:.10g}, like a date. The order is "
+            "(t0, period, duration), not period first as in lightkurve. If it is meant so, give t0 as a full BJD"
+        )
+    elif abs(t0 - time[0]) > 4000:  # BJD - 2450000, common in papers, is 4,833 or 7,000 days off
+        note(f"the planet's t0, {t0:g}, is over ten years from {system}. If it has another offset, give a full BJD")
+    elif away > period + _NEAR and (not usual or any(time[0] <= t0 + shift <= time[-1] for shift in shifts)):
+        note(
+            f"the planet's t0, {t0:g}, is {away:.0f} days from {system}, and may be in another mission's system "
+            "(BTJD is BJD - 2457000, and BKJD is BJD - 2454833). A full BJD leaves no doubt"
+        )
+    return planet
+
+
 def place(planet: Planet, mission: Mission, time: Floats) -> Planet:
     """The planet in a light curve's time system, with notes on what speaks against its ephemeris."""
-    if planet.t0 > FULL_JULIAN_DATE:
-        planet = planet._replace(t0=planet.t0 - mission.time_offset)
-    elif abs(planet.t0 - time[0]) > 4000:  # BJD - 2450000, common in papers, is 4,833 or 7,000 days off
-        note(
-            f"the planet's t0, {planet.t0:g}, is over ten years from the data, which are in BJD - "
-            f"{mission.time_offset:.0f}. If it has another offset, give a full BJD"
-        )
+    planet = place_epoch(planet, mission, time)
     # A central transit of the Sun lasts 0.076 d (P / 1 d)^(1/3); few stars give over four times that.
     if planet.duration > min(max(0.3 * planet.period ** (1 / 3), 0.4), 0.99):
         note(

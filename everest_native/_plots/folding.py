@@ -7,10 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._base.errors import InputError, naming
-from .._base.notes import taking_notes
 from .._base.timeline import cadence_length
 from .._base.types import PathLike
-from .._planets.ephemeris import FittedTransit, Planet, check_ephemeris, place
+from .._planets.ephemeris import FittedTransit, Planet, check_ephemeris, place_epoch
 from .._planets.flatten import flatten, reach
 from .._result.record import Record
 from .curves import binned, draw_points, heading, sort_cadences
@@ -39,8 +38,9 @@ def _asked_folds(record: Record, t0: Any, period: Any, duration: Any) -> list[Fo
     whole_orbit = duration is None
     if whole_orbit:
         duration = check_ephemeris(t0, period, 1e-300).period / 2
-    with taking_notes():
-        planet = place(check_ephemeris(t0, period, duration), record.photometry.target.mission, record.photometry.time)
+    planet = place_epoch(
+        check_ephemeris(t0, period, duration), record.photometry.target.mission, record.photometry.time
+    )
     fit = next((transit for transit in record.transits if transit.planet == planet), None)
     return [Fold(planet, fit, whole_orbit)]
 

@@ -20,7 +20,7 @@ from .._io.target import Target
 from .._pixels.aperture import catalogue_contamination
 from .._pixels.photometry import BAD_BIT, MISSION_BITS, NAN_BIT, OUTLIER_BIT, TRANSIT_BIT, Photometry, Source, Stamp
 from .._planets.ephemeris import FittedTransit, Planet
-from .record import MOST_CBVS, JointFit, Record
+from .record import MOST_CBVS, JointFit, Record, usual_padding
 
 FORMAT_KEY = "NATIVFMT"
 FORMAT_VERSION = 1
@@ -90,8 +90,10 @@ def read_record(reader: Reader, primary: Header) -> Record:
         fcor=arrays.get("FCOR", arrays["FLUX"]).astype(float),
         cbv=_cbvs(arrays),
         warnings=notes,
-        **_hyperparameters(header, count, arrays),
+        **_hyperparameters(primary, header, count, arrays),
     )
+    if (padding := whole(header, "BPAD")) != usual_padding(star):
+        record.padding = padding
     _read_figures(record, header, curves)
     return record
 
@@ -118,11 +120,13 @@ def _texts(header: Header, prefix: str) -> list[str]:
         raise InputError(f"a {prefix} keyword is unreadable, {_DAMAGED}") from None
 
 
-def _hyperparameters(header: Header, count: int, arrays: Columns) -> dict[str, Any]:
+def _hyperparameters(primary: Header, header: Header, count: int, arrays: Columns) -> dict[str, Any]:
     # The original's short cadence files may end with a breakpoint beyond the last row.
     breakpoints = np.array([min(int(row), count - 1) for (row,) in _numbers(header, "BRKPT", "")])
     orders = [f"{order:02d}" for order in range(1, min(whole(header, "PLDORDER") or 3, 99) + 1)]
     lam = np.array(list(_numbers(header, "LAMB", *orders)))
+    if len(lam) == len(breakpoints) + 1 and count - 1 not in breakpoints and FORMAT_KEY in primary:
+        breakpoints = np.r_[breakpoints, count - 1].astype(int)  # release 0.1.2 wrote them as the user had set them
     kernel = np.array([number(header, key) for key in ("GPWHITE", "GPRED", "GPTAU")], dtype=float)
     if not len(breakpoints) or len(lam) != len(breakpoints) or np.isnan(lam).any():
         raise InputError(f"the BRKPT and LAMB keywords do not agree, {_DAMAGED}")

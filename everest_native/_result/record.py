@@ -54,6 +54,7 @@ class Record:
     cbv_breakpoints: Ints | None = None  # the last row of each of the CBVs' segments; None: the star's own
     cbv_num: int = 1
     scale_in_dips: bool = False
+    padding: int | None = None  # cadences fitted beyond each break, if a file's flux had other than the usual
     joint: JointFit | None = None
     planets: list[Planet] = field(default_factory=list)
     transits: list[FittedTransit] = field(default_factory=list)
@@ -70,6 +71,16 @@ class Record:
     warnings: list[str] = field(default_factory=list)
     inputs: list[Path] = field(default_factory=list)  # the files read, which write() must spare; not stored
     computed_from: list[str] | None = None  # the masks and hyperparameters behind `flux`, as text; not stored
+
+    @property
+    def periodic(self) -> bool:
+        """Whether jPLD has a model of the star's periodic terms."""
+        return self.joint is not None and self.joint.stellar_model.size > 0
+
+
+def usual_padding(star: Photometry) -> int:
+    """The cadences that the core fits beyond each break: kPadding and kShortCadencePadding."""
+    return 300 if star.bin > 1 else 100
 
 
 def full_quality(record: Record) -> Ints:

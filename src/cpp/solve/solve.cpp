@@ -57,8 +57,8 @@ struct SegmentFit {
 
 // Fits the columns of `data` (n, m): the flux first, then the transits, then the probes.
 SegmentFit fit_segment(const Problem& problem, const Result& result, Index s,
-                       const Segment& segment, const Matrix& data, Piece& piece, Cache* cache,
-                       Workers& workers) {
+                       const Segment& segment, const Matrix& data, const Vector& data_variance,
+                       Piece& piece, Cache* cache, Workers& workers) {
   const InStage stage(kSolve);
   const Hyperparameters& hyper = result.hyperparameters;
   const Rows cadences = segment.select(unflagged(result.flags));
@@ -66,7 +66,7 @@ SegmentFit fit_segment(const Problem& problem, const Result& result, Index s,
                 unmasked_positions(piece.rows, result.flags), take_rows(data, piece.rows),
                 1 + problem.transit_shapes.cols()};
   system.data.col(0).array() -= median(take_rows(data.col(0), cadences));
-  const Matern noise = problem.noise(cadences, hyper.kernel);
+  const Matern noise(take(problem.time, cadences), take(data_variance, cadences), hyper.kernel);
 
   const std::uint64_t fingerprint = cache ? system.regressors.fingerprint(system.priors) : 0;
   std::optional<Factor> kept = cache ? cache->take(s, fingerprint) : std::nullopt;
@@ -103,29 +103,109 @@ SegmentFit fit_segment(const Problem& problem, const Result& result, Index s,
 
 // The systematics scale with the star's light, but an additive model is fitted at its usual level.
 // In a deep eclipse it is too large, and the noise of the fractional fluxes makes it larger still.
-void dim_in_dips(const Problem& problem, const Flags& flags, Vector& model) {
+// `light` (n) is what the fitted transits leave.
+void dim_in_dips(const Problem& problem, const Result& result, const Vector& light, Vector& model) {
   for (Index i = 0; i < model.size(); ++i) {
     const double ratio = problem.flux[i] / problem.level;
+    const bool dip = result.hyperparameters.scale_in_dips && result.flags[i] && ratio < 0.75;
     // The ratio itself up to a half, then rising to 1 at three quarters.
-    if (flags[i] && ratio < 0.75) model[i] *= std::max({0.0, ratio, 2 * ratio - 0.5});
+    model[i] *= dip ? std::min(light[i], std::max({0.0, ratio, 2 * ratio - 0.5})) : light[i];
   }
 }
 
-// Generalised least squares for the depths, which all segments share.
-Vector fit_depths(const Matrix& information, double noise_ratio, Result& result) {
-  const Index m = information.rows() - 1;
-  const Matrix block = information.bottomRightCorner(m, m);
-  Matrix normal = (block + block.transpose()) / 2, covariance = Matrix::Identity(m, m);
-  require(cholesky(normal) &&
-              (normal.diagonal().array().square() > 1e-9 * block.diagonal().array()).all(),
-          "a fitted transit has no unmasked cadence, or two of them coincide");
-  solve_cholesky(normal, covariance);
-  const Vector depths = product(covariance, information.col(0).tail(m));
-  const Vector errors = (noise_ratio * covariance.diagonal()).cwiseSqrt();
-  result.transit_depth.assign(depths.begin(), depths.end());
-  result.transit_depth_err.assign(errors.begin(), errors.end());
-  return depths;
-}
+// Transits multiply the star's light and its systematics, by 1 - shapes * depths. That is linear in
+// the depths neither for the flux nor for its logarithm, so they are found by Gauss-Newton steps.
+class Depths {
+ public:
+  Depths(const Problem& problem, const Rows& quiet)
+      : problem_(problem),
+        quiet_(quiet),
+        depths_(Vector::Zero(problem.transit_shapes.cols())),
+        baseline_(Vector::Constant(problem.size(), problem.level)) {}
+
+  // (n) The fraction of the light that the transits leave, kept large enough to divide by.
+  Vector light() const { return (1 - lost().array()).max(kLeastLight); }
+
+  // Fills the leading columns of `data`: the data without the present transits, then what a unit
+  // more of each depth would add to that. Returns the variance (n) of the first.
+  Vector linearise(Matrix& data) const {
+    data.col(0) = problem_.data;
+    if (depths_.size() == 0) return problem_.variance;
+    const Eigen::ArrayXd left = light(), beyond = left - (1 - lost().array());
+    const Eigen::ArrayXd slope = baseline_.array() / left;
+    data.middleCols(1, depths_.size()) = problem_.transit_shapes.array().colwise() * -slope;
+    data.col(0).array() += slope * beyond;  // past the least light, along the tangent
+    if (problem_.log_flux) {
+      data.col(0).array() -= problem_.level * left.log();
+      return problem_.variance;
+    }
+    data.col(0).array() += problem_.flux.array() * (1 / left - 1);
+    return problem_.variance.array() / left.square();
+  }
+
+  // One step (transits) of generalised least squares, whose depths all segments share.
+  Vector step(const Matrix& information, double noise_ratio, Result& result) {
+    const Index m = depths_.size();
+    const Matrix block = information.bottomRightCorner(m, m);
+    Matrix normal = (block + block.transpose()) / 2, covariance = Matrix::Identity(m, m);
+    require(cholesky(normal) &&
+                (normal.diagonal().array().square() > 1e-9 * block.diagonal().array()).all(),
+            "a fitted transit has no unmasked cadence, or two of them coincide");
+    solve_cholesky(normal, covariance);
+    const Vector change = product(covariance, information.col(0).tail(m));
+    const Vector errors = (noise_ratio * covariance.diagonal()).cwiseSqrt();
+    const Vector before = lost(), depths = depths_ + change;
+    result.transit_depth.assign(depths.begin(), depths.end());
+    result.transit_depth_err.assign(errors.begin(), errors.end());
+    if (steps_++ == 0) {
+      settled_ = additive(depths, errors);
+      if (settled_) return change;  // and the light stays 1, as it was in this solve
+      // Not the flux in transit itself: its noise, in the derivative too, would bias a faint star.
+      if (!problem_.log_flux)
+        baseline_ =
+            interpolate(take(problem_.time, quiet_),
+                        running_median(take(problem_.flux, quiet_), kCdppWindow), problem_.time);
+    }
+    depths_ = depths;
+    // What the next step would add is about this one times the change in the light.
+    settled_ = steps_ > 1 && (change.array().abs() < errors.array()).all() &&
+               ((lost() - before).array().abs() < 0.01 * light().array()).all();
+    return change;
+  }
+
+  bool settled() const { return settled_; }
+
+ private:
+  static constexpr double kLeastLight = 0.01;
+
+  // Whether the first step, which subtracts the transits from the median flux, is good enough. It
+  // is off by at most the depth times the flux's rms departure from that median in transit.
+  bool additive(const Vector& depths, const Vector& errors) const {
+    constexpr double kNegligible = 0.2;  // of the error, to which it adds 2 % in quadrature
+    const Eigen::ArrayXd departure = problem_.flux.array() / problem_.level - 1;
+    const Eigen::ArrayXd squares = departure.isFinite().select(departure.square(), 0.0);
+    for (Index t = 0; t < depths.size(); ++t) {
+      const Eigen::ArrayXd weights = problem_.transit_shapes.col(t).array().square();
+      const double rms = std::sqrt((weights * squares).sum() / weights.sum());
+      const double depth = std::abs(depths[t]);
+      if (!(depth * std::max(rms, depth) < kNegligible * errors[t])) return false;
+    }
+    return true;
+  }
+
+  Vector lost() const {
+    Vector sum = Vector::Zero(problem_.size());
+    for (Index t = 0; t < depths_.size(); ++t) sum += depths_[t] * problem_.transit_shapes.col(t);
+    return sum;
+  }
+
+  const Problem& problem_;
+  const Rows& quiet_;  // the fitted rows outside the transits
+  Vector depths_;
+  Vector baseline_;  // (n) the change in the data for a unit fraction of the light
+  int steps_ = 0;
+  bool settled_ = false;
+};
 
 }  // namespace
 
@@ -138,49 +218,50 @@ void solve(const Problem& problem, Result& result, Cache* cache, Workers& worker
   const Rows present =
       rows_where(problem.size(), [&](Index i) { return !std::isnan(problem.flux[i]); });
   const auto segments = lay_out(hyper.breakpoints, good, problem.bin);
+  Flags plain = result.flags;
+  for (Index i = 0; i < problem.size(); ++i)
+    if (!problem.transit_shapes.row(i).isZero(0)) plain[i] |= kTransit;
+  const Rows quiet = length(unflagged(plain)) >= kFewestCadences ? unflagged(plain) : good;
 
-  Matrix data(problem.size(), 1 + transits + kProbes);
-  data.col(0) = problem.data;
-  data.middleCols(1, transits) = -problem.level * problem.transit_shapes;
+  Matrix data(problem.size(), 1 + transits + kProbes), models;
   data.rightCols(kProbes) = transit_probes(problem.time);
   if (length(segments) > kMostSegmentsHeld) cache = nullptr;
-  std::vector<Piece> pieces(segments.size());
-  std::vector<SegmentFit> fits(segments.size());
-  workers.for_each(length(segments), [&](Index s) {
-    pieces[s].rows = segments[s].select(present);
-    fits[s] = fit_segment(problem, result, s, segments[s], data, pieces[s], cache, workers);
-    workers.advance(share / length(segments));
-  });
-  const Matrix models = stitch(segments, pieces, result.flags, hyper.blend_joins);
+  Depths depths(problem, quiet);
+  Vector model;
+  constexpr int kMostSteps =
+      20;  // a shallow transit takes one or two, and a nearly total eclipse ten
+  for (int step = 0; step < kMostSteps && !depths.settled(); ++step) {
+    const Vector variance = depths.linearise(data);
+    std::vector<Piece> pieces(segments.size());
+    std::vector<SegmentFit> fits(segments.size());
+    workers.for_each(length(segments), [&](Index s) {
+      pieces[s].rows = segments[s].select(present);
+      fits[s] =
+          fit_segment(problem, result, s, segments[s], data, variance, pieces[s], cache, workers);
+      if (step == 0) workers.advance(share / length(segments));
+    });
+    models = stitch(segments, pieces, result.flags, hyper.blend_joins);
 
-  Matrix information = Matrix::Zero(1 + transits, 1 + transits);
-  for (const SegmentFit& fit : fits) {
-    information += fit.information;
-    result.rounding_limited |= fit.rounding_limited;
-  }
-  Vector model = models.col(0);
-  if (transits > 0) {
+    Matrix information = Matrix::Zero(1 + transits, 1 + transits);
+    for (const SegmentFit& fit : fits) {
+      information += fit.information;
+      result.rounding_limited |= fit.rounding_limited;
+    }
+    model = models.col(0);
+    if (transits == 0) break;
     // The depths suffer all the white noise that the GP found, whether K has it or not.
     const double white = 1 + hyper.kernel.white * hyper.kernel.white / problem.noise_variance;
     const double noise_ratio = std::max(white / (hyper.noise_scale * hyper.noise_scale), 1.0);
-    model -= product(models.middleCols(1, transits), fit_depths(information, noise_ratio, result));
-    for (Index t = 0; t < transits && hyper.log_flux; ++t) {
-      result.transit_depth[t] = -std::expm1(-result.transit_depth[t]);
-      result.transit_depth_err[t] *= 1 - result.transit_depth[t];
-    }
+    model -= product(models.middleCols(1, transits), depths.step(information, noise_ratio, result));
   }
   model.array() -= median(take(model, present));
-  if (hyper.scale_in_dips && !hyper.log_flux) dim_in_dips(problem, result.flags, model);
+  if (!hyper.log_flux) dim_in_dips(problem, result, depths.light(), model);
   Vector flux = problem.flux - model;
   // Wild pixels at a flagged cadence can give any model, which must not overflow.
   if (hyper.log_flux)
     flux = problem.flux.array() * (-model / problem.level).array().max(-5.0).min(5.0).exp();
   require(take(flux, present).allFinite(), "the model is not finite: the input is out of range");
 
-  Flags plain = result.flags;
-  for (Index i = 0; i < problem.size(); ++i)
-    if (!problem.transit_shapes.row(i).isZero(0)) plain[i] |= kTransit;
-  const Rows quiet = length(unflagged(plain)) >= kFewestCadences ? unflagged(plain) : good;
   result.cdpp = proxy_cdpp(take(flux, quiet), problem.bin);
   result.cdpp_raw = proxy_cdpp(take(problem.flux, quiet), problem.bin);
   result.depth_kept = depth_kept(problem.time, (data - models).rightCols(kProbes), good);

@@ -110,7 +110,7 @@ struct Result {
   double cdpp_raw = 0;  // ppm, of the summed pixels
   // The fraction of a shallow, unmasked 3-hour transit that survives; NaN if the data are too few.
   double depth_kept = 0;
-  std::vector<double> transit_depth;      // (transits) as a fraction of the median flux
+  std::vector<double> transit_depth;      // (transits) as a fraction of the star's light
   std::vector<double> transit_depth_err;  // (transits)
   bool rounding_limited = false;          // a lambda is too large for double precision
 

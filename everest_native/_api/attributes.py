@@ -1,0 +1,54 @@
+"""The attributes of an `Everest` that live in its record."""
+
+import copy
+from typing import TYPE_CHECKING, Generic, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base.types import Ints
+from .._result.masks import as_rows
+
+if TYPE_CHECKING:
+    from .everest import Everest
+
+T = TypeVar("T")
+OUTDATED = "masks or parameters were changed after the flux was computed, which does not show them. Call compute()"
+
+
+class Stored(Generic[T]):
+    """A result is handed out as a copy, so that arithmetic in place cannot change the star. A setting is not."""
+
+    def __init__(self, doc: str, *, settable: bool = False) -> None:
+        self.__doc__ = doc
+        self._settable = settable
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, star: "Everest | None", owner: type) -> T:
+        if star is None:
+            return self  # type: ignore[return-value]
+        value: T = getattr(star._record, self._name)
+        return value if self._settable else copy.copy(value)
+
+    def __set__(self, star: "Everest", value: T) -> None:
+        if not self._settable:
+            raise AttributeError(f"{self._name} is a result and cannot be set. Work on a variable of your own")
+        setattr(star._record, self._name, value)
+        star._note([OUTDATED])
+
+
+class Mask(Stored[Ints]):
+    """Row numbers, which may also be given as True or False for each row."""
+
+    def __init__(self, doc: str) -> None:
+        super().__init__(doc, settable=True)
+
+    def __set__(self, star: "Everest", value: ArrayLike) -> None:
+        record, time = star._record, star.time
+        rows = as_rows(self._name, value, len(time))
+        super().__set__(star, rows)
+        if self._name == "transitmask":
+            masked = np.isin(np.arange(len(time)), rows)
+            record.planets = [planet for planet in record.planets if masked[planet.covers(time)].all()]
