@@ -206,7 +206,7 @@ def test_a_failed_extra_does_not_fail_the_star(archive, part, fault, message):
 
 
 def test_a_half_that_was_chosen_for_lack_of_the_other_is_among_the_stars_warnings(archive, tmp_path):
-    archive.add_pixels(*write_field(tmp_path, Field(cadences=300, campaign=112), [Star(TARGET, 12.5)], compress=True))
+    archive.add_pixels(*write_field(tmp_path, Field(cadences=600, campaign=112), [Star(TARGET, 12.5)], compress=True))
     with pytest.warns(everest.EverestWarning, match="campaign 112 is taken"):
         star = everest.detrend(TARGET, model="rPLD", **QUICK | {"campaign": 11})
     assert "gave none for 111" in star.warnings[0]
