@@ -8,10 +8,17 @@ from .errors import InputError
 
 LONG_CADENCE = 0.0204336  # days
 
+BITMASK_NAMES = ("none", "default", "hard", "hardest")  # lightkurve's
+
 
 def bits(*numbers: int) -> int:
     """The mask of these QUALITY bits, which are counted from 1."""
     return sum(1 << (number - 1) for number in numbers)
+
+
+def _named_bitmasks(default: int, also_hard: int, hardest: int) -> dict[str, int]:
+    """The bits are those of lightkurve 2.6, so that a name leaves out the same cadences there and here."""
+    return dict(zip(BITMASK_NAMES, (0, default, default | also_hard, hardest), strict=True))
 
 
 # Thousands of electrons, channels 1 to 84: Kepler Instrument Handbook (KSCI-19033-001), Table 13.
@@ -34,7 +41,7 @@ class Mission:
     group_keys: tuple[str, ...]  # stars that agree in these move alike and make good neighbours
     time_offset: float  # TIME is BJD minus this
     time_format: str  # lightkurve's name for that
-    bad_bits: int  # left out of the fit by default
+    bad_bits: int  # left out of the fit, unless default_bitmask knows better
     cosmic_ray_bits: int  # set by a hit anywhere in the stamp, so large stamps nearly always have them
     outlier_bits: int  # set by the pipeline from the flux alone, so eclipses and flares get them too
     saturation: tuple[float, ...]  # e-/s in one pixel, by channel
@@ -46,6 +53,11 @@ class Mission:
     unsettled_until: Mapping[int, float] = field(default_factory=dict)  # by season: earlier TIME is bad
     split_seasons: Mapping[int, int] = field(default_factory=dict)  # half: the season it belongs to
     thruster_period: float | None = field(default=None, compare=False)  # days between corrections of a roll
+    named_bitmasks: Mapping[str, int] = field(default_factory=dict, compare=False)  # by BITMASK_NAMES
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle of an earlier release lacks the fields that were added since."""
+        vars(self).update(vars(MISSIONS[state["name"].lower()]) | state)
 
     def preferred_magnitudes(self, short_cadence: bool) -> tuple[float, float]:
         """Of neighbours."""
@@ -74,6 +86,9 @@ def _kepler_telescope(name: str, catalogue: str, season_key: str, **more: Any) -
         flux_at_12=2.1e5,
         neighbor_magnitudes=(11, 13),
         short_cadence_neighbor_magnitudes=(8, 13),
+        named_bitmasks=_named_bitmasks(
+            bits(1, 2, 3, 4, 6, 9, 15, 17, 21), bits(8, 11, 14, 20), bits(*range(1, 10), *range(11, 22))
+        ),
         **more,
     )
 
@@ -109,8 +124,22 @@ TESS = Mission(
     # The same distance from saturation, which sets in near Tmag 7 and near Kp 11.
     neighbor_magnitudes=(7.5, 10),
     short_cadence_neighbor_magnitudes=(7.5, 10),
+    named_bitmasks=_named_bitmasks(bits(*range(1, 7), 8, 10, 15), bits(7, 11, 12, 13), bits(*range(1, 17))),
 )
 MISSIONS = {mission.name.lower(): mission for mission in (K2, KEPLER, TESS)}
+
+
+def default_bitmask(mission: Mission, season: int | None, release: int | None) -> int:
+    """The QUALITY bits that are left out of the fit, for a whole season and a file's DATA_REL.
+
+    K2's bit 16, "not in fine point", is often set on good data. The mission's final pipeline ignores it, and
+    marks poor pointing with bit 3 instead ("K2 Uniform Global Reprocessing Underway", and the release notes).
+    That pipeline made campaigns 15 on, and the releases from 21 on but for 34, a late delivery of older files.
+    In campaign 19, whose pointing failed, the mission went by bit 16 again.
+    """
+    final = (season or 0) >= 15 or ((release or 0) >= 21 and release != 34)
+    ignored = mission.name == K2.name and final and season != 19
+    return mission.bad_bits & ~bits(16) if ignored else mission.bad_bits
 
 
 def mission_named(name: object) -> Mission:

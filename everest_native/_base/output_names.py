@@ -6,13 +6,15 @@ from pathlib import Path
 
 def stem(source: Path) -> str:
     """The input's name without its FITS endings, or those of an earlier result."""
-    bare = re.sub(r"(-targ|_tp|_everest)?(\.(fits?|fts))?(\.gz)?$", "", source.name, count=1, flags=re.IGNORECASE)
+    bare = re.sub(
+        r"(-targ|_tp|_everest)?(\.(fits?|fts))?(\.fz)?(\.gz)?$", "", source.name, count=1, flags=re.IGNORECASE
+    )
     return bare.lstrip(".") or "star"
 
 
-def result_name(source: Path) -> str:
-    return f"{stem(source)}_everest.fits"
+def result_name(source: Path, ending: str = "fits") -> str:
+    return f"{stem(source)}_everest.{ending}"
 
 
-def dvs_name(source: Path) -> str:
-    return f"{stem(source)}_dvs.pdf"
+def dvs_name(source: Path, ending: str = "pdf") -> str:
+    return f"{stem(source)}_dvs.{ending}"

@@ -35,3 +35,4 @@ ApertureLike = PathLike | ArrayLike  # a name, a K2SFF file or a boolean image
 NeighborsLike = int | PathLike | Iterable[PathLike] | None  # a count, a folder or files
 PlanetsLike = Iterable[Sequence[float]]  # (t0, period, duration) in days
 BreakpointsLike = str | Sequence[int] | None  # "auto", or rows
+BitmaskLike = int | str | None  # QUALITY bits, one of lightkurve's names for them, or None for ours

@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 from .._base.errors import InputError
 from .._base.limits import MOST_BYTES, check_limit
+from .fpack import check_not_packed_table, is_packed_image, unpack_image
 from .header import Header, number, value, whole
 
 Columns = dict[str, NDArray[Any]]
@@ -44,6 +45,7 @@ class Reader:
         self._padding = 0
         self._total = 0
         self._columns: _Layout | None = None
+        self._blocks: list[bytes] = []  # of the present header
         self.header = Header()
         self.shape: tuple[int, ...] = ()  # of an image; for a table, its rows and the bytes in each
 
@@ -51,7 +53,7 @@ class Reader:
         """The next HDU's header, or None at the end of the file."""
         self._skip()
         self._columns = None
-        blocks = [self._stream.read(_BLOCK)]
+        blocks = self._blocks = [self._stream.read(_BLOCK)]
         if not self._total:
             _check_signature(blocks[0])
         elif not blocks[0].startswith(b"XTENSION"[: len(blocks[0]) or 8]):
@@ -71,7 +73,7 @@ class Reader:
         return {name: shape for name, (_, _, _, shape) in self._layout().items()}
 
     def table(self, wanted: Collection[str]) -> Columns:
-        """Those of the wanted columns that exist, in native byte order."""
+        """Those of the wanted columns that exist, in native byte order. Undefined values are NaN."""
         layout = {name: entry for name, entry in self._layout().items() if name in wanted}
         if not layout:
             return {}
@@ -87,22 +89,30 @@ class Reader:
             for name, (_, offset, kind, shape) in layout.items():
                 cells = chunk[:, offset : offset + kind.itemsize * math.prod(shape)]
                 columns[name][first : first + count] = cells.view(kind).reshape(count, *shape)
-        return {n: self._scaled(columns[n], f"TSCAL{i}", f"TZERO{i}") for n, (i, *_) in layout.items()}
+        return {n: self._physical(columns[n], f"TSCAL{i}", f"TZERO{i}", f"TNULL{i}") for n, (i, *_) in layout.items()}
 
     def image(self) -> NDArray[Any] | None:
-        """The image, or None if this HDU holds none."""
+        """The image, or None if this HDU holds none. Undefined values are NaN."""
+        if is_packed_image(self.header):
+            return self._unpacked_image()
         kind = _IMAGE_TYPES.get(self._size("BITPIX", -64))
         if kind is None or not self.shape or value(self.header, "XTENSION") not in (None, "IMAGE"):
             return None
         dtype = np.dtype(kind)
         data = np.frombuffer(self._read(dtype.itemsize * math.prod(self.shape)), dtype)
-        return self._scaled(data.astype(dtype.newbyteorder("=")).reshape(self.shape), "BSCALE", "BZERO")
+        return self._physical(data.astype(dtype.newbyteorder("=")).reshape(self.shape), "BSCALE", "BZERO", "BLANK")
 
     def finish(self) -> None:
         """Read to the end, which is where gzip checks its sum."""
         while self.next_header() is not None:
             pass
         self._stream.read(_CHUNK)
+
+    def _unpacked_image(self) -> NDArray[Any]:
+        pixels = math.prod(self._size(f"ZNAXIS{axis + 1}") for axis in range(self._size("ZNAXIS")))
+        self._total += 8 * pixels
+        check_limit("bytes, unpacked,", self._total, MOST_BYTES, "Cut out a smaller stamp or a shorter time")
+        return unpack_image(b"".join([*self._blocks, self._read(self._unread - self._padding), bytes(self._padding)]))
 
     def _layout(self) -> _Layout:
         if self._columns is None:
@@ -112,6 +122,7 @@ class Reader:
     def _parse_layout(self) -> _Layout:
         if value(self.header, "XTENSION") != "BINTABLE":
             return {}
+        check_not_packed_table(self.header)
         layout, offset = {}, 0
         for i in range(1, self._size("TFIELDS") + 1):
             form = re.match(r"\s*(\d*)([LABIJKEDCMPQX])", str(value(self.header, f"TFORM{i}")).upper())
@@ -127,9 +138,10 @@ class Reader:
             raise InputError("a table's columns do not add up, so the file is damaged. Download it again")
         return layout
 
-    def _scaled(self, data: NDArray[Any], scale_key: str, zero_key: str) -> NDArray[Any]:
+    def _physical(self, stored: NDArray[Any], scale_key: str, zero_key: str, null_key: str) -> NDArray[Any]:
         scale, zero = number(self.header, scale_key) or 1.0, number(self.header, zero_key) or 0.0
-        return data if (scale, zero) == (1, 0) else data.astype(float) * scale + zero
+        data = stored if (scale, zero) == (1, 0) else stored.astype(float) * scale + zero
+        return without_nulls(data, stored, value(self.header, null_key))
 
     def _size(self, key: str, least: int = 0) -> int:
         size = whole(self.header, key)
@@ -151,6 +163,14 @@ class Reader:
         if 0 < len(self._stream.read(self._unread)) < self._unread:
             raise InputError(_CUT_SHORT)
         self._unread = 0
+
+
+def without_nulls(data: NDArray[Any], stored: NDArray[Any], null: object) -> NDArray[Any]:
+    """`data`, with NaN where the whole numbers that are `stored` for it equal `null`, a TNULL or BLANK."""
+    if stored.dtype.kind not in "iu" or not isinstance(null, int):
+        return data
+    undefined = stored == null
+    return np.where(undefined, np.nan, data) if undefined.any() else data
 
 
 def _rest_of_header(stream: IO[bytes], blocks: list[bytes]) -> Header:

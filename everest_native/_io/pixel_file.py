@@ -9,8 +9,9 @@ from astropy.io import fits
 
 from .._base.errors import InputError
 from .._base.limits import MOST_STAMP_PIXELS, check_aperture_pixels, check_cadences, check_limit
+from .._base.timeline import extend
 from .._base.types import Bools, Floats, Ints
-from .fits_reader import Columns, Reader
+from .fits_reader import Columns, Reader, without_nulls
 from .header import AnyHeader, Header, as_astropy, number, value
 
 _IDENTITY = ("TELESCOP", "KEPLERID", "TICID", "RA_OBJ", "DEC_OBJ")  # in the table's header as well
@@ -39,6 +40,7 @@ class PixelFile:
     pipeline_aperture: Bools  # (rows, columns)
     sky_subtracted: bool | None  # None if the header does not say
     has_quality: bool  # if not, `quality` is all zero
+    quality_unknown: Bools  # (n) QUALITY is undefined here, and `quality` zero
 
 
 def read_pixel_file(reader: Reader, primary: Header, whole_stamp: bool) -> PixelFile:
@@ -57,8 +59,17 @@ def from_hdus(hdus: Any, whole_stamp: bool) -> PixelFile:
     arrays = {name.upper(): table[name] for name in table.names}
     wanted = _wanted(len(table), {name: array.shape[1:] for name, array in arrays.items()}, whole_stamp)
     columns = {name: np.array(arrays[name], arrays[name].dtype.newbyteorder("=")) for name in wanted}
+    for name, column in columns.items():  # astropy has scaled them, but leaves TNULL to its caller
+        described = table.columns[name]
+        scale, zero = described.bscale or 1, described.bzero or 0
+        if described.null is not None and str(described.format)[-1] in "BIJK":
+            stored = column if (scale, zero) == (1, 0) else np.rint((column - float(zero)) / scale).astype(np.int64)
+            columns[name] = without_nulls(column, stored, described.null)
     aperture = hdus[2] if len(hdus) > 2 and hdus[2].is_image else fits.ImageHDU()
-    return _pixel_file(Headers(*(hdu.header.copy() for hdu in (hdus[0], hdus[1], aperture))), columns, aperture.data)
+    mask = aperture.data
+    if mask is not None:
+        mask = without_nulls(mask, mask, value(aperture.header, "BLANK"))
+    return _pixel_file(Headers(*(hdu.header.copy() for hdu in (hdus[0], hdus[1], aperture))), columns, mask)
 
 
 def _wanted(rows: int, shapes: dict[str, tuple[int, ...]], whole_stamp: bool) -> list[str]:
@@ -96,22 +107,46 @@ def _pixel_file(headers: Headers, columns: Columns, mask: Any) -> PixelFile:
         data = columns[name].reshape(-1, *shape)
         return data if data.dtype.kind == "f" else data.astype(float)
 
-    def integers(data: Floats | Ints) -> Ints:
-        return np.where(np.abs(data) < 2.0**62, data, 0).astype(np.int64)
-
     offset = number(table, "BJDREFI")
+    time = columns["TIME"].ravel()
+    quality = columns.get("QUALITY", np.zeros(len(time))).ravel()
+    # Some writers name 0 as every column's null, which in this one still means that nothing is wrong.
+    unknown = np.isnan(quality) & (value(table, f"TNULL{_column_number(table, 'QUALITY')}") != 0)
     return PixelFile(
         headers=headers,
-        time=columns["TIME"].ravel(),
+        time=time,
         time_offset=None if offset is None else offset + (number(table, "BJDREFF") or 0),
-        cadn=integers(columns["CADENCENO"]).ravel() if "CADENCENO" in columns else None,
-        quality=integers(columns.get("QUALITY", np.zeros(len(columns["TIME"])))).ravel(),
+        cadn=_cadence_numbers(columns["CADENCENO"].ravel(), time) if "CADENCENO" in columns else None,
+        quality=_integers(quality),
         flux=cube("FLUX"),
         flux_err=cube("FLUX_ERR") if "FLUX_ERR" in columns else None,
-        pipeline_aperture=integers(mask) & 2 > 0,
+        pipeline_aperture=_integers(mask) & 2 > 0,
         sky_subtracted=_logical(value(table, "BACKAPP")),
         has_quality="QUALITY" in columns,
+        quality_unknown=unknown,
     )
+
+
+def _integers(data: Floats | Ints) -> Ints:
+    """0 for NaN. Floats are rounded, since fpack stores them only approximately."""
+    known = np.where(np.abs(data) < 2.0**62, data, 0)
+    return (np.rint(known) if known.dtype.kind == "f" else known).astype(np.int64)
+
+
+def _cadence_numbers(cadn: Floats | Ints, time: Floats) -> Ints:
+    """Undefined ones follow from their times."""
+    dated = np.isfinite(time) & (time != 0)
+    known, wanted = dated & np.isfinite(cadn), dated & np.isnan(cadn)
+    if wanted.any() and known.sum() > 1:
+        cadn = cadn.copy()
+        cadn[wanted] = extend(time[wanted], time[known], cadn[known])
+    return _integers(cadn)
+
+
+def _column_number(table: AnyHeader, name: str) -> int:
+    """Counted from 1, as in the keywords; 0 if there is no such column."""
+    fields = range(1, int(number(table, "TFIELDS") or 0) + 1)
+    return next((i for i in fields if str(value(table, f"TTYPE{i}")).strip().upper() == name), 0)
 
 
 def _logical(content: object) -> bool | None:
@@ -124,8 +159,7 @@ def _logical(content: object) -> bool | None:
 def catalogue_position(file: PixelFile) -> tuple[float, float] | None:
     """The target's (row, column) by the WCS, or None if that is unknown or off the stamp."""
     primary, table = file.headers.primary, file.headers.table
-    fields = range(1, int(number(table, "TFIELDS") or 0) + 1)
-    n = next((i for i in fields if str(value(table, f"TTYPE{i}")).strip().upper() == "FLUX"), 0)
+    n = _column_number(table, "FLUX")
     # The table's keywords come first: lightkurve's cutouts leave the aperture's as they were.
     spellings = (
         (table, f"{{}}CRPX{n}", f"{{}}CRVL{n}", f"{{}}CDLT{n}", f"{{}}{{}}PC{n}"),

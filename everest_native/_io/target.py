@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from .._base.errors import InputError
-from .._base.missions import K2, KEPLER, MISSIONS, TESS, Mission
+from .._base.missions import K2, KEPLER, MISSIONS, TESS, Mission, default_bitmask
 from .header import AnyHeader, number, value, whole
 
 
@@ -18,6 +18,7 @@ class Target:
     magnitude: float | None = None
     mode: str | None = None  # "long" or "short" cadence, where the header says
     position: tuple[float, float] | None = None  # RA and Dec in degrees
+    release: int | None = None  # DATA_REL, which tells the version of the mission's pipeline
 
     @classmethod
     def from_header(cls, header: AnyHeader) -> "Target":
@@ -33,6 +34,7 @@ class Target:
             magnitude=number(header, mission.magnitude_key) or None,
             mode=mode if mode in ("long", "short") else None,
             position=None if ra is None or dec is None else (ra, dec),
+            release=whole(header, "DATA_REL"),
         )
 
     @property
@@ -43,6 +45,11 @@ class Target:
     def whole_season(self) -> int | None:
         """The season, with the halves of a split campaign counted as one."""
         return None if self.season is None else self.mission.split_seasons.get(self.season, self.season)
+
+    @property
+    def bad_bits(self) -> int:
+        """The QUALITY bits that keep a cadence out of the fit by default."""
+        return default_bitmask(self.mission, self.whole_season, self.release)
 
     @property
     def expected_flux(self) -> float | None:

@@ -14,7 +14,7 @@ from .._io.header import Header
 from .._io.target import Target
 
 _FAINTEST = 3.0  # magnitudes beyond the preferred range; fainter stars add more noise than they explain
-_SUFFIXES = (".fits", ".fit", ".fts", ".gz")
+_SUFFIXES = (".fits", ".fit", ".fts", ".gz", ".fz")
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,8 @@ def index_folder(folder: Path) -> list[Entry]:
     except OSError as error:
         raise InputError(f"{folder}: the folder cannot be read: {error.strerror}") from None
     entries = []
-    for name in names:
+    copies = {f"{name}.fz" for name in names}  # fpack leaves the original beside its own file
+    for name in (name for name in names if name not in copies):
         path = folder / name
         header = peek(path) or Header()
         try:

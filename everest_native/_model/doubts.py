@@ -65,7 +65,7 @@ def _flagged_signal(record: Record, score: Floats) -> str | None:
     star = record.photometry
     mission = star.target.mission
     # Hits elsewhere in the stamp say nothing about the flux; the other flags explain an odd one.
-    troubled = star.quality & mission.bad_bits & ~(mission.outlier_bits | mission.cosmic_ray_bits) > 0
+    troubled = star.quality & star.target.bad_bits & ~(mission.outlier_bits | mission.cosmic_ray_bits) > 0
     score = np.where(troubled, 0, score)
     events = _in_runs(score < -_SIGNIFICANT, 2) | _in_runs(score > _SIGNIFICANT, 3)
     suspect = events & star.bad & (star.quality & mission.outlier_bits > 0)
@@ -77,7 +77,7 @@ def _flagged_signal(record: Record, score: Floats) -> str | None:
     return (
         f"{suspect.sum()} cadences that the mission flagged (QUALITY bit {', '.join(map(str, numbers))}) look "
         "astrophysical, like eclipses or flares. Their flux is kept, but they are in badmask; "
-        f"quality_bitmask={mission.bad_bits & ~bits(*numbers)} takes them out of it"
+        f"quality_bitmask={star.target.bad_bits & ~bits(*numbers)} takes them out of it"
     )
 
 

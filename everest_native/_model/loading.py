@@ -8,6 +8,7 @@ from typing import IO, Any
 from .._base.convert import as_path
 from .._base.errors import InputError, naming
 from .._base.notes import taking_notes
+from .._base.types import BitmaskLike
 from .._io.fits_reader import open_fits
 from .._io.header import value
 from .._io.pixel_file import PixelFile, from_hdus, read_pixel_file
@@ -28,7 +29,13 @@ def read(source: Path | IO[bytes], whole_stamp: bool = False) -> PixelFile | Rec
                 "Download the target pixel file again"
             )
         columns = reader.column_shapes()
-        if "FRAW" in columns or FORMAT_KEY in primary:
+        if "ARCLENGTH" in columns and "FRAW" in columns:
+            raise InputError(
+                "this is a K2SFF light curve, which holds no pixels. "
+                "Give the star's target pixel file; this one can serve as its aperture"
+            )
+        # Other pipelines have a column FRAW too.
+        if FORMAT_KEY in primary or ("FRAW" in columns and ("CADN" in columns or "FRAW_ERR" in columns)):
             return read_record(reader, primary)
         if columns.get("FLUX"):
             return read_pixel_file(reader, primary, whole_stamp)
@@ -55,7 +62,7 @@ def open_record(path: Path) -> Record:
 
 
 def load(
-    source: Any, aperture: ApertureChoice = AUTOMATIC, quality_bitmask: int | None = None
+    source: Any, aperture: ApertureChoice = AUTOMATIC, quality_bitmask: BitmaskLike = None
 ) -> tuple[Photometry, Record | None]:
     """A star ready for the fit, and the earlier result if `source` is an EVEREST file."""
     on_disk = isinstance(source, str | os.PathLike)
@@ -86,7 +93,7 @@ def load(
         return replace(star, path=path, notes=[*star.notes, *notes]), contents
 
 
-def _reflag(star: Photometry, quality_bitmask: int | None) -> Photometry:
+def _reflag(star: Photometry, quality_bitmask: BitmaskLike) -> Photometry:
     """Flags for a new fit. The original's bit 23 also covers 10-sigma points, deep eclipses among them."""
     if FORMAT_KEY in star.headers.primary and quality_bitmask is None:
         return star

@@ -94,7 +94,7 @@ def _uncovered(star: Photometry, neighbor: Neighbor) -> Bools:
     Cadences flagged for the spacecraft's sake do not count even if the user keeps them: no neighbour has those.
     """
     mission = star.target.mission
-    shared = mission.bad_bits & ~(mission.outlier_bits | mission.cosmic_ray_bits)
+    shared = star.target.bad_bits & ~(mission.outlier_bits | mission.cosmic_ray_bits)
     good = star.usable & (star.quality & shared == 0)
     ours, theirs = _keys(star, neighbor)
     ours, theirs = ours[good if good.any() else star.usable], np.sort(theirs)

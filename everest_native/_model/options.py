@@ -11,7 +11,9 @@ import numpy as np
 from .._base.convert import as_path
 from .._base.errors import InputError, integer
 from .._base.limits import DEFAULT_NEIGHBORS, MOST_NEIGHBORS
+from .._base.missions import BITMASK_NAMES
 from .._base.native import usable_cores
+from .._base.types import BitmaskLike
 from .._result.record import MODELS
 
 _MOST_DEFAULT_THREADS = 16  # each holds a segment's matrices, and more gain little
@@ -26,7 +28,7 @@ class Settings:
     pld_order: int = 3
     threads: int = 1
     seed: int = 0
-    quality_bitmask: int | None = None
+    quality_bitmask: BitmaskLike = None
     progress: bool | None = False
 
     @classmethod
@@ -49,15 +51,23 @@ class Settings:
             pld_order=integer("pld_order", pld_order, 1, 3),
             threads=thread_count(threads),
             seed=integer("seed", seed, 0, 2**63 - 1),
-            quality_bitmask=None
-            if quality_bitmask is None
-            else integer("quality_bitmask", quality_bitmask, 0, 2**32 - 1),
+            quality_bitmask=parse_bitmask(quality_bitmask),
             progress=progress,
         )
 
 
 def thread_count(threads: Any) -> int:
     return min(usable_cores(), _MOST_DEFAULT_THREADS) if threads is None else integer("threads", threads, 1, 4096)
+
+
+def parse_bitmask(bitmask: Any) -> BitmaskLike:
+    """A name stays one, in lower case: its bits depend on the mission, which only the file tells."""
+    if not isinstance(bitmask, str):
+        return None if bitmask is None else integer("quality_bitmask", bitmask, 0, 2**32 - 1)
+    if bitmask.lower() not in BITMASK_NAMES:
+        names = ", ".join(map(repr, BITMASK_NAMES))
+        raise InputError(f"quality_bitmask is {bitmask!r}, but must be a whole number or one of {names}")
+    return bitmask.lower()
 
 
 def parse_breakpoints(breakpoints: Any) -> tuple[int, ...] | None:

@@ -10,7 +10,7 @@ import numpy as np
 from .._base.convert import as_path
 from .._base.errors import InputError, naming
 from .._base.limits import MOST_APERTURE_PIXELS, check_aperture_pixels
-from .._base.types import Bools
+from .._base.types import Bools, Floats
 from .._io.fits_reader import open_fits
 from .._io.header import value
 from .._io.target import Target
@@ -18,7 +18,7 @@ from .locate import Sighting
 from .photometry import Stamp
 from .scene import Scene, connected, distances, grow
 
-NAMED = ("auto", "pipeline", "all")
+NAMED = ("auto", "pipeline", "threshold", "all")
 
 # The automatic aperture takes the pixels that reach the highest of the next three thresholds.
 _NOISE_THRESHOLD = 10  # times a sky pixel's noise; a fainter pixel brings more of the sky's errors than light
@@ -28,6 +28,7 @@ _CORE_SHARE = 0.3  # of the peak; the pixels beside it have about this much, so 
 _UNPADDED_SHARE = 0.8  # of the limit on pixels; the rest is room for padding saturated columns
 _THRESHOLD_STEP = 1.5  # a halo falls about as radius^-2, so each step drops a third of its pixels
 _REACHING = 0.1  # of another star's peak; Kepler's images fall to that about two pixels out
+_LIGHTKURVE_SIGMAS = 3  # its threshold, above the stamp's median
 _K2SFF_MASKS = range(10, 20)  # K2SFF's numbers for the planes of PRF_APER_TBL
 
 
@@ -48,7 +49,7 @@ def parse_aperture(aperture: Any) -> ApertureChoice:
         return ApertureChoice(aperture.lower())
     if isinstance(aperture, str) and "." not in aperture and not os.path.exists(aperture):
         raise InputError(
-            f"aperture is {aperture!r}, but must be 'auto', 'pipeline', 'all', a boolean image or a K2SFF file"
+            f"aperture is {aperture!r}, but must be {', '.join(map(repr, NAMED))}, a boolean image or a K2SFF file"
         )
     if isinstance(aperture, str | os.PathLike):
         return ApertureChoice("k2sff", file=as_path(aperture))
@@ -73,6 +74,28 @@ def automatic(scene: Scene, star: Sighting, saturated: bool) -> Bools:
         if aperture.sum() <= _UNPADDED_SHARE * MOST_APERTURE_PIXELS or threshold > _CORE_SHARE * peak:
             return aperture
         threshold *= _THRESHOLD_STEP
+
+
+def above_threshold(frames: Floats) -> Bools:
+    """lightkurve's threshold mask of `frames` (n, rows, columns).
+
+    Of the patches whose median flux stands out from the stamp's, it is the one nearest the middle.
+    """
+    seen = np.asarray(np.isfinite(frames).any(axis=0))
+    image = np.zeros(seen.shape, frames.dtype)
+    for row in range(len(image)):  # one at a time, since short cadence would be copied twice over
+        if seen[row].any():
+            image[row, seen[row]] = np.nanmedian(frames[:, row, seen[row]], axis=0)
+    level = np.median(image[seen])
+    sigma = 1.4826 * np.median(np.abs(image[seen] - level))
+    bright: Bools = seen & (image >= level + _LIGHTKURVE_SIGMAS * sigma)
+    if not bright.any():
+        raise InputError(
+            "no pixel reaches the threshold, as when the star fills its stamp or is very faint. Use aperture='auto'"
+        )
+    # lightkurve's middle lies half a pixel beyond the true one, and the first of equally near pixels wins.
+    away = np.where(bright, distances(image.shape, (frames.shape[1] / 2, frames.shape[2] / 2)), np.inf)
+    return connected(bright, np.arange(image.size).reshape(image.shape) == away.argmin())
 
 
 def _checked_image(aperture: Any) -> Bools:
@@ -111,7 +134,7 @@ def k2sff(path: Path, target: Target, shape: tuple[int, ...], saturated: bool) -
                 f"this K2SFF file is of {other.name} in campaign {other.season}, not of {target.name} in "
                 f"campaign {target.season}. Give that star's file, or use aperture='auto'"
             )
-        mask: Bools = masks[_K2SFF_MASKS.index(k2sff_number(saturated))] > 0
+        mask: Bools = masks[_K2SFF_MASKS.index(k2sff_number(saturated))] > 0.5  # fpack blurs 0 and 1
         if mask.shape != shape or not mask.any():
             raise InputError(
                 f"its mask has shape {mask.shape} and {mask.sum()} pixels, but the stamp has shape {shape}. "

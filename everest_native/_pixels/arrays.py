@@ -11,7 +11,7 @@ from .._base.missions import Mission
 from .._base.notes import note
 from .._base.statistics import percentiles, sample_rows
 from .._base.timeline import make_timeline
-from .._base.types import Floats, Ints
+from .._base.types import BitmaskLike, Floats, Ints
 from .._io.target import Target
 from .photometry import Photometry, Stamp, assemble, check_usable, empty_frames, flag_bad, steady_pixels
 
@@ -25,7 +25,7 @@ def from_arrays(
     cadn: Any,
     mask: Any,
     mission: Mission,
-    quality_bitmask: int | None,
+    quality_bitmask: BitmaskLike,
 ) -> tuple[Photometry, Ints | slice]:
     """The star, and the index that sorts the caller's rows into its own."""
     time = as_days("time", time)

@@ -7,7 +7,7 @@ from .._base.limits import check_aperture_pixels
 from .._base.notes import note
 from .._base.statistics import percentiles, sample_rows, white_noise
 from .._base.timeline import cadence_length, cadences_per_bin, make_timeline
-from .._base.types import Bools, Floats
+from .._base.types import BitmaskLike, Bools, Floats
 from .._io.header import number
 from .._io.pixel_file import PixelFile, catalogue_position
 from .._io.target import Target
@@ -19,7 +19,7 @@ from .photometry import Photometry, Source, Stamp, assemble, check_usable, empty
 from .scene import Peak, Scene, survey
 
 
-def extract(file: PixelFile, aperture: ApertureChoice, quality_bitmask: int | None) -> Photometry:
+def extract(file: PixelFile, aperture: ApertureChoice, quality_bitmask: BitmaskLike) -> Photometry:
     if not file.has_quality:
         note("the file has no QUALITY column, so no cadence is left out for the mission's flags")
     given = aperture.image
@@ -34,6 +34,12 @@ def extract(file: PixelFile, aperture: ApertureChoice, quality_bitmask: int | No
     errors = None if file.flux_err is None else file.flux_err[timeline.order]
     empty = empty_frames(cube)
     bad = flag_bad(quality, timeline.time, target, quality_bitmask)
+    unknown = file.quality_unknown[timeline.order] & ~empty & ~timeline.undated
+    if unknown.all(where=~empty & ~timeline.undated):
+        note("QUALITY is undefined throughout, so no cadence is left out for the mission's flags")
+    elif unknown.any():
+        note(f"QUALITY is undefined at {unknown.sum()} cadences, which are flagged as bad")
+        bad |= unknown
     usable = ~(bad | empty | timeline.undated)
     check_usable(usable)
     if unflagged := np.sum(empty & (quality == 0) & ~bad & ~timeline.undated):
@@ -77,7 +83,7 @@ def _pixel_noise(cube: Floats, errors: Floats | None, usable: Bools) -> float:
 def _find_target(scene: Scene, file: PixelFile, target: Target, aperture: ApertureChoice) -> Sighting:
     if aperture.image is not None:  # the user may mean any star, and has seen the stamp
         return locate_within(scene, catalogue_position(file), aperture.image)
-    guide = file.pipeline_aperture if aperture.kind in ("auto", "pipeline") else scene.collected
+    guide = file.pipeline_aperture if aperture.kind in ("auto", "pipeline", "threshold") else scene.collected
     return locate(scene, catalogue_position(file), target.expected_flux, guide)
 
 
@@ -95,6 +101,8 @@ def _choose_aperture(aperture: ApertureChoice, scene: Scene, star: Sighting, fil
         mask = apertures.k2sff(aperture.file, target, scene.collected.shape, saturated)
     elif kind == "auto":
         mask = apertures.automatic(scene, star, True) if saturated else plain
+    elif kind == "threshold":
+        mask = _threshold_aperture(file, target, star)
     else:
         mask = {"all": scene.covered, "pipeline": file.pipeline_aperture}[kind]
     if not np.any(mask & scene.collected):
@@ -105,7 +113,7 @@ def _choose_aperture(aperture: ApertureChoice, scene: Scene, star: Sighting, fil
 
     full = saturation.saturated_pixels(scene, limit, mask)
     padded = saturation.pad_columns(mask, full, scene.collected)
-    if kind in ("custom", "pipeline") and padded.sum() > mask.sum():
+    if kind in ("custom", "pipeline", "threshold") and padded.sum() > mask.sum():
         note(f"the star is saturated, so {padded.sum() - mask.sum()} pixels were added to hold its bleed trail")
     stamp = Stamp(
         aperture=padded,
@@ -124,6 +132,20 @@ def _choose_aperture(aperture: ApertureChoice, scene: Scene, star: Sighting, fil
             "so depths and amplitudes may be wrong, and PLD may fit out real signals"
         )
     return stamp
+
+
+def _threshold_aperture(file: PixelFile, target: Target, star: Sighting) -> Bools:
+    """From the cadences that lightkurve shows by default, so that it is the mask that its users have seen."""
+    shown = file.quality & target.mission.named_bitmasks["default"] == 0
+    shown &= np.isfinite(file.flux).any(axis=(1, 2))
+    mask = apertures.above_threshold(file.flux[shown] if shown.any() else file.flux)
+    if not mask[star.center]:
+        row, column = star.center
+        note(
+            f"the threshold aperture misses the target at row {row} and column {column} of the stamp, so this may be "
+            "another star's light curve. Use aperture='auto'"
+        )
+    return mask
 
 
 def _as_source(peak: Peak, star: Sighting, target: Target) -> Source:

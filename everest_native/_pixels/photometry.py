@@ -12,7 +12,7 @@ from .._base.missions import bits
 from .._base.notes import note
 from .._base.statistics import percentiles, sample_rows, white_noise
 from .._base.timeline import Timeline, cadence_length, cadences_per_bin, repeats
-from .._base.types import Bools, Floats, Ints
+from .._base.types import BitmaskLike, Bools, Floats, Ints
 from .._io.header import Header
 from .._io.pixel_file import Headers
 from .._io.target import Target
@@ -83,11 +83,13 @@ class Photometry:
         return str(self.path) if self.path else self.target.name if self.target.id else "the given pixels"
 
 
-def flag_bad(quality: Ints, time: Floats, target: Target, bitmask: int | None) -> Bools:
+def flag_bad(quality: Ints, time: Floats, target: Target, bitmask: BitmaskLike) -> Bools:
     """The cadences that the mission's flags, or their times, keep out of the fit."""
     mission = target.mission
-    if bitmask is None:
-        bitmask = mission.bad_bits
+    if isinstance(bitmask, str):
+        bitmask = mission.named_bitmasks[bitmask]
+    elif bitmask is None:
+        bitmask = target.bad_bits
         for number in (n for n in range(1, 23) if bits(n) & mission.cosmic_ray_bits):
             share = np.count_nonzero(quality & bits(number)) / len(quality)
             if share > 0.3:

@@ -1,5 +1,7 @@
 """Kepler and TESS: their times, flags, saturation, segments, CDPP, neighbours and cutouts."""
 
+import copy
+import pickle
 from dataclasses import replace
 
 import lightkurve
@@ -8,12 +10,14 @@ import pytest
 from astropy.io import fits
 
 import everest_native as everest
+from everest_native._base.missions import K2
 from everest_native._io.pixel_file import catalogue_position
 from everest_native._model import neighbors
 from everest_native._model.loading import load, read
+from everest_native._model.options import parse_bitmask
 from everest_native._sim import Companion, Field, Star, signals, simulate
 
-from support.tpf_edits import Tpf, depth_kept, run, said, usable
+from support.tpf_edits import Tpf, depth_kept, run, said, scatter, usable
 
 KEPLER = Field(seed=4, cadences=400, mission="Kepler", campaign=4)
 TESS = Field(seed=4, cadences=400, mission="TESS", campaign=15, sky=150.0, well_depth=6.02 * 101_000)
@@ -48,6 +52,60 @@ def test_quality_bits(tmp_path, field, masked):
     path = tpf.write(tmp_path / "a.fits")
     assert list(1 + np.flatnonzero(load(path)[0].bad[rows])) == masked
     assert list(1 + np.flatnonzero(load(path, quality_bitmask=4096 + 2)[0].bad[rows])) == [2, 13]
+
+
+@pytest.mark.parametrize("field", [Field(seed=4), KEPLER, TESS], ids=["K2", "Kepler", "TESS"])
+def test_named_bitmasks_are_lightkurves(tmp_path, field):
+    tpf = Tpf.simulated(Star(201234567, 12.0), replace(field, cadences=100))
+    rows = tpf.good[:21]
+    tpf["QUALITY"][rows] = 2 ** np.arange(21)
+    path = tpf.write(tmp_path / "a.fits")
+    for name in ("none", "default", "Hard", "hardest"):
+        shown = lightkurve.read(path, quality_bitmask=name.lower()).quality_mask
+        np.testing.assert_array_equal(load(path, quality_bitmask=parse_bitmask(name))[0].bad[rows], ~shown[rows])
+    with pytest.raises(everest.InputError, match="quality_bitmask is 'soft', but .*'hard'"):
+        run(path, quality_bitmask="soft")
+
+
+@pytest.mark.parametrize(
+    ("campaign", "release", "masked"),
+    [
+        (5, 7, True), (5, None, True), (14, 20, True), (92, 12, True), (2, 34, True), (19, 29, True),
+        (2, 21, False), (5, 31, False), (112, 30, False), (15, 22, False), (18, None, False),
+    ],
+)  # fmt: skip
+def test_k2_bit_16_counts_where_the_missions_pipeline_went_by_it(tmp_path, campaign, release, masked):
+    tpf = Tpf.simulated(Star(201234567, 12.0, shape=(5, 5)), Field(seed=4, cadences=80))
+    tpf.primary.update(CAMPAIGN=campaign, DATA_REL=release)
+    rows = tpf.good[:2]
+    tpf["QUALITY"][rows] = [32768, 32768 + 4]
+    path = tpf.write(tmp_path / "a.fits")
+    assert list(load(path)[0].bad[rows]) == [masked, True]
+    assert load(path, quality_bitmask=32768)[0].bad[rows].all()
+
+
+def test_keplers_release_25_is_not_k2s(real):
+    assert load(real("006922244"))[0].target.bad_bits & 32768
+
+
+def test_the_real_cadences_with_bit_16_alone_are_kept_and_lie_among_the_rest(real):
+    star = run(real("211983544"))
+    alone = (star.quality & K2.bad_bits == 32768) & np.isfinite(star.flux)
+    assert alone.sum() > 20
+    assert usable(star)[alone].all()
+    rest = np.flatnonzero(usable(star) & ~alone)
+
+    def departures(rows):
+        """From the four other cadences on either side."""
+        return [star.flux[r] - np.median(star.flux[np.r_[rest[rest < r][-4:], rest[rest > r][:4]]]) for r in rows]
+
+    assert np.abs(departures(np.flatnonzero(alone))).max() < 4 * scatter(np.array(departures(rest)))
+
+
+def test_a_pickled_mission_gains_the_fields_that_it_lacked():
+    old = copy.copy(K2)
+    del vars(old)["named_bitmasks"]
+    assert vars(pickle.loads(pickle.dumps(old))) == vars(K2)
 
 
 @pytest.mark.parametrize(("magnitude", "saturated"), [(5.5, True), (7.8, False)])

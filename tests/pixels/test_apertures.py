@@ -14,7 +14,7 @@ import everest_native as everest
 from everest_native._io.header import as_astropy
 from everest_native._io.pixel_file import catalogue_position
 from everest_native._model.loading import load, read
-from everest_native._pixels.aperture import parse_aperture
+from everest_native._pixels.aperture import above_threshold, parse_aperture
 from everest_native._sim import Companion, Star, signals
 
 from support.tpf_edits import BRIEF, FIELD, Tpf, depth_kept, measure, run, said, scatter
@@ -188,6 +188,41 @@ def test_an_empty_pipeline_aperture(measure):
         star = measure(tpf, aperture)
         np.testing.assert_array_equal(star.stamp.aperture, expected)
         assert said(star.notes, "no pipeline aperture") == (aperture == "pipeline")
+
+
+@pytest.mark.parametrize("name", ["211956421", "211983544", "221312395", "006922244", "tpf1"])
+def test_threshold_is_lightkurves_mask_on_real_stars(real, name):
+    star = load(real(name), parse_aperture("Threshold"))[0]
+    assert star.stamp.aperture_name == "threshold"
+    np.testing.assert_array_equal(star.stamp.aperture, lightkurve.read(real(name)).create_threshold_mask())
+
+
+@pytest.mark.parametrize("misses", [False, True])
+def test_threshold_takes_the_patch_nearest_the_middle_and_says_if_that_is_another_star(measure, tmp_path, misses):
+    tpf = stamp(15, (7, 0, 0), shape=(11, 25))
+    if misses:
+        tpf.crop(slice(0, 11), slice(10, 25))
+    star = measure(tpf, "threshold")
+    np.testing.assert_array_equal(star.stamp.aperture, lightkurve.read(star.path).create_threshold_mask())
+    assert said(star.notes, "threshold aperture misses the target") == misses
+
+
+def test_threshold_says_when_no_pixel_reaches_it():
+    with pytest.raises(everest.InputError, match="no pixel reaches the threshold"):
+        above_threshold(np.arange(9.0).reshape(1, 3, 3))
+
+
+def test_a_k2sff_file_given_as_the_star_is_called_what_it_is(data):
+    (path,) = data.glob("k2sff/*221312395*")
+    for call in (everest.detrend, everest.Everest):
+        with pytest.raises(everest.InputError, match="is a K2SFF light curve.*as its aperture"):
+            call(path)
+
+
+def test_another_pipelines_fraw_is_not_called_damaged(tmp_path):
+    fits.BinTableHDU(np.ones(50, [("TIME", "f8"), ("FRAW", "f8")])).writeto(tmp_path / "a.fits")
+    with pytest.raises(everest.InputError, match="table without pixels"):
+        everest.detrend(tmp_path / "a.fits")
 
 
 def write_k2sff(path, tpf, **keywords):
