@@ -8,10 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from .._base.errors import InputError
 from .._base.types import Bools, Floats, PathLike
 from .._pixels.photometry import BAD_BIT, NAN_BIT, OUTLIER_BIT, TRANSIT_BIT
 from .._result.record import Record, full_quality
-from .figure import BLUE, GREY, ORANGE, RED, plain, present
+from .figure import BLUE, GREY, ORANGE, RED, given_axes, plain, present, present_on, set_limits
 
 
 class Cadences(NamedTuple):
@@ -101,14 +102,17 @@ def draw_points(axes: Axes, x: Floats, y: Floats, color: str, size: float, label
             axes.add_line(Line2D(x[beyond], height, marker=marker, markersize=3, label=f"_{label} beyond", **style))
 
 
-def draw_curves(panels: list[Axes], record: Record) -> None:
-    """One of `curves_of` in each panel, the first of which gets the legend."""
+def draw_curves(panels: list[Axes], record: Record, stacked: bool = True) -> None:
+    """The last of `curves_of`, one in each panel. The first panel gets the legend.
+
+    `stacked` panels are ours: one below the other, and wide enough for the legend beside the title.
+    """
     time, kinds = record.photometry.time, sort_cadences(record)
     per_bin = record.photometry.bin
     colors = _COLORS | {"fitted": "0.72"} if per_bin > 1 else _COLORS  # short cadence: a pale cloud behind its means
     margin = 0.01 * (time[-1] - time[0])
-    for axes, curve in zip(panels, curves_of(record), strict=True):
-        axes.set(xlim=(time[0] - margin, time[-1] + margin), ylim=_flux_limits(curve.flux, kinds))
+    for axes, curve in zip(panels, curves_of(record)[-len(panels) :], strict=True):
+        set_limits(axes, (time[0] - margin, time[-1] + margin), _flux_limits(curve.flux, kinds))
         for (name, color), rows in zip(colors.items(), kinds, strict=True):
             size = (1.3 if name == "fitted" else 2.0) * (0.6 if per_bin > 1 else 1)
             draw_points(axes, time[rows], curve.flux[rows], color, size, name)
@@ -119,8 +123,10 @@ def draw_curves(panels: list[Axes], record: Record) -> None:
         axes.vlines(breaks, *axes.get_ylim(), color=GREY, linewidth=0.5, linestyle="--", zorder=1)
         axes.set(title=curve.title, ylabel="Flux (e⁻/s)")
         axes.locator_params(axis="y", nbins=4)
-        axes.tick_params(labelbottom=axes is panels[-1])
-    panels[-1].set_xlabel(f"Time (BJD − {record.photometry.target.mission.time_offset:.0f})")
+        if stacked and axes is not panels[-1]:
+            axes.tick_params(labelbottom=False)
+        else:
+            axes.set_xlabel(f"Time (BJD − {record.photometry.target.mission.time_offset:.0f})")
 
     counts = zip(colors.items(), kinds, strict=True)
     dots = {f"{name} ({rows.sum():,})": color for (name, color), rows in counts if rows.any()}
@@ -129,19 +135,18 @@ def draw_curves(panels: list[Axes], record: Record) -> None:
     keys = [Line2D([], [], color=color, marker="o", markersize=3, ls="none", label=key) for key, color in dots.items()]
     if len(record.breakpoints) > 1:
         keys.append(Line2D([], [], color=GREY, linewidth=0.5, linestyle="--", label="break"))
-    panels[0].legend(
-        handles=keys,
-        loc="lower right",
-        bbox_to_anchor=(1, 1),
-        ncols=6,
-        borderaxespad=0,
-        borderpad=0.1,
-        handlelength=1.2,
-    )
+    above: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "ncols": 6, "borderaxespad": 0}
+    inside: dict[str, Any] = {"loc": "best", "ncols": 2}
+    panels[0].legend(handles=keys, borderpad=0.1, handlelength=1.2, **(above if stacked else inside))
 
 
-def light_curve(record: Record, path: PathLike | None) -> Figure:
+def light_curve(record: Record, path: PathLike | None, ax: object = None) -> Figure:
     count = len(curves_of(record))
+    if ax is not None:
+        panels = given_axes(ax)
+        if len(panels) not in (1, count):
+            raise InputError(f"ax holds {len(panels)} axes, but must hold one, or one for each of the {count} curves")
+        return present_on(panels, lambda: draw_curves(panels, record, stacked=False), path)
 
     def draw(figure: Figure) -> None:
         figure.suptitle(heading(record), fontsize=10)

@@ -1,4 +1,4 @@
-"""The data validation summary: a PDF that shows how one star's fit came about."""
+"""The data validation summary: pages that show how one star's fit came about."""
 
 import math
 import textwrap
@@ -9,8 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._result.record import Record
+from .._result.write import has_validation
 from .curves import curves_of, draw_curves, heading, ppm
-from .figure import GREY, RED, checked_format, house_style, new_figure, plain, save_pages
+from .figure import GREY, PAGE_FORMATS, RED, checked_format, house_style, new_figure, plain, save_pages
 from .folding import draw_fold, known_folds
 from .stamps import draw_stamp, images_of
 from .tuning import draw_cdpp, draw_lambdas, draw_validation
@@ -70,7 +71,7 @@ def _facts(record: Record) -> list[str]:
     minutes = 1440 * star.step
     lines = [
         f"{record.model} of order {len(record.lam[0])}; neighbours: {len(record.neighbors)}; "
-        f"segments: {len(record.lam)}; {len(star.time):,} cadences of {minutes:.3g} min, "
+        f"segments: {len(record.breakpoints)}; {len(star.time):,} cadences of {minutes:.3g} min, "
         f"{len(record.nanmask):,} without data; {star.stamp.aperture.sum()} pixels ({star.stamp.aperture_name})",
         f"CDPP: raw {ppm(record.cdppr)}, de-trended {ppm(record.cdpp)}, in cross-validation {ppm(record.cdppv)}. "
         "Depth kept of a shallow transit that is not masked: "
@@ -114,7 +115,7 @@ def _add_tuning(pages: _Pages, record: Record) -> list[Axes]:
     """Returns the panels for the segments' validation curves, if those fit beside the CDPP."""
     segments = len(record.lam)
     pages.need(1.85 + _LINE)
-    if record.validation is not None and segments <= _SEGMENTS_BESIDE_CDPP:
+    if has_validation(record) and segments <= _SEGMENTS_BESIDE_CDPP:
         *panels, last = pages.row(1.25, [3 / segments] * segments + [1], gap=0.45)
     else:
         panels, (first, last) = [], pages.row(1.25, [3, 1], gap=0.45)
@@ -126,6 +127,9 @@ def _add_tuning(pages: _Pages, record: Record) -> list[Axes]:
 def _add_validation(pages: _Pages, record: Record, ready: list[Axes]) -> None:
     if record.validation is None:
         pages.write("No cross-validation curves are stored with this light curve.", GREY)
+        return
+    if not has_validation(record):
+        pages.write("The cross-validation curves are left out: they are of other segments or orders than these.", GREY)
         return
     segments = len(record.lam)
     panels = list(ready)
@@ -170,5 +174,5 @@ def dvs_pages(record: Record) -> list[Figure]:
 
 
 def write_dvs(record: Record, path: Path) -> None:
-    checked_format(path, ["pdf"])  # before the work of drawing
+    checked_format(path, PAGE_FORMATS)  # before the work of drawing
     save_pages(dvs_pages(record), path)

@@ -1,16 +1,20 @@
 """Makes and saves figures without pyplot, so without a display or a backend."""
 
 import functools
+import threading
 from collections.abc import Callable, Container, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO, cast
 
 import matplotlib
-from matplotlib import font_manager, style
+import numpy as np
+from matplotlib import font_manager, image, style
+from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
+from numpy.typing import NDArray
 
 from .._base.atomic import replacing
 from .._base.convert import as_path
@@ -24,6 +28,7 @@ BLUE, ORANGE, GREEN, RED = "#0072b2", "#e69f00", "#009e73", "#c4211c"
 GREY = "0.45"
 
 _FORMATS = ("pdf", "png", "svg", "eps", "jpg", "jpeg")
+PAGE_FORMATS = ("pdf", "png")
 _DPI = 150  # of images, and of the clouds of points inside vector files
 _STYLE: dict[str, Any] = {
     "font.size": 8,
@@ -44,12 +49,14 @@ _STYLE: dict[str, Any] = {
     "text.parse_math": False,  # a $ in a name is a dollar
     "pdf.fonttype": 42,  # text can be searched and copied
 }
+# rcParams belong to the process. A thread that came in second would save our style as the user's, and restore that.
+_STYLE_LOCK = threading.RLock()
 
 
 @contextmanager
 def house_style() -> Iterator[None]:
     """Our settings in place of the user's, whose LaTeX or font sizes would break the page."""
-    with style.context(["default", _STYLE]):
+    with _STYLE_LOCK, style.context(["default", _STYLE]):
         yield
 
 
@@ -93,10 +100,23 @@ def save(figure: Figure, path: PathLike) -> None:
 
 
 def save_pages(pages: Sequence[Figure], path: Path) -> None:
-    checked_format(path, ["pdf"])
-    with house_style(), replacing(path) as stream, PdfPages(stream, metadata=_pdf_metadata()) as document:
-        for page in pages:
-            document.savefig(page, dpi=_DPI)
+    """A PDF of these pages, or one PNG with each below the one before."""
+    kind = checked_format(path, PAGE_FORMATS)
+    with house_style(), replacing(path) as stream:
+        if kind == "png":
+            image.imsave(cast(BinaryIO, stream), np.vstack([*map(_rendered, pages)]), format="png", dpi=_DPI)
+            return
+        with PdfPages(stream, metadata=_pdf_metadata()) as document:
+            for page in pages:
+                document.savefig(page, dpi=_DPI)
+
+
+def _rendered(page: Figure) -> NDArray[np.uint8]:
+    """(rows, columns, RGBA)"""
+    page.set_dpi(_DPI)
+    canvas = FigureCanvasAgg(page)
+    canvas.draw()
+    return np.asarray(canvas.buffer_rgba())
 
 
 def _pdf_metadata() -> dict[str, Any]:
@@ -105,15 +125,46 @@ def _pdf_metadata() -> dict[str, Any]:
 
 def present(draw: Callable[[Figure], None], width: float, height: float, path: PathLike | None) -> Figure:
     """Draw a figure and save it at `path`; without one, hand it to pyplot for the user to show."""
-    if path is None:
-        from matplotlib import pyplot
+    with _STYLE_LOCK:  # the new figure takes the user's settings, not those that another thread has put in
+        if path is None:
+            from matplotlib import pyplot
 
-        figure = pyplot.figure(figsize=(width, height), layout="constrained")
-    else:
-        checked_format(as_path(path))  # before the work of drawing
-        figure = new_figure(width, height)
+            figure = pyplot.figure(figsize=(width, height), layout="constrained")
+        else:
+            checked_format(as_path(path))  # before the work of drawing
+            figure = new_figure(width, height)
     with house_style():
         draw(figure)
     if path is not None:
         save(figure, path)
     return figure
+
+
+def given_axes(ax: object) -> list[Axes]:
+    """The `ax` argument: one Axes, or a list or array of them."""
+    panels: list[Any] = list(np.ravel(np.array(ax, object))) if isinstance(ax, list | tuple | np.ndarray) else [ax]
+    if not panels or not all(isinstance(axes, Axes) for axes in panels):
+        raise InputError(f"ax is a {type(ax).__name__}, but must be a matplotlib Axes, or a list of them")
+    return panels
+
+
+def present_on(panels: list[Axes], draw: Callable[[], None], path: PathLike | None) -> Figure:
+    """Draw on the user's axes, and save their whole figure at `path` if there is one."""
+    if path is not None:
+        checked_format(as_path(path))
+    with house_style():
+        draw()
+    figure: Figure = panels[0].figure.figure  # the second step leads from a subfigure to the whole
+    if path is not None:
+        save(figure, path)
+    return figure
+
+
+def set_limits(axes: Axes, x: tuple[float, float] | None = None, y: tuple[float, float] | None = None) -> None:
+    """These limits, widened to keep in view whatever the axes hold already."""
+    if x is not None:
+        ends = (*x, *axes.get_xlim()) if np.isfinite(axes.dataLim.intervalx).all() else x
+        axes.set_xlim(min(ends), max(ends))
+    if y is not None:
+        ends = (*y, *axes.get_ylim()) if np.isfinite(axes.dataLim.intervaly).all() else y
+        axes.set_ylim(min(ends), max(ends))

@@ -13,7 +13,7 @@ from .._planets.ephemeris import FittedTransit, Planet, check_ephemeris, place_e
 from .._planets.flatten import flatten, reach
 from .._result.record import Record
 from .curves import binned, draw_points, heading, sort_cadences
-from .figure import BLUE, GREY, RED, present
+from .figure import BLUE, GREY, RED, given_axes, present, present_on, set_limits
 
 
 class Fold(NamedTuple):
@@ -66,7 +66,8 @@ def draw_fold(axes: Axes, record: Record, fold: Fold) -> None:
         rows &= np.isfinite(flat)
         title += f", {len(np.unique(epochs[inside & rows]))} of {len(np.unique(epochs[inside]))} transits"
     per_day, unit = (1, "Days") if fold.whole_orbit else (24, "Hours")
-    axes.set(xlim=(-half * per_day, half * per_day), xlabel=f"{unit} from t₀", ylabel="Relative flux", title=title)
+    set_limits(axes, x=(-half * per_day, half * per_day))
+    axes.set(xlabel=f"{unit} from t₀", ylabel="Relative flux", title=title)
     if not rows.any():
         axes.text(0.5, 0.5, "No data at these times", ha="center", color=GREY, transform=axes.transAxes)
         return
@@ -76,7 +77,7 @@ def draw_fold(axes: Axes, record: Record, fold: Fold) -> None:
     centres, means = binned(x, y, 2 * half * per_day / np.clip(len(x) // 5, 5, 200 if fold.whole_orbit else 60))
     bottom, top = min(np.percentile(y, 0.2), means.min()), np.percentile(y, 99.5)
     margin = 0.12 * (top - bottom) or 1e-6
-    axes.set_ylim(bottom - margin, top + margin)
+    set_limits(axes, y=(bottom - margin, top + margin))
     draw_points(axes, x, y, "0.65", 2.2 if len(x) < 2000 else 1.0, "cadences")
     keys = axes.plot(centres, means, "o", color=BLUE, markersize=3, markeredgewidth=0, label="binned")
     if not fold.whole_orbit:
@@ -91,13 +92,25 @@ def draw_fold(axes: Axes, record: Record, fold: Fold) -> None:
     axes.legend(handles=keys, loc="lower right")
 
 
-def folded(record: Record, t0: Any, period: Any, duration: Any, path: PathLike | None) -> Figure:
+def _draw_folds(panels: list[Axes], record: Record, folds: list[Fold]) -> None:
+    for axes, fold in zip(panels, folds, strict=True):
+        draw_fold(axes, record, fold)
+
+
+def folded(record: Record, t0: Any, period: Any, duration: Any, path: PathLike | None, ax: object = None) -> Figure:
     with naming(record.photometry.label):
         folds = _asked_folds(record, t0, period, duration)
+    if ax is not None:
+        panels = given_axes(ax)
+        if len(panels) != len(folds):
+            raise InputError(
+                f"ax holds {len(panels)} axes, but must hold one for each planet, of which there are {len(folds)}. "
+                "To fold on one alone, give its t0, period and duration"
+            )
+        return present_on(panels, lambda: _draw_folds(panels, record, folds), path)
 
     def draw(figure: Figure) -> None:
         figure.suptitle(heading(record), fontsize=10)
-        for axes, fold in zip(figure.subplots(len(folds), squeeze=False)[:, 0], folds, strict=True):
-            draw_fold(axes, record, fold)
+        _draw_folds(list(figure.subplots(len(folds), squeeze=False)[:, 0]), record, folds)
 
     return present(draw, 7, 0.6 + 3.2 * len(folds), path)

@@ -6,6 +6,7 @@ import gzip
 import os
 import subprocess
 import sys
+import threading
 
 import matplotlib
 import numpy as np
@@ -19,9 +20,10 @@ from everest_native._cli import main
 from everest_native._pixels.photometry import Source
 from everest_native._plots.curves import draw_curves, sort_cadences
 from everest_native._plots.dvs import dvs_pages
-from everest_native._plots.figure import new_figure, save, save_pages
+from everest_native._plots.figure import house_style, new_figure, present, save, save_pages
 from everest_native._plots.stamps import outline
 from everest_native._result.record import JointFit
+from everest_native._result.write import write_record
 from everest_native._sim import Star, signals, simulate
 
 EPHEMERIS, DEPTH = (2307.5, 2.3, 0.12), 2e-3
@@ -127,6 +129,82 @@ def test_summary_shows_cbvs_saturation_and_sources_and_needs_no_validation(recor
     assert [line.get_ydata()[0] for line in chosen.lines] == pytest.approx([9, 3, 7, 4, -1, 5])  # -1 is "off"
 
 
+@pytest.mark.parametrize("joint", [False, True])
+@pytest.mark.parametrize(("segments", "validated"), [(2, 1), (5, 1), (1, 2)])
+def test_summary_and_file_leave_out_the_curves_of_other_segments(record, tmp_path, segments, validated, joint):
+    record.validation = np.repeat(record.validation, validated, axis=0)
+    if joint:
+        record.joint = JointFit(np.repeat(record.lam, validated, axis=0), 1.1, False, np.zeros(0), None)
+    record.lam = np.repeat(record.lam, segments, axis=0)
+    record.breakpoints = np.linspace(0, len(record.flux) - 1, segments + 1).astype(int)[1:]
+    pages = dvs_pages(record)
+    assert not panels(pages, "Segment")
+    assert "they are of other segments" in page_text(pages)
+    (chosen,) = panels(pages, "Chosen prior variances")
+    assert len(chosen.lines[0].get_xdata()) == segments
+    write_record(record, tmp_path / "a.fits")
+    assert everest.Everest(tmp_path / "a.fits")._record.validation is None
+
+
+def test_a_png_summary_holds_every_page(record, tmp_path):
+    record.warnings = ["doubt"] * 30
+    pages = dvs_pages(record)
+    picture = pyplot.imread(wrap(record).dvs(tmp_path / "star.png"))
+    assert len(pages) == 2
+    assert picture.shape[:2] == (2 * 1650, 1240)
+    save(pages[1], tmp_path / "last.png")
+    np.testing.assert_array_equal(picture[1650:], pyplot.imread(tmp_path / "last.png"))
+
+
+def test_plot_draws_on_the_users_axes_and_keeps_what_they_hold(fitted, tmp_path):
+    figure, (raw, final, alone) = pyplot.subplots(3)
+    rows = sort_cadences(fitted._record).fitted
+    alone.plot([2300, 2301], [5, 5])
+    assert fitted.plot(ax=alone) is figure
+    assert fitted.plot(tmp_path / "a.png", ax=np.array([raw, final])) is figure
+    for axes, flux in ((raw, fitted.fraw), (final, fitted.flux), (alone, fitted.flux)):
+        np.testing.assert_array_equal(points(axes, "fitted"), [fitted.time[rows], flux[rows]])
+    assert alone.get_xlim()[0] <= 2300 < 2306 < final.get_xlim()[0]
+    assert alone.get_ylim()[0] <= 5 < fitted.flux[rows].max() < alone.get_ylim()[1]
+    assert pyplot.get_fignums() == [figure.number]
+    assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_fold_draws_on_the_users_axes(host):
+    figure = new_figure(6, 3)
+    axes = figure.subfigures(1, 2)[0].subplots()
+    assert host.plot_folded(ax=axes) is figure
+    np.testing.assert_array_equal(points(axes, "cadences"), points(host.plot_folded().axes[0], "cadences"))
+
+
+def test_the_wrong_axes_are_refused(host):
+    figure = new_figure(6, 3)
+    for draw in (host.plot, host.plot_folded):
+        with pytest.raises(everest.InputError, match="ax is a Figure"):
+            draw(ax=figure)
+        with pytest.raises(everest.InputError, match="ax holds 4 axes"):
+            draw(ax=figure.subplots(2, 2))
+
+
+def test_two_threads_leave_the_users_settings_as_they_were(tmp_path):
+    """The second thread tries to start drawing while the first has our style on, and ends after it."""
+    second_draws, first_done = threading.Event(), threading.Event()
+
+    def draw(figure):
+        second_draws.set()
+        first_done.wait()
+
+    second = threading.Thread(target=present, args=(draw, 1, 1, tmp_path / "second.png"))
+    with matplotlib.rc_context({"font.size": 17}):
+        with house_style():
+            second.start()
+            second_draws.wait(0.5)  # in vain, if it is kept waiting as it should be
+        first_done.set()
+        second.join()
+        assert matplotlib.rcParams["font.size"] == 17
+    assert second_draws.is_set()
+
+
 def test_outline_of_two_pixels():
     edges = {tuple(edge) for edge in outline(np.array([[False, True, True]]))}
     level = {((x, y), (x + 1, y)) for x in (0.5, 1.5) for y in (-0.5, 0.5)}
@@ -221,8 +299,8 @@ def test_fits_data_are_never_replaced(fitted, field_files, tmp_path, pack):
 
 
 def test_names_must_ask_for_a_known_format(fitted, tmp_path):
-    with pytest.raises(everest.InputError, match=r"must end in \.pdf$"):
-        fitted.dvs(tmp_path / "star.png")
+    with pytest.raises(everest.InputError, match=r"must end in \.pdf or \.png$"):
+        fitted.dvs(tmp_path / "star.svg")
     with pytest.raises(everest.InputError, match=r"\.png"):
         fitted.plot(tmp_path / "star.fits")
     assert not list(tmp_path.iterdir())
