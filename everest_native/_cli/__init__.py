@@ -4,6 +4,7 @@ import argparse
 import importlib
 import os
 import pkgutil
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -13,7 +14,7 @@ from .._base.errors import EverestError, EverestWarning, InputError
 from .._base.native import vector_level
 from .._version import __version__
 from . import commands
-from .common import complain
+from .common import complain, flags
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -27,7 +28,7 @@ def _parser() -> argparse.ArgumentParser:
         module = importlib.import_module(f"{commands.__name__}.{found.name}")
         command = subparsers.add_parser(found.name, help=module.HELP, description=module.HELP)
         module.add_arguments(command)
-        command.set_defaults(run=module.run)
+        command.set_defaults(run=module.run, usage=command.format_usage)
     return parser
 
 
@@ -45,6 +46,8 @@ def _counts_attached(words: Sequence[str]) -> list[str]:
 def main(argv: Sequence[str] | None = None) -> int:
     """The exit status is 0 if all went well, 1 after an error, 2 for wrong usage and 130 after Ctrl-C."""
     arguments = _parser().parse_args(_counts_attached(sys.argv[1:] if argv is None else argv))
+    flags.clear()
+    flags.update(re.findall(r"--[a-z-]+", arguments.usage()))
 
     def show(message: Warning | str, *_: Any, **__: Any) -> None:
         complain("warning", message)

@@ -8,7 +8,15 @@ from typing import Any
 
 from .._base.convert import as_path
 from .._base.limits import DEFAULT_NEIGHBORS
+from .._base.missions import BITMASK_NAMES
+from .._pixels.aperture import NAMED
 from .._result.record import MODELS
+from .wording import with_flags
+
+DVS_FORMATS = ("pdf", "png")
+
+
+flags: set[str] = set()  # of the command that is running, whichever thread complains
 
 
 def _one_line(text: object, encoding: str | None) -> str:
@@ -22,7 +30,11 @@ def say(text: object) -> None:
 
 
 def complain(kind: str, text: object) -> None:
-    print(_one_line(f"everest-native: {kind}: {text}", sys.stderr.encoding), file=sys.stderr, flush=True)
+    print(
+        _one_line(f"everest-native: {kind}: {with_flags(str(text), flags)}", sys.stderr.encoding),
+        file=sys.stderr,
+        flush=True,
+    )
 
 
 def add_output(parser: argparse.ArgumentParser, default: str = ".") -> None:
@@ -36,11 +48,15 @@ def add_output(parser: argparse.ArgumentParser, default: str = ".") -> None:
     )
 
 
-def _mask(text: str) -> int:
+def _mask(text: str) -> int | str:
+    if text.lower() in BITMASK_NAMES:
+        return text
     try:
         return int(text, 0)
     except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number, such as 2048 or 0x800") from None
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a whole number, such as 2048 or 0x800, nor one of {', '.join(BITMASK_NAMES)}"
+        ) from None
 
 
 def add_fit_options(parser: argparse.ArgumentParser) -> None:
@@ -50,7 +66,7 @@ def add_fit_options(parser: argparse.ArgumentParser) -> None:
     add(
         "--aperture",
         default="auto",
-        help="auto, pipeline or all; for one star, also its K2SFF file (default: auto)",
+        help=f"{', '.join(NAMED)}; for one star, also its K2SFF file (default: auto)",
     )
     add(
         "--pld-order",
@@ -70,7 +86,8 @@ def add_fit_options(parser: argparse.ArgumentParser) -> None:
         "--quality-bitmask",
         type=_mask,
         metavar="MASK",
-        help="QUALITY bits to leave out (default: the paper's)",
+        help=f"QUALITY bits to leave out: a number, or lightkurve's {', '.join(BITMASK_NAMES)} (if not given: the "
+        "paper's bits)",
     )
     add(
         "--seed",

@@ -9,9 +9,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from astropy.table import Table
 
 import everest_native as everest
 from everest_native._cli import main
+from everest_native._cli.wording import with_flags
 
 from support import reference
 
@@ -115,3 +117,78 @@ def test_a_count_of_neighbours_may_come_before_the_file(field_files, tmp_path):
 def test_an_output_that_is_a_file_is_refused(field_files, capsys):
     assert main(["detrend", str(field_files[0]), "-o", str(field_files[1])]) == 1
     assert "-o names the folder" in capsys.readouterr().err
+
+
+QUICK = ["--model", "rPLD", "--pld-order", "1"]
+
+
+def test_the_line_gives_the_aperture_and_says_when_a_result_was_replaced(field_files, tmp_path, capsys):
+    options = ["--aperture", "threshold", "--quality-bitmask", "hard"]
+    for again in (False, True):
+        assert main(["detrend", str(field_files[0]), "-o", str(tmp_path), *QUICK, *options]) == 0
+        line = capsys.readouterr().out
+        assert ("replaced an earlier result" in line) == again
+    same = everest.detrend(field_files[0], model="rPLD", pld_order=1, aperture="threshold", quality_bitmask="hard")
+    assert f"threshold aperture of {same.aperture.sum()} pixels" in line
+    np.testing.assert_array_equal(everest.Everest(next(tmp_path.iterdir())).flux, same.flux)
+    assert set(np.flatnonzero(same.quality & 2**20)) & set(same.badmask)  # thruster firings, which the paper keeps
+
+
+@pytest.mark.parametrize("ending", ["csv", "ecsv"])
+def test_detrend_writes_tables(field_files, tmp_path, ending):
+    assert main(["detrend", str(field_files[0]), "-o", str(tmp_path), *QUICK, "--format", ending]) == 0
+    table = Table.read(tmp_path / f"ktwo201000001-c05_lpd_everest.{ending}", format=f"ascii.{ending}")
+    np.testing.assert_array_equal(table["flux"], everest.detrend(field_files[0], model="rPLD", pld_order=1).flux)
+
+
+def test_both_commands_write_a_png_summary(field_files, tmp_path):
+    assert main(["detrend", "--dvs-format", "png", str(field_files[0]), "-o", str(tmp_path), *QUICK]) == 0
+    assert main(["plot", str(next(tmp_path.glob("*.fits"))), "--format", "png", "-o", str(tmp_path / "again")]) == 0
+    for folder in (tmp_path, tmp_path / "again"):
+        assert (folder / "ktwo201000001-c05_lpd_dvs.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_campaign_takes_the_named_options(field_files, tmp_path):
+    options = [*QUICK, "--aperture", "threshold", "--quality-bitmask", "hard", "--workers", "1"]
+    assert main(["campaign", str(field_files[0].parent), "-o", str(tmp_path), *options]) == 0
+    same = everest.detrend(field_files[0], model="rPLD", pld_order=1, aperture="threshold", quality_bitmask="hard")
+    np.testing.assert_array_equal(everest.Everest(next(tmp_path.rglob("ktwo201000001*.fits"))).flux, same.flux)
+
+
+@pytest.mark.parametrize(
+    ("words", "said"),
+    [
+        ("detrend --pld-order 7", "error: --pld-order is 7, but"),
+        ("detrend --threads 0", "error: --threads is 0, but"),
+        ("detrend --quality-bitmask -1", "error: --quality-bitmask is -1, but"),
+        (
+            "detrend --aperture round",
+            "--aperture is 'round', but must be 'auto', 'pipeline', 'threshold', 'all' or a K2",
+        ),
+        ("detrend --campaign 6", ": --campaign is 6, but this file is of campaign 5. Leave --campaign out"),
+        ("detrend --neighbors 1000", "error: --neighbors is 1000, but"),
+        ("detrend --pld-order 1", "name their folder as --neighbors"),
+        ("inject --depths 2", "error: --depths is [2.0], but"),
+    ],
+)
+def test_errors_and_warnings_name_flags(field_files, tmp_path, capsys, words, said):
+    command, *options = words.split()
+    main([command, shutil.copy(field_files[0], tmp_path), "-o", str(tmp_path / "out"), *options])
+    assert said in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("python", "command"),
+    [
+        ("harmed: use model='jPLD'", "harmed: use --model jPLD"),
+        ("in badmask; quality_bitmask=2048 takes them", "in badmask; --quality-bitmask 2048 takes them"),
+        ("of which quality_bitmask= can mask fewer", "of which --quality-bitmask can mask fewer"),
+        ("Mask known eclipses with planets=, and", "Mask known eclipses with --planet, and"),
+        ("as with campaign=5 or --campaign 5", "as with --campaign 5"),
+        ("Give campaign= or --campaign", "Give --campaign"),
+        ("model=2/a.fits: runs/model=3: the model is not finite", None),
+        ("a.fits: period is -2, but must be positive", None),
+    ],
+)
+def test_keywords_become_flags_but_paths_and_prose_stay(python, command):
+    assert with_flags(python, {"--model", "--quality-bitmask", "--planet", "--campaign"}) == (command or python)
