@@ -15,7 +15,15 @@ from .._base.errors import InputError, integer, naming
 from .._base.limits import DEFAULT_NEIGHBORS, MOST_NEIGHBORS
 from .._base.missions import mission_named
 from .._base.notes import taking_notes, warn
-from .._base.types import ApertureLike, AstropyTime, BreakpointsLike, NeighborsLike, PixelSource, PlanetsLike
+from .._base.types import (
+    ApertureLike,
+    AstropyTime,
+    BitmaskLike,
+    BreakpointsLike,
+    NeighborsLike,
+    PixelSource,
+    PlanetsLike,
+)
 from .._model.fit import fit
 from .._model.loading import load
 from .._model.neighbor_vectors import array_fractions
@@ -45,7 +53,7 @@ def detrend(
     pld_order: int = 3,
     threads: int | None = None,
     seed: int = 0,
-    quality_bitmask: int | None = None,
+    quality_bitmask: BitmaskLike = None,
     progress: bool | None = None,
     campaign: int | None = None,
     cadence: str | None = None,
@@ -71,7 +79,8 @@ def detrend(
         files, all of which are used. With a count, an EVEREST file's stored neighbours are reused,
         and an EPIC number's come from the archive.
     aperture
-        "auto", "pipeline", "all", a boolean image of the stamp's shape, or the star's K2SFF file.
+        "auto", "pipeline", "threshold" (lightkurve's), "all", a boolean image of the stamp's shape, or the
+        star's K2SFF file.
         For an EPIC number, "auto" takes the archive's K2SFF mask if there is a usable one.
     planets
         (t0, period, duration) triples in days, masked before anything is fitted. t0 is in the file's
@@ -85,7 +94,8 @@ def detrend(
     seed
         For the choice of neighbours and the optimisers' restarts.
     quality_bitmask
-        The QUALITY bits that keep a cadence out of the fit. By default, the paper's.
+        The QUALITY bits that keep a cadence out of the fit. By default, the paper's, less K2's bit 16 where
+        the mission ignores it. "none", "default", "hard" and "hardest" mean what they do in lightkurve.
     progress
         Whether to show a progress bar. By default, for short cadence and downloads on a terminal.
     campaign
@@ -151,7 +161,7 @@ def detrend_arrays(
     pld_order: int = 3,
     threads: int | None = None,
     seed: int = 0,
-    quality_bitmask: int | None = None,
+    quality_bitmask: BitmaskLike = None,
     progress: bool | None = None,
 ) -> Everest:
     """The same fit as `detrend`, without files. Options not listed here are as there.

@@ -1,6 +1,7 @@
 """The result of de-trending one star."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -31,6 +32,7 @@ from .attributes import OUTDATED, Mask, Stored
 if TYPE_CHECKING:
     from astropy.table import Table
     from lightkurve import LightCurve
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _MASKS = ("badmask", "nanmask", "outmask", "transitmask")
@@ -262,14 +264,15 @@ class Everest:
         """
         return make_curve(self._checked(), good)
 
-    def plot(self, path: PathLike | None = None) -> "Figure":
+    def plot(self, path: PathLike | None = None, *, ax: "Axes | Sequence[Axes] | None" = None) -> "Figure":
         """The raw and de-trended light curves, with masked points marked.
 
         With a `path` the figure is saved there, which needs no display. Otherwise it is a pyplot figure.
+        Or it is that of `ax`: one Axes for the final curve, or one for each curve.
         """
         from .._plots import light_curve
 
-        return light_curve(self._record, path)
+        return light_curve(self._record, path, ax)
 
     def plot_folded(
         self,
@@ -277,17 +280,22 @@ class Everest:
         period: float | None = None,
         duration: float | None = None,
         path: PathLike | None = None,
+        *,
+        ax: "Axes | Sequence[Axes] | None" = None,
     ) -> "Figure":
-        """The flux folded on an ephemeris in days: by default, that of each masked or fitted planet."""
+        """The flux folded on an ephemeris in days: by default, that of each masked or fitted planet.
+
+        `path` and `ax` are as for `plot`, with one Axes for each planet.
+        """
         from .._plots import folded
 
         with taking_notes() as notes:
-            figure = folded(self._record, t0, period, duration, path)
+            figure = folded(self._record, t0, period, duration, path, ax)
         warn(notes, self._record.photometry.label)
         return figure
 
     def dvs(self, path: PathLike) -> Path:
-        """Write the data validation summary, a PDF that shows how the fit came about."""
+        """Write the data validation summary, a PDF or PNG that shows how the fit came about."""
         from .._plots import write_dvs
 
         write_dvs(self._consistent(), as_path(path))

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from .._base.errors import EverestError, InputError
 from .._base.notes import note, taking_notes
+from .._base.types import BitmaskLike
 from .._model.loading import load
 from .._model.options import Settings
 from .._pixels.aperture import ApertureChoice, catalogue_contamination
@@ -28,7 +29,7 @@ def by_number(
 
 
 def open_star(
-    client: Client, pixels: Path, epic: int, campaign: int, aperture: ApertureChoice, quality_bitmask: int | None
+    client: Client, pixels: Path, epic: int, campaign: int, aperture: ApertureChoice, quality_bitmask: BitmaskLike
 ) -> Photometry:
     """The downloaded file's photometry. An extra that cannot be had becomes one of its notes."""
     with taking_notes() as notes:
@@ -37,7 +38,7 @@ def open_star(
 
 
 def _with_extras(
-    client: Client, pixels: Path, epic: int, campaign: int, aperture: ApertureChoice, quality_bitmask: int | None
+    client: Client, pixels: Path, epic: int, campaign: int, aperture: ApertureChoice, quality_bitmask: BitmaskLike
 ) -> Photometry:
     star = None
     if aperture.kind == "auto":

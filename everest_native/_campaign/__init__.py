@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from .._base.errors import EverestWarning
 from .._base.limits import DEFAULT_NEIGHBORS
 from .._base.notes import warn
-from .._base.types import BreakpointsLike, PathLike
+from .._base.types import BitmaskLike, BreakpointsLike, PathLike
 from .._model.options import Settings
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ def campaign(
     breakpoints: BreakpointsLike = "auto",
     pld_order: int = 3,
     seed: int = 0,
-    quality_bitmask: int | None = None,
+    quality_bitmask: BitmaskLike = None,
     compare: PathLike | Sequence[PathLike] | None = None,
     dvs: bool = False,
     workers: int | None = None,
@@ -44,7 +44,7 @@ def campaign(
     neighbors
         How many to choose for each star from `folder`.
     aperture
-        "auto", "pipeline" or "all".
+        "auto", "pipeline", "threshold" or "all".
     planets
         A table of ID, t0, period and duration. Those transits are masked.
     compare

@@ -11,7 +11,7 @@ from .._base.convert import as_days, as_floats
 from .._base.errors import InputError, integer, naming
 from .._base.limits import DEFAULT_NEIGHBORS
 from .._base.notes import warn
-from .._base.types import ApertureLike, BreakpointsLike, NeighborsLike, PixelSource, PlanetsLike
+from .._base.types import ApertureLike, BitmaskLike, BreakpointsLike, NeighborsLike, PixelSource, PlanetsLike
 from .._model.fit import fit
 from .._model.loading import load
 from .._model.neighbors import gather
@@ -38,7 +38,7 @@ def inject(
     pld_order: int = 3,
     threads: int | None = None,
     seed: int = 0,
-    quality_bitmask: int | None = None,
+    quality_bitmask: BitmaskLike = None,
     progress: bool | None = None,
 ) -> Injections:
     """Plant limb-darkened transits in stars' pixels, de-trend, and measure their depths. No file is written.
