@@ -14,7 +14,7 @@ from .._result.variability import variability
 from .fit import fit, recompute
 from .neighbors import Regressors
 from .options import Settings
-from .strays import baseline
+from .strays import baseline, strays
 
 _MOST_ROUNDS = 12  # a planet takes two or three
 # The fit may differ from the dip in the flux by the share that PLD took, and by the noise of a plain measurement.
@@ -51,6 +51,7 @@ def _plain_depth(record: Record, level: Floats) -> tuple[float, float]:
     *others, transit = record.transits
     shape = transit.shape(time)
     rows = good_rows(record) & (level > 0) & ~in_transit([other.planet for other in others], time)
+    rows &= ~strays(record, np.column_stack([each.shape(time) for each in record.transits]))
     if not (power := float(shape[rows] @ shape[rows])):
         return 0.0, np.inf
     relative = record.flux[rows] / level[rows]

@@ -98,9 +98,11 @@ def test_the_corrector_gives_the_light_curve_of_its_arrays(field_files):
     curve = corrector.correct(cadence_mask=use, model="rPLD")
 
     table = tpf.hdu[1].data
-    left_out = ~np.isin(table["CADENCENO"], tpf.cadenceno[use])
+    left_out = ~np.isin(table["CADENCENO"], tpf.cadenceno)
     cube, errors = (table[name][:, tpf.pipeline_mask] for name in ("FLUX", "FLUX_ERR"))
-    star = everest.detrend_arrays(table["TIME"], cube, errors, quality=table["QUALITY"], mask=left_out)
+    star = everest.detrend_arrays(
+        table["TIME"], cube, errors, quality=table["QUALITY"], mask=left_out, planets=[(2310, 100, 0.4)]
+    )
     assert isinstance(curve, lightkurve.LightCurve)
     np.testing.assert_array_equal(curve.time.value, tpf.time.value)
     np.testing.assert_array_equal(curve.flux.value, star.flux[tpf.quality_mask])

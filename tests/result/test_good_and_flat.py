@@ -1,0 +1,89 @@
+"""The rows to use, the flat light curve, and lightkurve's view of them."""
+
+import copy
+
+import lightkurve
+import numpy as np
+import pytest
+
+import everest_native as everest
+from everest_native._sim import signals
+
+from support import reference
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*(deep transits|crowded)")
+
+PLANET = (2301.3, 3.1, 0.14)
+KEPLER_8 = (121.1182, 3.522498, 0.13)
+
+
+def planted(signal, **options):
+    time, pixels, error, neighbors = reference.toy(1200, noise=0)
+    pixels = pixels * signal(time)[:, None] + np.random.default_rng(3).normal(size=pixels.shape) * 10 / np.sqrt(5)
+    return everest.detrend_arrays(time, pixels, error + 10, neighbors=[neighbors], threads=1, **options)
+
+
+@pytest.mark.parametrize(
+    ("variable", "depth", "options"),
+    [
+        (signals.spots(9, 0.01), 0.01, {}),
+        (signals.spots(9, 0.01), 1e-3, {}),
+        (signals.spots(9, 0.01), 1e-3, {"planets": [PLANET]}),
+        (signals.rr_lyrae(0.57, 0.5), 0.01, {"model": "jPLD", "planets": [(*PLANET[:2], 0.17)]}),
+    ],
+    ids=["clipped", "shallow", "masked", "pulsator"],
+)
+def test_flat_keeps_transits_and_flares_and_loses_the_star(variable, depth, options):
+    transit, flare = signals.transit(*PLANET, depth), signals.flares(2312.0, 0.02)
+    star = planted(signals.product(variable, transit, flare), **options)
+    dip, rise, flat = 1 - transit(star.time), flare(star.time) - 1, star.flat
+    assert star.good.all()
+    assert len(star.outmask) > 2
+    assert dip @ (1 - flat) / (dip @ dip) == pytest.approx(1, abs=0.1 if depth < 0.01 else 0.02)
+    assert rise @ (flat - 1) / (rise @ rise) == pytest.approx(1, abs=0.02)
+    assert np.std(flat + dip - rise) < 2e-4 < np.std(star.flux / np.median(star.flux)) / 20  # the noise is 1e-4
+
+
+def test_good_is_all_but_the_flagged_and_the_missing_and_follows_the_masks(fitted):
+    star = copy.deepcopy(fitted)
+    np.testing.assert_array_equal(star.good, reference.sound(star))
+    assert 0 < star.good.sum() < len(star.time)
+    before = star.flat
+    star.badmask = np.r_[star.badmask, 100:140]
+    assert not star.good[100:140].any()
+    assert not np.array_equal(star.flat, before, equal_nan=True)
+
+
+def test_eclipses_that_the_original_called_bad_are_good(real):
+    star = everest.Everest(real("211906824"))
+    flagged = star.quality & 0b11011110111111111 > 0
+    extreme = np.setdiff1d(star.badmask, np.r_[np.flatnonzero(flagged), star.nanmask])
+    assert len(extreme) > 0
+    assert star.good[extreme].all()
+    assert not star.good[flagged].any()
+    star.badmask = np.r_[star.badmask, 1000:1010]
+    assert not star.good[1000:1010].any()
+
+
+def test_kepler_8_keeps_its_transits_through_a_cut_on_quality(real):
+    star = everest.detrend(real("006922244"), model="rPLD", threads=1)
+    curve = star.to_lightkurve(good=True)
+    curve = curve[curve.quality == 0]
+    np.testing.assert_array_equal(curve.flux.value, star.flux[star.good])
+    t0, period, duration = KEPLER_8
+    middle = np.abs((star.time - t0 + period / 2) % period - period / 2) < duration / 6
+    assert np.sum(middle & star.good) > 0.9 * np.sum(middle & np.isfinite(star.flux)) > 30
+    assert 1 - np.median(star.flat[middle & star.good]) == pytest.approx(0.009, rel=0.1)
+    np.testing.assert_array_equal(star.to_lightkurve().quality, star.quality)
+    np.testing.assert_array_equal(curve["flags"], star.quality[star.good])
+
+
+def test_the_curve_has_lightkurves_position_and_centroids(real, tmp_path):
+    tpf = lightkurve.read(real("211956421"), quality_bitmask="none")
+    star = everest.detrend(real("211956421"), model="rPLD", aperture="pipeline", pld_order=1, threads=1)
+    theirs = tpf.estimate_centroids(star.aperture)
+    for each in (star, everest.Everest(star.write(tmp_path / "star.fits"))):
+        curve = each.to_lightkurve(good=True)
+        assert (curve.ra, curve.dec) == (tpf.ra, tpf.dec)
+        for ours, expected in zip((curve.centroid_col, curve.centroid_row), theirs, strict=True):
+            np.testing.assert_allclose(ours.value, expected.value[np.isin(tpf.cadenceno, curve.cadenceno)], atol=0.02)
