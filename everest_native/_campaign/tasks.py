@@ -48,7 +48,8 @@ def detrend(
     if fit_key == earlier:
         return None
 
-    record = fit(star, chosen, [Planet(*planet) for planet in planets], replace(settings, threads=threads))
+    known = [Planet(*planet) for planet in planets]
+    record = fit(star, chosen, known, replace(settings, threads=threads), stored=stored)
     write_record(record, job.scratch / result)
     job.save_arrays(job.curve(fit_key), vars(Curve.from_record(record)))
     return Receipt(digest(job.scratch / result), fit_key, _row(record))

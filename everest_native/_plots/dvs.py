@@ -73,7 +73,8 @@ def _facts(record: Record) -> list[str]:
         f"{record.model} of order {len(record.lam[0])}; neighbours: {len(record.neighbors)}; "
         f"segments: {len(record.breakpoints)}; {len(star.time):,} cadences of {minutes:.3g} min, "
         f"{len(record.nanmask):,} without data; {star.stamp.aperture.sum()} pixels ({star.stamp.aperture_name})",
-        f"CDPP: raw {ppm(record.cdppr)}, de-trended {ppm(record.cdpp)}, in cross-validation {ppm(record.cdppv)}. "
+        f"CDPP: raw {ppm(record.cdppr)}, de-trended {ppm(record.cdpp)}. "
+        f"Held-out scatter about the GP: {ppm(record.cdppv)}. "
         "Depth kept of a shallow transit that is not masked: "
         + (f"{record.depth_kept:.0%}" if math.isfinite(record.depth_kept) else "unknown"),
     ]

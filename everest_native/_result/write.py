@@ -18,7 +18,7 @@ from .._io.fits_writer import Column, Entry, image_hdu, primary_hdu, table_hdu, 
 from .._io.header import AnyHeader, comment, number, value
 from .._version import __version__
 from .read import FORMAT_KEY, FORMAT_VERSION
-from .record import Record, full_quality
+from .record import Record, full_quality, usual_padding
 
 # The mission's keywords that stay true of the result.
 _STAR = (
@@ -161,7 +161,11 @@ def _array_keywords(record: Record) -> Iterator[Entry]:
 def _hyperparameters(record: Record) -> Iterator[Entry]:
     lam = np.asarray(record.lam, float)
     yield "PLDORDER", lam.shape[1], "highest PLD order"
-    yield "BPAD", 300 if record.photometry.bin > 1 else 100, "cadences fitted beyond each break"
+    yield (
+        "BPAD",
+        usual_padding(record.photometry) if record.padding is None else record.padding,
+        "cadences fitted beyond each break",
+    )
     yield "BLEND", record.blend_joins, "segments are joined over their overlap"
     yield "DIPSCALE", record.scale_in_dips, "the model is dimmed in deep eclipses"
     yield "KERNEL", "Basic", "Matern-3/2"

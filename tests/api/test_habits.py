@@ -126,6 +126,7 @@ def test_new_breakpoints_are_computed_and_written(tmp_path, model, breakpoints):
     assert again._record.validation is None
     assert star.cbv is None or list(again._record.cbv_breakpoints) == [150, 319]
     again.compute()
+    star.compute()  # each pass also refines the fitted transit's shape
     assert reference.ppm(again.flux, star.flux) < 0.05
     if len(breakpoints) == 2 and model == "npld":
         assert star.dvs(tmp_path / "dvs.pdf").stat().st_size > 0
@@ -165,9 +166,10 @@ def test_arrays_without_neighbours_and_one_pixel_are_warned_of():
     time, pixels, error, _ = reference.toy(400)
     with pytest.warns(everest.EverestWarning, match="rPLD is run instead of nPLD"):
         assert everest.detrend_arrays(time, pixels, error).model == "rPLD"
-    with pytest.warns(everest.EverestWarning, match="one pixel.*left as it was") as heard:
+    with pytest.warns(everest.EverestWarning, match="one pixel.*left as it was|varies by") as heard:
         star = everest.detrend_arrays(time, pixels[:, 2:3], error, model="rPLD")
-    assert not any("instead" in str(warning.message) for warning in heard)
+    assert any("one pixel" in str(warning.message) for warning in heard)
+    assert not any("instead" in text for text in star.warnings)
     assert reference.ppm(star.flux, star.fraw) < 1
 
 
