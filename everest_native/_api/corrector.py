@@ -84,7 +84,7 @@ class EverestCorrector:
 
         self.star = wrap(record, settings.threads)
         used = photometry.usable
-        used[record.outmask] = used[record.transitmask] = False
+        used[record.outmask] = used[record.foreignmask] = used[record.transitmask] = False
         self.cadence_mask = used[shown]
         self.aperture_mask = self._last_used = self.star.aperture
         self.corrected_lc = self.star.to_lightkurve()[shown]

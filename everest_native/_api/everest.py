@@ -56,6 +56,7 @@ class Everest:
     nanmask = Mask("Rows without data.")
     outmask = Mask("Rows clipped as outliers. Flares and eclipses are among them.")
     transitmask = Mask("Rows masked as transits.")
+    foreignmask = Mask("Rows with light that is no star's, such as an asteroid's. They are never `good`.")
     cdpp = Stored[float]("The paper's proxy 6-hour precision of `flux`.")
     cdppr = Stored[float]("The same of `fraw`.")
     cdppv = Stored[float]("The held-out scatter about the GP that λ was judged by. Not comparable with `cdpp`.")
@@ -143,7 +144,7 @@ class Everest:
 
     @property
     def quality(self) -> Ints:
-        """The mission's flags, with bits 23 (bad), 24 (no data), 25 (outlier) and 27 (transit)."""
+        """The mission's flags, with bits 23 (bad), 24 (no data), 25 (outlier), 27 (transit) and 28 (foreign)."""
         return full_quality(self._checked())
 
     @property
@@ -307,7 +308,7 @@ class Everest:
 
     def _checked(self) -> Record:
         """The record, if its masks can be used."""
-        for name in _MASKS:
+        for name in (*_MASKS, "foreignmask"):
             check_rows(name, getattr(self._record, name), len(self._record.flux))
         return self._record
 
@@ -317,7 +318,8 @@ class Everest:
 
     def _settings(self) -> list[str]:
         """A copy of what the user may edit. No setter sees `star.lam[0] *= 10`."""
-        return [repr(np.asarray(getattr(self._record, name)).tolist()) for name in _EDITABLE]
+        names = [*_EDITABLE, "foreignmask"] if len(self.foreignmask) else _EDITABLE  # older pickles hold the first
+        return [repr(np.asarray(getattr(self._record, name)).tolist()) for name in names]
 
     def _computed(self, notes: list[str]) -> list[str]:
         self._adopt(self._record, self._threads)

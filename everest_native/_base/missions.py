@@ -54,6 +54,7 @@ class Mission:
     split_seasons: Mapping[int, int] = field(default_factory=dict)  # half: the season it belongs to
     thruster_period: float | None = field(default=None, compare=False)  # days between corrections of a roll
     named_bitmasks: Mapping[str, int] = field(default_factory=dict, compare=False)  # by BITMASK_NAMES
+    rolling_bands: bool = field(default=True, compare=False)  # whether its electronics make them
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A pickle of an earlier release lacks the fields that were added since."""
@@ -125,6 +126,7 @@ TESS = Mission(
     neighbor_magnitudes=(7.5, 10),
     short_cadence_neighbor_magnitudes=(7.5, 10),
     named_bitmasks=_named_bitmasks(bits(*range(1, 7), 8, 10, 15), bits(7, 11, 12, 13), bits(*range(1, 17))),
+    rolling_bands=False,
 )
 MISSIONS = {mission.name.lower(): mission for mission in (K2, KEPLER, TESS)}
 

@@ -15,7 +15,7 @@ from .._base.types import Floats
 from .._io.fits_reader import Columns, open_fits
 from .._io.header import value
 from .._io.target import Target
-from .._pixels.photometry import BAD_BIT, NAN_BIT, TRANSIT_BIT
+from .._pixels.photometry import BAD_BIT, FOREIGN_BIT, NAN_BIT, TRANSIT_BIT
 
 PIPELINES = ("k2sff", "k2sc")
 _K2SC_TRENDS = ("TRTIME", "TREND_T")  # the star's own variability, in the second release and the first
@@ -111,7 +111,7 @@ def _measure(peer: Peer, ours: Columns) -> tuple[float, int]:
     rows = np.rint(np.interp(time, ours["TIME"], np.arange(len(ours["TIME"])))).astype(int)
     quality = ours["QUALITY"][rows]
     shared = (np.abs(ours["TIME"][rows] - time) < cadence_length(ours["TIME"]) / 2) & (
-        quality & (BAD_BIT | NAN_BIT) == 0
+        quality & (BAD_BIT | FOREIGN_BIT | NAN_BIT) == 0
     )
     in_transit = quality & TRANSIT_BIT > 0
     time, flux = time[shared & ~in_transit], flux[shared & ~in_transit]

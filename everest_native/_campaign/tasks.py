@@ -66,7 +66,7 @@ def _row(record: Record) -> dict[str, Any]:
         "cdpp_validation": record.cdppv,
         "depth_kept": record.depth_kept,
         "cadences": len(star.time),
-        "usable": int(star.usable.sum()) - outliers,
+        "usable": int(star.usable.sum() - star.usable[record.foreignmask].sum()) - outliers,
         "outliers": outliers,
         "saturated": int(star.stamp.saturated),
         "neighbors": len(record.neighbors),

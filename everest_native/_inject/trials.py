@@ -75,7 +75,7 @@ def runs(clean: Record, stored: Record | None, plan: Plan, settings: Settings, k
     time, exposure = star.time, star.step
     # Every depth is measured on these. What a run itself clips is its transit, and must be counted.
     sound = star.usable & np.isfinite(clean.flux)
-    sound[clean.outmask] = sound[clean.transitmask] = False
+    sound[clean.outmask] = sound[clean.foreignmask] = sound[clean.transitmask] = False
     for trial in range(plan.trials):
         for depth in plan.depths:
             random = np.random.default_rng([settings.seed, key, trial, int(np.float64(depth).view(np.uint64))])

@@ -43,6 +43,7 @@ def _departures(record: Record) -> Floats:
     time, flux = record.photometry.time, record.flux[fitted]
     sigma = 1.4826 * np.median(np.abs(np.diff(flux))) / np.sqrt(2)
     score: Floats = (record.flux - np.interp(time, time[fitted], flux)) / max(sigma, 1e-9 * abs(np.median(flux)))
+    score[record.foreignmask] = 0
     return np.nan_to_num(score)
 
 

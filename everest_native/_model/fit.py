@@ -13,6 +13,7 @@ from .._base.native import core
 from .._base.notes import note, taking_notes
 from .._base.types import Bools, Floats, Ints
 from .._io.header import number
+from .._pixels.foreign.screen import screen
 from .._pixels.photometry import Photometry
 from .._planets.ephemeris import Planet, check_room, in_transit, place
 from .._result.fcor import corrected_flux
@@ -25,7 +26,8 @@ from .periodicity import Tone, stellar_period
 from .strays import strays
 
 _BAD, _MISSING, _OUTLIER, _TRANSIT = 1, 2, 4, 8  # everest::Flag
-_MASKS = {"badmask": _BAD, "nanmask": _MISSING, "outmask": _OUTLIER, "transitmask": _TRANSIT}
+_FOREIGN = 128  # not the core's, which takes these rows as bad
+_MASKS = {"badmask": _BAD, "nanmask": _MISSING, "outmask": _OUTLIER, "transitmask": _TRANSIT, "foreignmask": _FOREIGN}
 _METHODS = {"nPLD": "grid", "rPLD": "grid", "pPLD": "powell", "jPLD": "joint"}
 # A period's amplitude over the noise of one cadence: from where its harmonics are worth fitting, and from
 # where it spoils the paper's models, if it is also shorter than a day and a half.
@@ -84,10 +86,12 @@ def _arrays(star: Photometry, neighbor_vectors: Floats, flags: Ints) -> dict[str
         "neighbors": neighbor_vectors,
     }
     arrays: dict[str, Any] = {name: np.ascontiguousarray(array, dtype=float) for name, array in named.items()}
-    return arrays | {"flags": flags.astype(np.uint8)}
+    return arrays | {"flags": np.where(flags & _FOREIGN, flags ^ _FOREIGN | _BAD, flags).astype(np.uint8)}
 
 
-def _masks(flags: Ints) -> dict[str, Any]:
+def _masks(flags: Ints, given: Ints) -> dict[str, Any]:
+    """From the core's `flags`, and those that it was `given`, which tell foreign rows from bad ones."""
+    flags = np.where(given & _FOREIGN, flags & (0xFF ^ _BAD) | given & (_BAD | _FOREIGN), flags)
     return {name: np.flatnonzero(flags & bit) for name, bit in _MASKS.items()}
 
 
@@ -130,6 +134,7 @@ def fit(
 
     `stored` is the earlier result that the star was read from. `masked` (n) are transits without an ephemeris.
     """
+    star = screen(star) if settings.safeguards else replace(star, patch=None)
     star = replace(star, notes=[*star.notes, *neighbors.gaps])  # these hold for as long as the vectors are reused
     with naming(star.label), taking_notes() as notes:
         known = [place(planet, star.target.mission, star.time) for planet in planets]
@@ -145,8 +150,9 @@ def _fit(
 ) -> Record:
     neighbor_vectors = neighbors.vectors
     transits: Bools = in_transit(known, star.time) | masked
-    check_room(star.usable, transits)
     flags = _BAD * star.bad + _MISSING * star.missing + _TRANSIT * transits
+    flags[list(star.foreign)] |= _FOREIGN
+    check_room(star.usable, flags > 0)
     breakpoints = _breakpoints(star, settings.breakpoints)
     arrays = _arrays(star, neighbor_vectors, flags)
 
@@ -181,7 +187,7 @@ def _fit(
         cdpp_by_order=result["cdpp_by_order"],
         lambda_grid=result["lambda_grid"],
         seed=settings.seed,
-        **_masks(result["flags"]),
+        **_masks(result["flags"], flags),
     )
     if settings.model == "jPLD":
         record.joint = JointFit(
@@ -232,7 +238,7 @@ def recompute(record: Record, threads: int) -> None:
     arrays = _arrays(star, record.neighbor_vectors, flags) | {"transit_shapes": shapes}
     result = _call(core.compute, arrays, hyperparameters, threads=threads)
 
-    for name, rows in _masks(stored | result["flags"]).items():
+    for name, rows in _masks(stored | result["flags"], stored).items():
         setattr(record, name, rows)
     _take_model(record, result)
     depths = zip(record.transits, result["transit_depth"], result["transit_depth_err"], strict=True)

@@ -62,7 +62,7 @@ def open_record(path: Path) -> Record:
 
 
 def load(
-    source: Any, aperture: ApertureChoice = AUTOMATIC, quality_bitmask: BitmaskLike = None
+    source: Any, aperture: ApertureChoice = AUTOMATIC, quality_bitmask: BitmaskLike = None, as_neighbor: bool = False
 ) -> tuple[Photometry, Record | None]:
     """A star ready for the fit, and the earlier result if `source` is an EVEREST file."""
     on_disk = isinstance(source, str | os.PathLike)
@@ -81,7 +81,7 @@ def load(
         contents = read(as_path(source), whole_stamp) if on_disk else from_hdus(source.hdu, whole_stamp)
         if isinstance(contents, PixelFile):
             try:
-                return replace(extract(contents, aperture, quality_bitmask), path=path, notes=notes), None
+                return replace(extract(contents, aperture, quality_bitmask, as_neighbor), path=path, notes=notes), None
             except MemoryError:
                 raise InputError("the pixels do not fit in memory. Cut out a smaller stamp or a shorter time") from None
         if aperture.kind != "auto":

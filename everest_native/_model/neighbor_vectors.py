@@ -33,7 +33,7 @@ class Neighbor:
 
 
 def prepare(path: Path) -> Neighbor:
-    star = load_star(path)[0]
+    star = load_star(path, as_neighbor=True)[0]
     flux = star.pixels.sum(axis=1)
     good = np.flatnonzero(star.usable & (flux > 5 * star.flux_err) & (star.flux_err > 0))
     if len(good) < star.usable.sum() / 2:

@@ -30,6 +30,7 @@ class Settings:
     seed: int = 0
     quality_bitmask: BitmaskLike = None
     progress: bool | None = False
+    safeguards: bool = True
 
     @classmethod
     def check(

@@ -21,6 +21,7 @@ def strays(record: Record, shapes: Floats) -> Bools:
     star, inside = record.photometry, np.asarray(shapes.any(axis=1))
     beside = fitted_rows(record) & ~inside
     seen = inside & star.usable & np.isfinite(record.flux)
+    seen[record.foreignmask] = False
     if beside.sum() < 3 or not seen.any():
         return np.zeros(len(inside), bool)
     known = np.array([np.isfinite(transit.depth_err) for transit in record.transits])

@@ -64,14 +64,16 @@ def _plain_depth(record: Record, level: Floats) -> tuple[float, float]:
 def _relearn_star(record: Record, threads: int) -> None:
     """Fits jPLD again with the transits masked. Its harmonics take up any that they see, and `recompute` holds them."""
     star = record.photometry
-    bad, masked = (np.isin(np.arange(len(star.time)), rows) for rows in (record.badmask, record.transitmask))
+    flagged = np.r_[record.badmask, record.foreignmask]
+    bad, masked = (np.isin(np.arange(len(star.time)), rows) for rows in (flagged, record.transitmask))
     for transit in record.transits:
         masked |= transit.shape(star.time) > 0
     bad[record.nanmask] = True
     settings = Settings("jPLD", tuple(map(int, record.breakpoints)), record.lam.shape[1], threads, record.seed)
     neighbors = Regressors(record.neighbor_vectors, record.neighbors)
     with taking_notes():  # the star's doubts are in its record already
-        fresh = fit(replace(star, bad=bad & ~star.missing), neighbors, (), settings, masked=masked)
+        same = replace(star, bad=bad & ~star.missing, foreign=(), screened=True)  # the pixels and masks must stay
+        fresh = fit(same, neighbors, (), settings, masked=masked)
     for name in ("joint", "breakpoints", "lam", "kernel_params", "flux"):
         setattr(record, name, getattr(fresh, name))
     record.outmask = np.union1d(record.outmask, fresh.outmask)

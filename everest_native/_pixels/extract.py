@@ -14,12 +14,15 @@ from .._io.target import Target
 from . import aperture as apertures
 from . import saturation, sky
 from .aperture import ApertureChoice
+from .foreign.patch import cut_patch
 from .locate import Sighting, locate, locate_within
 from .photometry import Photometry, Source, Stamp, assemble, check_usable, empty_frames, flag_bad, steady_pixels
 from .scene import Peak, Scene, survey
 
 
-def extract(file: PixelFile, aperture: ApertureChoice, quality_bitmask: BitmaskLike) -> Photometry:
+def extract(
+    file: PixelFile, aperture: ApertureChoice, quality_bitmask: BitmaskLike, as_neighbor: bool = False
+) -> Photometry:
     if not file.has_quality:
         note("the file has no QUALITY column, so no cadence is left out for the mission's flags")
     given = aperture.image
@@ -57,10 +60,8 @@ def extract(file: PixelFile, aperture: ApertureChoice, quality_bitmask: BitmaskL
     pixels = cube[:, stamp.aperture].astype(float)
     pixels[empty[:, None] | np.isinf(pixels)] = np.nan
     keep = steady_pixels(pixels, usable)
-    if has_sky:
-        pixels -= sky.sky_level(cube, scene, stamp.aperture)[:, None]
-    else:
-        pixels -= sky.residual_level(scene, stamp.aperture)
+    level = sky.sky_level(cube, scene, stamp.aperture) if has_sky else sky.residual_level(scene, stamp.aperture)
+    pixels -= np.reshape(level, (-1, 1))
     stamp.aperture[stamp.aperture.copy()] = keep
     stamp.saturated_columns = tuple(c for c in stamp.saturated_columns if stamp.aperture[:, c].any())
     pixels = saturation.collapse(pixels[:, keep], stamp.aperture, stamp.saturated_columns)
@@ -69,6 +70,7 @@ def extract(file: PixelFile, aperture: ApertureChoice, quality_bitmask: BitmaskL
     errors = None if errors is None else errors[:, stamp.aperture].astype(float)
     photometry = assemble(target, timeline, quality, pixels, errors, bad, stamp)
     photometry.headers = file.headers
+    photometry.patch = None if as_neighbor else cut_patch(photometry, cube, level)
     return photometry
 
 

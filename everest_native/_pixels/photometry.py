@@ -16,9 +16,11 @@ from .._base.types import BitmaskLike, Bools, Floats, Ints
 from .._io.header import Header
 from .._io.pixel_file import Headers
 from .._io.target import Target
+from .foreign.patch import Patch
 
 # The bits that EVEREST adds to QUALITY.
 BAD_BIT, NAN_BIT, OUTLIER_BIT, TRANSIT_BIT = bits(23), bits(24), bits(25), bits(27)
+FOREIGN_BIT = bits(28)
 MISSION_BITS = BAD_BIT - 1
 
 
@@ -62,6 +64,9 @@ class Photometry:
     headers: Headers = field(default_factory=lambda: Headers(Header(), Header(), Header()))
     notes: list[str] = field(default_factory=list)  # doubts about the input; never changed in place
     path: Path | None = None
+    patch: Patch | None = None  # the pixels in and around the aperture, until they are searched for foreign light
+    screened: bool = False  # whether they were, and `pixels` holds the corrections
+    foreign: tuple[int, ...] = ()  # the rows that it spoils
 
     @cached_property
     def step(self) -> float:

@@ -10,9 +10,9 @@ from matplotlib.lines import Line2D
 
 from .._base.errors import InputError
 from .._base.types import Bools, Floats, PathLike
-from .._pixels.photometry import BAD_BIT, NAN_BIT, OUTLIER_BIT, TRANSIT_BIT
+from .._pixels.photometry import BAD_BIT, FOREIGN_BIT, NAN_BIT, OUTLIER_BIT, TRANSIT_BIT
 from .._result.record import Record, full_quality
-from .figure import BLUE, GREY, ORANGE, RED, given_axes, plain, present, present_on, set_limits
+from .figure import BLUE, GREEN, GREY, ORANGE, RED, given_axes, plain, present, present_on, set_limits
 
 
 class Cadences(NamedTuple):
@@ -22,6 +22,7 @@ class Cadences(NamedTuple):
     outlier: Bools
     flagged: Bools
     transit: Bools
+    foreign: Bools
 
 
 class Panel(NamedTuple):
@@ -30,18 +31,21 @@ class Panel(NamedTuple):
 
 
 _MOST_VECTOR_POINTS = 6000  # a short cadence campaign would take megabytes, and be slow to open
-_COLORS = {"fitted": "0.1", "outlier": RED, "flagged": ORANGE, "transit": BLUE}
+_COLORS = {"fitted": "0.1", "outlier": RED, "flagged": ORANGE, "transit": BLUE, "foreign": GREEN}
 
 
 def sort_cadences(record: Record) -> Cadences:
     quality = full_quality(record)
     has_data = (quality & NAN_BIT == 0) & np.isfinite(record.flux)
-    sound = has_data & (quality & BAD_BIT == 0)
+    foreign = has_data & (quality & FOREIGN_BIT > 0)
+    sound = has_data & ~foreign & (quality & BAD_BIT == 0)
     transit = quality & TRANSIT_BIT > 0
     for fitted in record.transits:
         transit |= fitted.planet.covers(record.photometry.time)
     outlier = (quality & OUTLIER_BIT > 0) & ~transit
-    return Cadences(sound & ~outlier & ~transit, sound & outlier, has_data & ~sound, sound & transit)
+    return Cadences(
+        sound & ~outlier & ~transit, sound & outlier, has_data & ~sound & ~foreign, sound & transit, foreign
+    )
 
 
 def ppm(value: float) -> str:
@@ -135,7 +139,7 @@ def draw_curves(panels: list[Axes], record: Record, stacked: bool = True) -> Non
     keys = [Line2D([], [], color=color, marker="o", markersize=3, ls="none", label=key) for key, color in dots.items()]
     if len(record.breakpoints) > 1:
         keys.append(Line2D([], [], color=GREY, linewidth=0.5, linestyle="--", label="break"))
-    above: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "ncols": 6, "borderaxespad": 0}
+    above: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "ncols": 7, "borderaxespad": 0}
     inside: dict[str, Any] = {"loc": "best", "ncols": 2}
     panels[0].legend(handles=keys, borderpad=0.1, handlelength=1.2, **(above if stacked else inside))
 

@@ -11,7 +11,7 @@ _CADENCES_PER_VECTOR = 10  # a segment with fewer is left as it is
 def fitted_rows(record: Record) -> Bools:
     """(n) The rows that have a flux, and are neither masked nor in a fitted transit."""
     fitted: Bools = np.isfinite(record.flux)
-    for mask in (record.badmask, record.nanmask, record.outmask, record.transitmask):
+    for mask in (record.badmask, record.foreignmask, record.nanmask, record.outmask, record.transitmask):
         fitted[mask] = False
     for transit in record.transits:
         fitted &= ~transit.planet.covers(record.photometry.time)

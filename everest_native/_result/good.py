@@ -9,12 +9,12 @@ from .record import Record
 
 
 def good_rows(record: Record) -> Bools:
-    """(n) The rows that have a flux and are not flagged as bad.
+    """(n) The rows that have a flux and are flagged neither as bad nor for foreign light.
 
     Outliers stay. The clipping cannot tell a cosmic ray from a short flare, or from a transit one cadence long.
     """
     good: Bools = np.isfinite(record.flux)
-    good[record.nanmask] = False
+    good[record.nanmask] = good[record.foreignmask] = False
     return good & ~_bad(record)
 
 

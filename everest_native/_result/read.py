@@ -18,7 +18,17 @@ from .._io.header import Header, number, value, whole
 from .._io.pixel_file import Headers
 from .._io.target import Target
 from .._pixels.aperture import catalogue_contamination
-from .._pixels.photometry import BAD_BIT, MISSION_BITS, NAN_BIT, OUTLIER_BIT, TRANSIT_BIT, Photometry, Source, Stamp
+from .._pixels.photometry import (
+    BAD_BIT,
+    FOREIGN_BIT,
+    MISSION_BITS,
+    NAN_BIT,
+    OUTLIER_BIT,
+    TRANSIT_BIT,
+    Photometry,
+    Source,
+    Stamp,
+)
 from .._planets.ephemeris import FittedTransit, Planet
 from .record import MOST_CBVS, JointFit, Record, usual_padding
 
@@ -76,6 +86,8 @@ def read_record(reader: Reader, primary: Header) -> Record:
         stamp=stamp,
         headers=Headers(primary, header, aperture_header),
         notes=notes[: whole(header, "NINWARN") or 0],
+        screened=value(header, "SCREENED") is True,
+        foreign=tuple(np.flatnonzero(quality & FOREIGN_BIT).tolist()),
     )
     record = Record(
         photometry=star,
@@ -86,6 +98,7 @@ def read_record(reader: Reader, primary: Header) -> Record:
         nanmask=np.flatnonzero(missing),
         outmask=np.flatnonzero(quality & OUTLIER_BIT),
         transitmask=np.flatnonzero(quality & TRANSIT_BIT),
+        foreignmask=np.array(star.foreign, int),
         flux=arrays["FLUX"].astype(float),
         fcor=arrays.get("FCOR", arrays["FLUX"]).astype(float),
         cbv=_cbvs(arrays),

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from .._base.types import Floats, Ints
-from .._pixels.photometry import BAD_BIT, NAN_BIT, OUTLIER_BIT, TRANSIT_BIT, Photometry
+from .._pixels.photometry import BAD_BIT, FOREIGN_BIT, NAN_BIT, OUTLIER_BIT, TRANSIT_BIT, Photometry
 from .._planets.ephemeris import FittedTransit, Planet
 
 MODELS = ("nPLD", "rPLD", "pPLD", "jPLD")
@@ -47,6 +47,7 @@ class Record:
     nanmask: Ints
     outmask: Ints
     transitmask: Ints
+    foreignmask: Ints = field(default_factory=lambda: np.zeros(0, int))
 
     flux: Floats = field(default_factory=_none)  # (n)
     fcor: Floats = field(default_factory=_none)  # (n)
@@ -72,6 +73,10 @@ class Record:
     inputs: list[Path] = field(default_factory=list)  # the files read, which write() must spare; not stored
     computed_from: list[str] | None = None  # the masks and hyperparameters behind `flux`, as text; not stored
 
+    def __setstate__(self, state: dict[str, object]) -> None:
+        """Older pickles lack the newer fields."""
+        vars(self).update({"foreignmask": np.zeros(0, int)}, **state)
+
     @property
     def periodic(self) -> bool:
         """Whether jPLD has a model of the star's periodic terms."""
@@ -85,7 +90,7 @@ def usual_padding(star: Photometry) -> int:
 
 def full_quality(record: Record) -> Ints:
     quality = record.photometry.quality.astype(np.int32)
-    masks = (record.badmask, record.nanmask, record.outmask, record.transitmask)
-    for rows, bit in zip(masks, (BAD_BIT, NAN_BIT, OUTLIER_BIT, TRANSIT_BIT), strict=True):
+    masks = (record.badmask, record.foreignmask, record.nanmask, record.outmask, record.transitmask)
+    for rows, bit in zip(masks, (BAD_BIT, FOREIGN_BIT, NAN_BIT, OUTLIER_BIT, TRANSIT_BIT), strict=True):
         quality[rows] |= bit
     return quality

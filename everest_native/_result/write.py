@@ -117,6 +117,7 @@ def _array_keywords(record: Record) -> Iterator[Entry]:
     yield "APNAME", stamp.aperture_name, "aperture"
     yield "SATUR", stamp.saturated, "saturated columns are collapsed"
     yield "BLEEDOUT", stamp.trail_escapes, "the bleed trail leaves the stamp"
+    yield "SCREENED", star.screened, "the pixels were searched for foreign light"
     yield "CONTAM", stamp.contamination, "brightest other source over the target"
     yield "CDPP", record.cdpp, "[ppm] of FLUX"
     yield "CDPPR", record.cdppr, "[ppm] of FRAW"

@@ -52,6 +52,7 @@ def test_other_flagged_cadences_do_not(fitted, height, length, flags, share):
 @pytest.mark.parametrize(
     "name", ["211987102", "211541097", "211492412", "211562654", "211906824", "211956421", "211983544", "006922244"]
 )
+@pytest.mark.filterwarnings("ignore:.*such as an asteroid")  # two have one, which is no doubt about the fit
 def test_clean_real_stars_raise_no_doubt(real, name):
     assert doubts(everest.detrend(real(name), model="rPLD", threads=1)._record) == []
 

@@ -40,6 +40,7 @@ def test_a_stored_lambda_beyond_double_precision_computes_with_a_warning(real, e
 
 
 @pytest.mark.parametrize("epic", DENSE_CDPP)
+@pytest.mark.filterwarnings("ignore:.*such as an asteroid")  # one crosses 211906824
 def test_bright_stars_reach_the_dense_methods_precision(real, bright, epic):
     star = everest.detrend(real(epic), neighbors=bright(without=epic), threads=1)
     assert (star.model, len(star.neighbors), list(star.breakpoints)) == ("nPLD", 4, [1774, 3662])
@@ -53,7 +54,8 @@ def test_a_faint_star_with_bright_neighbours_equals_dense_algebra(real, bright):
 
 
 def test_a_faint_flaring_star_alone(real):
-    star = everest.detrend(real(211983544), threads=1)
+    with pytest.warns(everest.EverestWarning, match="such as an asteroid.* 3465.8"):  # a streak in three frames
+        star = everest.detrend(real(211983544), threads=1)
     assert star.model == "rPLD"
     assert max(star.cdpp, reference.cdpp(star.flux[reference.sound(star)])) < 1350
 

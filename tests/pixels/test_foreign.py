@@ -1,0 +1,226 @@
+"""Foreign light that is planted in simulated pixels, and stars' signals that must not be taken for it."""
+
+import copy
+import functools
+import gzip
+import pickle
+import re
+import warnings
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import everest_native as everest
+from everest_native._base.missions import TESS
+from everest_native._io.pixel_file import from_hdus
+from everest_native._model.fit import fit
+from everest_native._model.loading import load
+from everest_native._model.neighbors import Regressors
+from everest_native._model.options import Settings
+from everest_native._pixels.aperture import AUTOMATIC
+from everest_native._pixels.extract import extract
+from everest_native._pixels.foreign.screen import screen
+from everest_native._plots.curves import sort_cadences
+from everest_native._sim import Companion, Field, Star, signals, simulate
+
+from support.stored_stars import STORED
+
+FIELD, STAR = Field(seed=3, cadences=1200), Star(201000007, 14.5, shape=(8, 9))
+WHEN = 2319.3
+ROWS, COLUMNS = np.indices(STAR.shape)
+
+
+@functools.cache
+def pixel_file(field=FIELD, star=STAR):
+    return from_hdus(simulate(field, star).to_hdulist(), False)
+
+
+def days(file):
+    return np.nan_to_num(file.time - WHEN, nan=-99)[:, None, None]
+
+
+def crossing(file, speed, light):
+    down, across = ROWS - 3.7 - 0.6 * speed * days(file), COLUMNS - 4.2 - 0.8 * speed * days(file)
+    return light * np.exp(-(down**2 + across**2) / 0.8) / (0.8 * np.pi)
+
+
+def band(file):
+    return 25 * np.exp(-((ROWS - 3.5 - 9 * days(file)) ** 2) / 5)
+
+
+def dropout(file):
+    brightest = np.nanmedian(file.flux, axis=0) == np.nanmedian(file.flux, axis=0).max()
+    return -file.flux * brightest * (days(file) > 0) * (0.02 + 0.04 * np.exp(-np.abs(days(file)) / 0.3))
+
+
+def with_light(file, light):
+    """The star before the search, and how much the light adds to its aperture."""
+    star = extract(replace(file, flux=file.flux + light), AUTOMATIC, None)
+    return star, np.nan_to_num(light[:, star.stamp.aperture].sum(axis=1))
+
+
+def check_flagged(star, added, words):
+    """Every row that the light changes by its noise is flagged, and few others. Returns the warning."""
+    after = screen(star)
+    spoiled = np.flatnonzero(np.abs(added) > star.flux_err / np.sqrt(star.bin))
+    assert set(spoiled) <= set(after.foreign)
+    assert len(after.foreign) < 2 * len(spoiled) + 2
+    assert after.pixels is star.pixels
+    (text,) = after.notes[len(star.notes) :]
+    assert words in text
+    start, end, size = map(float, re.search(r"time (\S+) to (\S+),.* about (\S+)%", text).groups())
+    assert start < WHEN < end
+    peak = added[np.abs(added).argmax()] / np.nanmedian(star.pixels.sum(axis=1))
+    assert size / 100 == pytest.approx(peak, rel=0.25)
+    return text
+
+
+@pytest.mark.parametrize(("speed", "light"), [(2.5, 300), (15, 200), (15, 20_000), (40, 600), (10, -200)])
+def test_a_moving_source_is_flagged_and_measured(speed, light):
+    file = pixel_file()
+    text = check_flagged(*with_light(file, crossing(file, speed, light)), "asteroid" if light > 0 else "cross-talk")
+    assert float(re.search(r"(\S+) pixels a day", text)[1]) == pytest.approx(speed, rel=0.1)
+
+
+def test_a_rolling_band_is_flagged_but_not_in_tess():
+    star, added = with_light(pixel_file(), band(pixel_file()))
+    check_flagged(star, added, "rolling band")
+    tess = replace(star.target, mission=TESS)
+    assert screen(replace(star, target=tess)).foreign == ()
+
+
+def test_short_cadence_is_searched_in_bins():
+    file = pixel_file(Field(seed=3, cadences=22_000, short_cadence=True))
+    check_flagged(*with_light(file, crossing(file, 20, 500)), "asteroid")
+
+
+def test_a_source_that_misses_the_aperture_costs_no_rows():
+    file = pixel_file(star=replace(STAR, shape=(15, 9)))
+    rows, columns = np.indices((15, 9))
+    star, added = with_light(file, 100 * np.exp(-((rows - 0.5) ** 2 + (columns - 4 - 15 * days(file)) ** 2)))
+    assert added.max() < 1
+    assert screen(star).foreign == ()
+
+
+def test_a_dropout_is_corrected():
+    file = pixel_file()
+    star, added = with_light(file, dropout(file))
+    after = screen(star)
+    assert "lost" in after.notes[-1]
+    assert 0 < len(after.foreign) <= 3
+    assert np.abs(star.time[list(after.foreign)] - WHEN).max() < 0.05
+    left = np.nan_to_num(after.pixels.sum(axis=1) - star.pixels.sum(axis=1)) + added
+    assert np.abs(np.delete(left, after.foreign)).max() < 0.15 * np.abs(added).max()
+
+
+def supernova(time):
+    return 1 + 30 * np.clip((time - WHEN) / 3, 0, None) ** 2 * np.exp(-np.abs(time - WHEN) / 2)
+
+
+def long_eclipse(time):
+    return np.where(time > WHEN, 0.5, 1.0)
+
+
+@pytest.mark.parametrize("offset", [None, (0.4, 0.3), (-2.0, 1.0), (1.0, 3.4)])
+@pytest.mark.parametrize(
+    "signal",
+    [signals.flares([WHEN, WHEN + 3], [8, 0.3], 0.1), signals.transit(WHEN, 40, 0.5, 0.6), supernova, long_eclipse],
+    ids=["flares", "eclipse", "supernova", "step"],
+)
+def test_a_star_that_varies_is_not_foreign(signal, offset):
+    varying = {"companions": (Companion(*offset, 2.0, signal),)} if offset else {"signal": signal}
+    star = extract(from_hdus(simulate(FIELD, replace(STAR, **varying)).to_hdulist(), False), AUTOMATIC, None)
+    after = screen(star)
+    assert star.patch is not None
+    assert (after.foreign, after.notes) == ((), star.notes)
+
+
+def test_arrays_are_searched_if_they_are_images():
+    file = pixel_file()
+    cube, quality = file.flux + crossing(file, 15, 500), file.quality
+    options = {"flux_err": file.flux_err[:, 1:7, 1:8], "quality": quality, "pld_order": 1, "threads": 1}
+    with pytest.warns(everest.EverestWarning, match="asteroid"):
+        star = everest.detrend_arrays(file.time, cube[:, 1:7, 1:8], **options)
+    assert np.abs(star.time[star.foreignmask] - WHEN).max() < 0.5
+    options["flux_err"] = options["flux_err"].reshape(len(cube), -1)
+    with warnings.catch_warnings():  # the asteroid stays, and may raise other doubts
+        warnings.simplefilter("ignore", everest.EverestWarning)
+        table = everest.detrend_arrays(file.time, cube[:, 1:7, 1:8].reshape(len(cube), -1), **options)
+    assert not len(table.foreignmask)
+
+
+def test_pixels_without_noise_or_with_gaps_do_no_harm():
+    file = pixel_file()
+    flux = file.flux + crossing(file, 15, 500)
+    flux[:, 0, :3], flux[100:200, 7, 7], flux[:, 7, 0], flux[5, 0, 8] = 0, np.nan, flux[:, 7, 1], np.inf
+    assert screen(extract(replace(file, flux=flux), AUTOMATIC, None)).foreign
+    still = np.nanmedian(file.flux, axis=0) * (1 + 0.01 * np.sin(days(file)))
+    assert not screen(extract(replace(file, flux=still), AUTOMATIC, None)).foreign
+
+
+@pytest.fixture(scope="module")
+def spoiled(tmp_path_factory):
+    """A file with an asteroid and, five days before, a dropout; and its result."""
+    file, hdus = pixel_file(), simulate(FIELD, STAR).to_hdulist()
+    hdus[1].data["FLUX"] += crossing(file, 15, 2000) + dropout(replace(file, time=file.time + 5))
+    path = tmp_path_factory.mktemp("foreign") / "star.fits"
+    hdus.writeto(path)
+    with pytest.warns(everest.EverestWarning, match="asteroid|sensitivity"):
+        return path, everest.detrend(path, pld_order=2, threads=1)
+
+
+def test_the_rows_are_left_out_of_the_fit_and_marked(spoiled):
+    path, star = spoiled
+    rows = star.foreignmask
+    assert not star.good[rows].any()
+    assert np.isfinite(star.flux[rows]).all()
+    np.testing.assert_array_equal(np.flatnonzero(star.quality & 2**27), rows)
+    np.testing.assert_array_equal(np.flatnonzero(sort_cadences(star._record).foreign), rows)
+    np.testing.assert_array_equal(star.badmask, np.flatnonzero(load(path)[0].bad))
+    smooth = np.convolve(star.flux[star.good & (np.abs(star.time - WHEN) < 1.5)], np.ones(6) / 6, "valid")
+    assert np.ptp(smooth) < 0.005 * np.median(smooth)  # the asteroid has 10 % of the star's light
+
+
+def test_a_result_file_keeps_them_and_is_not_corrected_twice(spoiled, tmp_path):
+    star = spoiled[1]
+    again = everest.Everest(star.write(tmp_path / "result.fits"))
+    again.compute()
+    with pytest.warns(everest.EverestWarning, match="asteroid|sensitivity"):
+        anew = everest.detrend(tmp_path / "result.fits", pld_order=2, threads=1)
+    for other in (again, anew):
+        for name in ("foreignmask", "badmask", "quality", "fraw", "warnings"):
+            np.testing.assert_array_equal(getattr(other, name), getattr(star, name))
+        np.testing.assert_allclose(other.flux, star.flux, rtol=1e-7)
+
+
+def test_the_mask_can_be_set(spoiled):
+    star, twin = copy.deepcopy(spoiled[1]), copy.deepcopy(spoiled[1])
+    star.foreignmask = (star.time > 2310) & (star.time < 2312)
+    twin.foreignmask, twin.badmask = [], np.union1d(twin.badmask, star.foreignmask)
+    star.compute()
+    twin.compute()
+    np.testing.assert_array_equal(star.flux, twin.flux)
+    np.testing.assert_array_equal(star.badmask, spoiled[1].badmask)
+    star.foreignmask = [len(star.time)]
+    with pytest.raises(everest.InputError, match="foreignmask must hold row numbers"):
+        star.compute()
+
+
+def test_no_search_without_safeguards_or_for_a_neighbor(spoiled):
+    star = load(spoiled[0])[0]
+    record = fit(star, Regressors(np.zeros((len(star.time), 0)), []), (), Settings(pld_order=1, safeguards=False))
+    assert not len(record.foreignmask)
+    assert record.photometry.pixels is star.pixels
+    assert load(spoiled[0], as_neighbor=True)[0].patch is None
+
+
+def test_an_older_pickle_has_no_foreign_rows():
+    star = pickle.loads(gzip.decompress((STORED / "release0.1.2_npld.pickle.gz").read_bytes()))
+    assert star.foreignmask.tolist() == []
+    assert star.good.sum() == len(star.time) - len(np.union1d(star.badmask, star.nanmask))
+
+
+def test_few_rows_of_real_stars_are_flagged(data):
+    stars = [screen(load(path)[0]) for folder in ("k2", "everest") for path in data.glob(f"{folder}/*.fits*")]
+    assert sum(len(star.foreign) for star in stars) < 1e-3 * sum(len(star.time) for star in stars)
