@@ -9,7 +9,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._result.record import Record
-from .._result.write import has_validation
 from .curves import curves_of, draw_curves, heading, ppm
 from .figure import GREY, PAGE_FORMATS, RED, checked_format, house_style, new_figure, plain, save_pages
 from .folding import draw_fold, known_folds
@@ -116,7 +115,7 @@ def _add_tuning(pages: _Pages, record: Record) -> list[Axes]:
     """Returns the panels for the segments' validation curves, if those fit beside the CDPP."""
     segments = len(record.lam)
     pages.need(1.85 + _LINE)
-    if has_validation(record) and segments <= _SEGMENTS_BESIDE_CDPP:
+    if record.validation is not None and segments <= _SEGMENTS_BESIDE_CDPP:
         *panels, last = pages.row(1.25, [3 / segments] * segments + [1], gap=0.45)
     else:
         panels, (first, last) = [], pages.row(1.25, [3, 1], gap=0.45)
@@ -128,9 +127,6 @@ def _add_tuning(pages: _Pages, record: Record) -> list[Axes]:
 def _add_validation(pages: _Pages, record: Record, ready: list[Axes]) -> None:
     if record.validation is None:
         pages.write("No cross-validation curves are stored with this light curve.", GREY)
-        return
-    if not has_validation(record):
-        pages.write("The cross-validation curves are left out: they are of other segments or orders than these.", GREY)
         return
     segments = len(record.lam)
     panels = list(ready)

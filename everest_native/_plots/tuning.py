@@ -51,7 +51,6 @@ def draw_validation(axes: Axes, record: Record, validation: Floats, segment: int
 def draw_lambdas(axes: Axes, record: Record) -> None:
     """Filled dots; and open ones for the neighbours' vectors, where those have variances of their own."""
     apart = [record.joint.neighbor_lam] if record.joint and record.neighbors else []
-    apart = [lam for lam in apart if lam.shape == np.shape(record.lam)]  # the user may have changed the segments
     lam = np.array([record.lam, *apart], float)  # (1 or 2, segments, orders)
     _, segments, orders = lam.shape
     zero_at = min(float(np.log10(lam[lam > 0].min(initial=1))), 0) - 1

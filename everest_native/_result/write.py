@@ -71,11 +71,6 @@ def _stored(columns: list[Column]) -> list[Column]:
     return [(name, _widened(array), unit) for name, array, unit in columns]
 
 
-def has_validation(record: Record) -> bool:
-    """Whether there are validation curves for the star's segments and orders, which the user may have changed."""
-    return record.validation is not None and record.validation.shape[:2] == np.shape(record.lam)
-
-
 def _copied(source: AnyHeader, keys: list[str]) -> Iterator[Entry]:
     for key in keys:
         content = value(source, key)
@@ -180,7 +175,7 @@ def _hyperparameters(record: Record) -> Iterator[Entry]:
         yield "LOGFLUX", joint.log_flux, "the model multiplies the flux"
         yield "STARPER", joint.period, "[d] period of the stellar model"
         yield from _numbered("LAMN", orders, joint.neighbor_lam.tolist())
-    if record.validation is not None and has_validation(record):
+    if record.validation is not None:
         yield "CVGRID", len(record.lambda_grid), "values of lambda in CVCURVES"
         yield "CDIVS", record.validation.shape[-1], "cross-validation folds"
 
@@ -216,9 +211,7 @@ def _pixels(record: Record) -> list[Column]:
         columns.append(("X1N", record.neighbor_vectors, None))
     if record.joint and record.joint.stellar_model.size:
         columns.append(("STARMOD", record.joint.stellar_model, None))
-    if record.validation is not None and has_validation(
-        record
-    ):  # the layout has no HDU for these, so they fill a column row by row
+    if record.validation is not None:  # the layout has no HDU for these, so they fill a column row by row
         flat, rows = np.r_[record.lambda_grid, record.validation.ravel()], len(record.flux)
         padded: Floats = np.r_[flat, np.full(-len(flat) % rows, np.nan)]
         columns.append(("CVCURVES", padded.reshape(rows, -1), None))

@@ -23,7 +23,6 @@ from everest_native._plots.dvs import dvs_pages
 from everest_native._plots.figure import house_style, new_figure, present, save, save_pages
 from everest_native._plots.stamps import outline
 from everest_native._result.record import JointFit
-from everest_native._result.write import write_record
 from everest_native._sim import Star, signals, simulate
 
 EPHEMERIS, DEPTH = (2307.5, 2.3, 0.12), 2e-3
@@ -129,21 +128,16 @@ def test_summary_shows_cbvs_saturation_and_sources_and_needs_no_validation(recor
     assert [line.get_ydata()[0] for line in chosen.lines] == pytest.approx([9, 3, 7, 4, -1, 5])  # -1 is "off"
 
 
-@pytest.mark.parametrize("joint", [False, True])
-@pytest.mark.parametrize(("segments", "validated"), [(2, 1), (5, 1), (1, 2)])
-def test_summary_and_file_leave_out_the_curves_of_other_segments(record, tmp_path, segments, validated, joint):
-    record.validation = np.repeat(record.validation, validated, axis=0)
-    if joint:
-        record.joint = JointFit(np.repeat(record.lam, validated, axis=0), 1.1, False, np.zeros(0), None)
-    record.lam = np.repeat(record.lam, segments, axis=0)
-    record.breakpoints = np.linspace(0, len(record.flux) - 1, segments + 1).astype(int)[1:]
-    pages = dvs_pages(record)
-    assert not panels(pages, "Segment")
-    assert "they are of other segments" in page_text(pages)
-    (chosen,) = panels(pages, "Chosen prior variances")
-    assert len(chosen.lines[0].get_xdata()) == segments
-    write_record(record, tmp_path / "a.fits")
-    assert everest.Everest(tmp_path / "a.fits")._record.validation is None
+@pytest.mark.parametrize(("before", "after"), [([], [150, 300, 450]), ([300], [])])
+def test_summary_leaves_out_the_curves_of_other_segments(field_files, tmp_path, before, after):
+    star = everest.detrend(field_files[0], model="rPLD", pld_order=1, breakpoints=before, threads=1)
+    star.breakpoints = after
+    star.lam = np.repeat(star.lam[:1], len(after) + 1, axis=0)
+    star.compute()
+    text = pdf_text(star.dvs(tmp_path / "star.pdf"))
+    assert f"segments: {len(after) + 1};" in text
+    assert "Chosen prior variances" in text
+    assert "No cross-validation curves" in text
 
 
 def test_a_png_summary_holds_every_page(record, tmp_path):
