@@ -137,7 +137,7 @@ def test_bad_apertures(tpf, tmp_path):
     assert_refused(path, r"shape \(3, 3\), but the stamp has", aperture=np.ones((3, 3), bool))
     assert_refused(path, "no pixels", aperture=np.zeros(image.shape, bool))
     assert_refused(path, "other than True and False", aperture=tpf.aperture)
-    for aperture in ("threshold", None, [True, False], [["a"]]):
+    for aperture in ("round", None, [True, False], [["a"]]):
         with pytest.raises(everest.InputError, match="aperture"):
             run(path, aperture=aperture)
     tpf["FLUX"][:, 0, 0] = np.nan
