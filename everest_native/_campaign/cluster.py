@@ -73,7 +73,8 @@ class ClusterPool:
         suspects: list[tuple[Label, Task]] = []
         yield from self._stream(iter(tasks), suspects, alone=False)
         guilty: list[tuple[Label, Task]] = []
-        yield from self._stream(iter(suspects), guilty, alone=True)
+        for suspect in suspects:
+            yield from self._stream(iter([suspect]), guilty, alone=True)
         for label, _ in guilty:
             yield label, Failure("every Dask worker that took it died. See their logs, and their memory limit")
 
@@ -93,19 +94,20 @@ class ClusterPool:
                 if self._lost:
                     yield from ((label, _DESERTED) for label, _ in itertools.chain(flying.values(), tasks))
                     return
-                if turn % max(threads, 1) == 0 or deserted:
+                if turn % max(threads, 1) == 0 or deserted or alone:
                     with _in_contact():
                         threads = sum(self._client.nthreads().values())
                     self._staffed = self._staffed or threads > 0
                     self._keeper.refill()
-                room = 1 if alone else 2 * threads + 1
+                held = alone and self._keeper.unsettled(threads)
+                room = 0 if held else 2 * threads + 1
                 for label, task in itertools.islice(tasks, max(room - len(flying), 0)):
                     call = partial(_checked, __version__, self._scratch, task)
                     with _in_contact():
                         future = self._client.submit(call, key=f"everest-{secrets.token_hex(12)}")
                     flying[future] = label, task
                     future.add_done_callback(landed.put)
-                if not flying:
+                if not flying and not held:
                     return
                 try:
                     future = landed.get(timeout=_POLL)
@@ -119,6 +121,8 @@ class ClusterPool:
                 with _in_contact():
                     outcomes = list(self._collect(future, flying.pop(future), killers))
                 yield from outcomes
+                if alone:
+                    return
         finally:
             for future in flying:
                 future.release()

@@ -22,10 +22,22 @@ class LocalKeeper:
         """Whether a live cluster would have a worker within seconds. One that is scaled to zero would not."""
         return self._local and (self._cluster is None or bool(self._cluster.worker_spec))
 
+    def unsettled(self, threads: int) -> bool:
+        """Whether a task given now may go to a worker that is being closed, and be blamed for its end."""
+        cluster = self._cluster
+        if cluster is None or cluster.status.name != "running":
+            return False
+        return not threads or _closing(cluster) or bool(set(cluster.worker_spec) - set(cluster.workers))
+
     def refill(self) -> None:
         """Start the workers that it has closed, but is still meant to have."""
         if self._cluster is not None and self._cluster.status.name == "running":
             self._cluster.loop.add_callback(_refill, self._cluster)
+
+
+def _closing(cluster: Any) -> bool:
+    """A worker that is being closed first finishes its restart, and meanwhile holds its name and takes tasks."""
+    return not all(future.done() for future in list(getattr(cluster, "_futures", ())))
 
 
 def _refill(cluster: Any) -> None:
@@ -33,5 +45,5 @@ def _refill(cluster: Any) -> None:
     for name, worker in list(cluster.workers.items()):
         if worker.status.name in ("closed", "failed"):
             del cluster.workers[name]
-    if cluster.status.name == "running" and set(cluster.worker_spec) - set(cluster.workers):
+    if cluster.status.name == "running" and not _closing(cluster) and set(cluster.worker_spec) - set(cluster.workers):
         cluster.scale(len(cluster.worker_spec))
