@@ -52,7 +52,7 @@ def inline(plots=False):
     fit, prepare = tasks.fit, neighbor_vectors.prepare
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(run, "LocalPool", InlinePool)
-        patch.setattr(tasks, "fit", lambda star, *rest: calls["fit"].append(star.target.id) or fit(star, *rest))
+        patch.setattr(tasks, "fit", lambda star, *a, **k: calls["fit"].append(star.target.id) or fit(star, *a, **k))
         patch.setattr(neighbor_vectors, "prepare", lambda path: calls["prepare"].append(path.name) or prepare(path))
         if not plots:
             patch.setattr(figures, "draw", lambda *_: [])
