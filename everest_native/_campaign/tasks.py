@@ -85,7 +85,7 @@ def correct(job: Job, result: str, basis: Basis | None) -> str | None:
     if basis:
         basis.apply(record)
     else:
-        record.cbv, record.cbv_breakpoints, record.fcor = None, None, record.flux
+        record.cbv, record.cbv_breakpoints, record.cbv_prior, record.fcor = None, None, None, record.flux
     write_record(record, job.scratch / result)
     return digest(job.scratch / result)
 

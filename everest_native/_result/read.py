@@ -30,7 +30,7 @@ from .._pixels.photometry import (
     Stamp,
 )
 from .._planets.ephemeris import FittedTransit, Planet
-from .record import MOST_CBVS, JointFit, Record, usual_padding
+from .record import CBV_PATTERNS, MOST_CBVS, JointFit, Record, usual_padding
 
 FORMAT_KEY = "NATIVFMT"
 FORMAT_VERSION = 1
@@ -167,6 +167,10 @@ def _read_figures(record: Record, header: Header, curves: Floats | None) -> None
     record.cbv_num = 1 if cbv_num is None else min(max(cbv_num, 0), MOST_CBVS)
     if cbv_breakpoints := [int(row) for (row,) in _numbers(header, "CBVBK", "")]:
         record.cbv_breakpoints = np.array(cbv_breakpoints)
+    if prior := list(_numbers(header, "CBP", "M", "S", *(f"P{n}" for n in range(1, CBV_PATTERNS + 1)))):
+        if len(prior) != MOST_CBVS * len(cbv_breakpoints) or not np.isfinite(prior).all():
+            raise InputError(f"the CBVBK and CBP keywords do not agree, {_DAMAGED}")
+        record.cbv_prior = np.reshape(prior, (len(cbv_breakpoints), MOST_CBVS, -1)).swapaxes(1, 2).copy()
     seed = value(header, "SEED")
     record.seed = seed if isinstance(seed, int) else 0
     record.planets = [Planet(*values) for values in _numbers(header, "P", "T0", "PER", "DUR")]

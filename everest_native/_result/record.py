@@ -12,6 +12,7 @@ from .._planets.ephemeris import FittedTransit, Planet
 
 MODELS = ("nPLD", "rPLD", "pPLD", "jPLD")
 MOST_CBVS = 5
+CBV_PATTERNS = 3  # combinations of the vectors in their prior; a dozen stars can show no more
 
 
 def _none() -> Floats:
@@ -53,6 +54,9 @@ class Record:
     fcor: Floats = field(default_factory=_none)  # (n)
     cbv: Floats | None = None  # (n, MOST_CBVS)
     cbv_breakpoints: Ints | None = None  # the last row of each of the CBVs' segments; None: the star's own
+    # (the CBVs' segments, 2 + CBV_PATTERNS, MOST_CBVS) The coefficients of the other stars, as fractions of the flux:
+    # their centre, the standard deviation of each on its own, and that of each pattern in which they vary together.
+    cbv_prior: Floats | None = None  # None: `fcor` is by plain least squares, as in the original
     cbv_num: int = 1
     scale_in_dips: bool = False
     padding: int | None = None  # cadences fitted beyond each break, if a file's flux had other than the usual

@@ -18,7 +18,7 @@ from .._io.fits_writer import Column, Entry, image_hdu, primary_hdu, table_hdu, 
 from .._io.header import AnyHeader, comment, number, value
 from .._version import __version__
 from .read import FORMAT_KEY, FORMAT_VERSION
-from .record import Record, full_quality, usual_padding
+from .record import CBV_PATTERNS, Record, full_quality, usual_padding
 
 # The mission's keywords that stay true of the result.
 _STAR = (
@@ -121,6 +121,10 @@ def _array_keywords(record: Record) -> Iterator[Entry]:
     yield "CBVNUM", record.cbv_num, "CBVs used for FCOR"
     if record.cbv_breakpoints is not None:
         yield from _numbered("CBVBK", {"": "last row of a CBV segment"}, [[int(r)] for r in record.cbv_breakpoints])
+    if record.cbv_prior is not None:
+        terms = {"M": "CBV prior: centre", "S": "CBV prior: own scatter"}
+        terms |= {f"P{n}": f"CBV prior: pattern {n}" for n in range(1, CBV_PATTERNS + 1)}
+        yield from _numbered("CBP", terms, record.cbv_prior.swapaxes(1, 2).reshape(-1, len(terms)))
     yield from _hyperparameters(record)
     yield from _numbered("CDPPO", {"": "[ppm] after this order"}, [[x] for x in record.cdpp_by_order])
     yield from _numbered("SATC", {"": "saturated column of the stamp"}, [[c] for c in stamp.saturated_columns])
