@@ -28,3 +28,8 @@ def bright_files(*without: int) -> list[Path]:
 def cutouts() -> list[Path]:
     """TESS sector 8, in the young cluster IC 2391."""
     return _matching("tess-ic2391/*.fits*")
+
+
+def mission_curves() -> Path:
+    """92 SAP light curves of campaign 13, channel 50."""
+    return _matching("c13_channel50_sap.npz")[0]

@@ -14,9 +14,10 @@ def cotrend(stars: Iterable[Everest]) -> None:
     """Find the slow trends that the stars of one campaign share, and remove them in each star's `fcor`.
 
     SysRem finds five co-trending basis vectors (CBVs) per segment in the long cadence stars' `flux`.
-    Every star, short cadence too, gets them as `cbv`; its `fcor` becomes `flux` less a least-squares
-    fit of the first `cbv_num`. With fewer than ten long cadence stars there is an `EverestWarning`,
-    and no star changes. No file is written.
+    Every star, short cadence too, gets them as `cbv`; its `fcor` becomes `flux` less its share of the
+    first `cbv_num`. That is fitted together with the star's own variability, under a prior from the
+    other stars, so slow rotation is spared. With fewer than ten long cadence stars there is an
+    `EverestWarning`, and no star changes. No file is written.
 
     Raises
     ------

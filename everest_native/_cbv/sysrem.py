@@ -10,8 +10,9 @@ import numpy as np
 from .._base.errors import EverestError, InputError
 from .._base.missions import LONG_CADENCE
 from .._base.types import Bools, Floats, Ints
-from .._result.fcor import corrected_flux, fitted_rows
+from .._result.fcor import corrected_flux, fitted_rows, flux_level
 from .._result.record import MOST_CBVS, Record
+from .prior import Prior
 
 FEWEST_STARS = 10
 _FEW = 5  # fewer stars than this never decide a vector
@@ -51,6 +52,7 @@ class Basis:
     cadn: Ints  # (n)
     vectors: Floats  # (n, MOST_CBVS)
     breakpoints: Ints  # the last cadence number of each segment
+    prior: Prior
     time: Floats | None = None  # (n) the stars' mean
 
     def apply(self, record: Record) -> None:
@@ -67,6 +69,7 @@ class Basis:
                 cbv[rows, column] = np.interp(at[rows], self.cadn[known], vector)
         record.cbv = cbv
         record.cbv_breakpoints = np.r_[np.flatnonzero(np.diff(own)), len(at) - 1]
+        record.cbv_prior = self.prior.at(flux_level(record))[np.unique(own)]
         record.fcor = corrected_flux(record)
 
     def _cadence_numbers(self, record: Record) -> Floats:
@@ -92,6 +95,7 @@ class Ensemble:
         self._ends = ends[ends > 0]  # the column after each segment
         self._flux = np.zeros((capacity, len(self._cadn)), np.float32)  # over the star's median, less 1
         self._weight = np.zeros(self._flux.shape, np.float32)  # inverse variance of that; 0 where masked
+        self._levels = np.zeros(capacity)  # the medians
         self._count = 0
         self._time_sum, self._time_count = np.zeros((2, len(self._cadn)))
 
@@ -108,6 +112,7 @@ class Ensemble:
             return
         self._flux[self._count, columns[good]] = flux / level - 1
         self._weight[self._count, columns[good]] = np.maximum(curve.errors[good] / level, 1e-9) ** -2.0
+        self._levels[self._count] = level
         self._count += 1
         if curve.time is not None:
             self._time_sum[columns[on_grid]] += curve.time[on_grid]
@@ -123,15 +128,19 @@ class Ensemble:
         step = LONG_CADENCE if time is None else (time[-1] - time[0]) / (self._cadn[-1] - self._cadn[0])
         width = max(1, round(_BIN * LONG_CADENCE / step))
         vectors = np.zeros((len(self._cadn), MOST_CBVS))
-        self.notes = []
+        self.notes, coefficients = [], []
         for start, end in zip(np.r_[0, self._ends[:-1]], self._ends, strict=True):
-            vectors[start:end] = self._segment(slice(start, end), width)
+            vectors[start:end], fitted = self._segment(slice(start, end), width)
+            coefficients.append(fitted)
             if not vectors[start:end].any():
                 self.notes.append(
                     f"no CBVs for cadences {self._cadn[start]} to {self._cadn[end - 1]}, where fcor follows flux: "
                     f"too few stars have {_FEWEST_BINS * width} usable cadences there, and {reason}"
                 )
-        return Basis(self._cadn, vectors, self._cadn[self._ends - 1], time) if vectors.any() else None
+        if not vectors.any():
+            return None
+        prior = Prior.of(self._levels[: self._count], np.stack(coefficients, axis=1))
+        return Basis(self._cadn, vectors, self._cadn[self._ends - 1], prior, time)
 
     def _time(self) -> Floats | None:
         known = self._time_count > 0
@@ -152,8 +161,8 @@ class Ensemble:
             total[stars] = np.add.reduceat(weights * self._flux[stars, columns], starts, axis=1)
         return _ratio(total, weight), weight
 
-    def _segment(self, columns: slice, width: int) -> Floats:
-        """(cadences, MOST_CBVS) for bins of `width` cadences."""
+    def _segment(self, columns: slice, width: int) -> tuple[Floats, Floats]:
+        """The vectors (cadences, MOST_CBVS) for bins of `width` cadences, and each star's coefficients, or NaN."""
         from scipy.interpolate import CubicSpline
 
         offsets = self._cadn[columns] - self._cadn[columns][0]
@@ -163,7 +172,7 @@ class Ensemble:
         stars = np.count_nonzero(weight[:, covered], axis=1) >= max(covered.sum() / 2, _FEWEST_BINS)
         vectors = np.zeros((len(offsets), MOST_CBVS))
         if stars.sum() < FEWEST_STARS:
-            return vectors
+            return vectors, np.full((self._count, MOST_CBVS), np.nan)
         bins, kept = bins[covered], np.ix_(stars, covered)
         at = np.clip((offsets + 0.5) / width - 0.5, bins[0] - 0.5, bins[-1] + 0.5)  # level beyond the data
         found: list[Floats] = []
@@ -172,7 +181,17 @@ class Ensemble:
             vector = _orthonormal(CubicSpline(np.arange(bins[0], bins[-1] + 1), filled)(at), found)
             vectors[:, len(found)] = vector
             found.append(vector)
-        return vectors
+        means = np.add.reduceat(vectors, starts) / np.diff(starts, append=len(vectors))[:, None]
+        return vectors, np.where(stars[:, None], _coefficients(flux, weight, means), np.nan)
+
+
+def _coefficients(flux: Floats, weight: Floats, vectors: Floats) -> Floats:
+    """(stars, MOST_CBVS) Least squares of `flux` (stars, bins) on a constant and `vectors` (bins, MOST_CBVS)."""
+    design = np.column_stack([np.ones(len(vectors)), vectors])
+    normal = np.einsum("ij,jkl->ikl", weight, design[:, :, None] * design[:, None])
+    overlaps = np.einsum("ij,ij,jk->ik", weight, flux, design)
+    fitted: Floats = np.einsum("ikl,il->ik", np.linalg.pinv(normal, 1e-10, hermitian=True), overlaps)
+    return fitted[:, 1:]
 
 
 def _sysrem(residuals: Floats, weight: Floats, bins: Ints) -> list[Floats]:

@@ -1,4 +1,4 @@
-"""SysRem against planted trends, and `fcor` against plain least squares."""
+"""SysRem against planted trends, and `fcor` of whole stars."""
 
 import copy
 import pickle
@@ -6,12 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from astropy.io import fits
 
 import everest_native as everest
 from everest_native._cbv.members import assemble
 from everest_native._cbv.sysrem import Curve, Ensemble
 from everest_native._model.loading import load, open_record
-from everest_native._result.fcor import corrected_flux
+from everest_native._result.fcor import corrected_flux, fitted_rows
 from everest_native._sim import Field, Star, signals, simulate
 
 CADN = 100_000 + np.arange(3700)
@@ -208,10 +209,44 @@ def test_correction_has_no_jump_and_keeps_a_transit(campaign):
 def test_vectors_and_their_segments_survive_a_file(campaign, tmp_path):
     star = copy.deepcopy(campaign[-1])
     again = everest.Everest(star.write(tmp_path / "star.fits"))
+    np.testing.assert_array_equal(again._record.cbv_prior, star._record.cbv_prior)
     star.cbv_num = again.cbv_num = 2
     np.testing.assert_allclose(again.fcor, star.fcor, rtol=1e-9)
     again.cbv_num = 0
     np.testing.assert_array_equal(again.fcor, again.flux)
+
+
+def test_a_file_with_half_a_prior_is_refused(campaign, tmp_path):
+    path = campaign[0].write(tmp_path / "star.fits")
+    fits.delval(path, "CBP07M", ext=1)
+    with pytest.raises(everest.InputError, match="CBP keywords"):
+        everest.Everest(path)
+
+
+def test_a_pickle_from_before_the_prior_gets_least_squares(campaign):
+    star = copy.deepcopy(campaign[0])
+    del vars(star._record)["cbv_prior"]
+    star = pickle.loads(pickle.dumps(star))
+    star.cbv_num = 1
+    rows = np.flatnonzero(fitted_rows(star._record)[:300])
+    expected = np.polyfit(star.cbv[rows, 0], star.flux[rows], 1)[0] * star.cbv[rows, 0]
+    assert np.ptp((star.flux - star.fcor)[rows] - expected) < 1e-6
+
+
+def test_cotrend_spares_a_member_of_two_cycles(campaign):
+    stars = copy.deepcopy(campaign[:12])
+    record, rows = stars[3]._record, fitted_rows(stars[3]._record)
+    wave = 0.02 * np.nanmedian(record.flux) * np.sin(2 * np.pi * np.arange(600) / 310)
+    record.flux = record.flux + wave
+    everest.cotrend(stars)
+    assert np.polyfit(wave[rows], (record.fcor - campaign[3].fcor)[rows], 1)[0] == pytest.approx(1, abs=0.05)
+    plain = corrected_flux(replace(record, cbv_prior=None))
+    assert np.polyfit(wave[rows], (plain - campaign[3].fcor)[rows], 1)[0] < 0.8
+
+
+def test_a_star_that_is_wholly_masked_keeps_its_flux(campaign):
+    record = replace(campaign[0]._record, transitmask=np.arange(600))
+    np.testing.assert_array_equal(corrected_flux(record), record.flux)
 
 
 def test_stars_without_cadence_numbers_are_matched_by_time(campaign):
@@ -250,9 +285,9 @@ def test_one_star_of_a_slower_cadence_displaces_no_others(campaign):
     np.testing.assert_array_equal(slow.cbv, campaign[1].cbv[::2])
 
 
-def test_fcor_removes_exactly_what_the_vectors_span(campaign):
+def test_without_a_prior_fcor_removes_exactly_what_the_vectors_span(campaign):
     record = copy.deepcopy(campaign[0]._record)
-    record.cbv_num = 5
+    record.cbv_num, record.cbv_prior = 5, None
     before, rows = corrected_flux(record), np.arange(600)
     record.flux = record.flux + 40 * record.cbv[:, 1] * (rows < 300) - 25 * record.cbv[:, 2] * (rows >= 300)
     record.flux[record.badmask] += 1e6  # masked rows must not pull the fit
