@@ -65,9 +65,12 @@ class Stage:
 
     def point(self, place: Floats, width: float) -> Floats:
         """(n, rows, columns) Unit flux at `place` (n, 2) on the sky. Unlike the search's model, it has wings."""
-        down, across = (place + self.roll).T[:, :, None, None]
+        place, image = place + self.roll, np.zeros(self.image.shape)
+        near = np.hypot(*(place - self.centre).T) < 30
+        down, across = place[near].T[:, :, None, None]
         squared = ((self.rows - down) ** 2 + (self.columns - across) ** 2) / width**2
-        return (1 + squared / 6) ** -4 / (2 * np.pi * width**2)
+        image[near] = (1 + squared / 6) ** -4 / (2 * np.pi * width**2)
+        return image
 
     def lit(self, light: Floats) -> Photometry:
         """The star with `light` (n, rows, columns) and its photon noise, in the same aperture."""

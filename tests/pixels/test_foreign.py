@@ -103,6 +103,15 @@ def test_a_source_that_misses_the_aperture_costs_no_rows():
     assert screen(star).foreign == ()
 
 
+def test_rows_are_flagged_while_a_source_moves_the_measured_sky():
+    file = pixel_file(replace(FIELD, subtract_sky=False))
+    file = replace(file, flux=file.flux + 8.0 * (ROWS * 5 + COLUMNS * 3) % 40)  # an uneven ground, as among many stars
+    clean, (star, added) = extract(file, AUTOMATIC, None), with_light(file, crossing(file, 6, 3000))
+    change = np.abs(np.nan_to_num(star.pixels.sum(axis=1) - clean.pixels.sum(axis=1)))
+    assert np.any((change > 5 * star.flux_err) & (added < 0.1))
+    assert set(np.flatnonzero(change > 2 * star.flux_err)) <= set(screen(star).foreign)
+
+
 def test_a_dropout_is_corrected():
     file = pixel_file()
     star, added = with_light(file, dropout(file))

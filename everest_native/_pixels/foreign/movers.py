@@ -20,6 +20,7 @@ _EXPLAINED = 0.5  # of the power above the noise. A real PSF and the roll keep a
 _EXPLAINED_IF_BRIEF = 0.8  # if two frames hold the track, as two cosmic rays might
 _LIT_IF_BRIEF = 12  # pixels of those frames that it must light by 3 sigma: twice the parameters that were fitted
 _OVER_FIXED = 1.2  # times the power that the best image that stays put explains, with any light curve
+_PLENTY = 10.0  # times the noise's power in a bin, at which its image is known well enough
 _STEADY = 3.0  # the most that the two halves differ in brightness, as a tumbling asteroid's may
 # Kepler's PSF has broad wings, and the roll sways a source about its track. This share of the light, at this width
 # in pixels, stands for both when the times are chosen at which the aperture is lit.
@@ -61,10 +62,10 @@ def find_movers(patch: Patch, residuals: Residuals) -> list[Passage]:
     for seed in _seeds(patch, residuals):
         if any(time[0] - 2 * seed.step < seed.epoch < time[-1] + 2 * seed.step for time in found):
             continue
-        if sum(abs(seed.epoch - other.epoch) < 2 * max(seed.step, other.step) for other in failed) > 1:
-            continue
-        # Cosmic rays must not use up the trials of slower sources.
-        if sum((other.bins.scale == 1) == (seed.bins.scale == 1) for other in failed) == _MOST_FAILURES:
+        # Cosmic rays must not use up the trials of slower sources, nor one event those of all others.
+        alike = [other for other in failed if (other.bins.scale == 1) == (seed.bins.scale == 1)]
+        here = [other for other in alike if abs(seed.epoch - other.epoch) < 2 * max(seed.step, other.step)]
+        if len(alike) == _MOST_FAILURES or len(here) == _MOST_FAILURES - 1:
             continue
         track, window = _fit(patch, residuals, seed)
         light = None if window is None else _brightness(patch, track, window)
@@ -179,7 +180,6 @@ def _brightness(patch: Patch, track: _Track, window: _Window) -> float | None:
     if not weights.sum() > 1e-100:
         return None
     light = sums.sum() / weights.sum()
-    explained = light * sums.sum()
 
     # The noise of a bin is measured, since it falls more slowly than white noise would.
     heaviest = np.argsort(-weights, kind="stable")[:8]
@@ -191,29 +191,54 @@ def _brightness(patch: Patch, track: _Track, window: _Window) -> float | None:
         return None
     halves = half_sums / half_weights
 
-    excess = power(values).sum() - len(values) * window.floor
-    fixed = np.linalg.norm(values, 2) ** 2 - window.floor * (1 + len(values) / values.shape[1])  # less its noise
-    brief = np.sort(light * sums)[-2:].sum() > 0.9 * explained
+    if halves.max() > _STEADY * halves.min():
+        return None
+
+    brief = np.sort(light * sums)[-2:].sum() > 0.9 * light * sums.sum()
     if brief:
         in_pixels = light * images @ np.linalg.inv(window.whitener)
         if np.sum(in_pixels**2 * power(window.whitener) > 3**2 * variance) < _LIT_IF_BRIEF:
             return None
-    needed = max((_EXPLAINED_IF_BRIEF if brief else _EXPLAINED) * excess, _OVER_FIXED * fixed)
-    return float(light) if explained > needed and halves.max() < _STEADY * halves.min() else None
+    # One quiet pixel can hold most of a bright source's power, so the bins get a second hearing as equals.
+    evened = np.sqrt(np.minimum(1, _PLENTY * window.floor / (light**2 * weights + 1e-100)))
+    share = _EXPLAINED_IF_BRIEF if brief else _EXPLAINED
+    moves = any(_beats_fixed(images, window, factors, share) for factors in (np.ones(len(values)), evened))
+    return float(light) if moves else None
+
+
+def _beats_fixed(images: Floats, window: _Window, factors: Floats, share: float) -> bool:
+    """Whether the track's `images` (k, p) explain that share of the window, and more than any one image does.
+
+    Each bin is multiplied by its one of `factors` (k).
+    """
+    images, values = images * factors[:, None], window.values * factors[:, None]
+    explained, noise = np.sum(images * values) ** 2 / np.sum(images**2), window.floor * factors**2
+    fixed = np.linalg.norm(values, 2) ** 2 - noise.mean() - noise.sum() / values.shape[1]  # less what it fits of that
+    return bool(explained > max(share * (np.sum(values**2) - noise.sum()), _OVER_FIXED * fixed))
 
 
 def _passage(patch: Patch, track: _Track, light: float) -> list[Passage]:
-    """When the source is in the aperture; empty if it adds less than three times the noise of that time."""
-    reach = np.hypot(*np.ptp(patch.aperture, axis=0)) + np.hypot(*np.ptp(patch.places, axis=0)) + 8  # pixels
+    """When the source changes the aperture's flux; empty if by less than three times the noise of that time."""
+    reach = np.hypot(*np.ptp(np.vstack([patch.aperture, patch.places, patch.sky_places]), axis=0)) + 8  # pixels
     time = track.epoch + track.step / track.speed * np.arange(-reach, reach, 0.2)
-    core, halo = (
-        np.abs(light) * spots(patch.aperture, track.place(time), width).sum(axis=1)
-        for width in (np.exp(track.shape[4]), _HALO_WIDTH)
-    )
+    places, widths = track.place(time), (np.exp(track.shape[4]), _HALO_WIDTH)
+    direct, halo = (light * spots(patch.aperture, places, width).sum(axis=1) for width in widths)
+    lit = np.abs(direct + _HALO * halo)
+    if len(patch.sky_light):  # it also moves the median that was taken for the sky, most of all among many stars
+        core, wings = (light * spots(patch.sky_places, places, width) for width in widths)
+        shift = len(patch.aperture) * (_middle(patch.sky_light + core + _HALO * wings) - _middle(patch.sky_light))
+        direct, lit = direct - shift, np.maximum(lit, np.abs(shift))
     frames = (time[1] - time[0]) / patch.exposure  # from one of these times to the next
-    near = time[core + _HALO * halo > _NEGLIGIBLE * patch.noise]
-    if not len(near) or core.sum() * frames < 3 * patch.noise * np.sqrt(max(len(near) * frames, 1)):
+    near = time[lit > _NEGLIGIBLE * patch.noise]
+    if not len(near) or np.abs(direct).sum() * frames < 3 * patch.noise * np.sqrt(max(len(near) * frames, 1)):
         return []
     kind = "a source, such as an asteroid," if light > 0 else "a dark image, such as cross-talk,"
-    what = f"{kind} crosses the aperture at {track.speed / track.step:.3g} pixels a day"
-    return [Passage(what, float(near[0]), float(near[-1]), float(np.sign(light) * core.max()))]
+    what = f"{kind} crosses the stamp at {track.speed / track.step:.3g} pixels a day"
+    return [Passage(what, float(near[0]), float(near[-1]), float(direct[np.abs(direct).argmax()]))]
+
+
+def _middle(values: Floats) -> Floats:
+    """The mean of the middle fifth along the last axis: the median, as noise blurs it."""
+    low = 2 * values.shape[-1] // 5
+    mean: Floats = np.sort(values, axis=-1)[..., low : values.shape[-1] - low].mean(axis=-1)
+    return mean

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 _MARGIN = 3  # pixels around the aperture; a point source further out puts next to nothing into it
 _MOST_PIXELS = 200  # the cost grows with their square
 _FRAMES_PER_PIXEL = 5  # with fewer, the pixels' covariance is mostly chance
+_MOST_SKY_PIXELS = 1000  # one source does not move the median of more
 _FEWEST_PIXELS, _FEWEST_ACROSS = 9, 3  # in less than 3 by 3 pixels, all images look alike
 
 
@@ -28,6 +29,8 @@ class Patch:
     places: Floats  # (p, 2)
     columns: Ints  # (p) each pixel's column in the star's `pixels`; -1 outside the aperture
     aperture: Floats  # (the aperture's pixels, 2) their places, saturated ones included
+    sky_places: Floats  # (s, 2) the pixels whose median was each frame's sky; none if it was not measured
+    sky_light: Floats  # (s) their usual e-/s
     flux: float  # e-/s, the aperture's median
     noise: float  # e-/s, of that in one frame
 
@@ -74,6 +77,11 @@ def cut_patch(star: "Photometry", cube: Floats | None = None, sky: Floats | floa
         sound = np.all(np.abs(light) < 1e30, axis=0) & np.any(light != light[0], axis=0)
     if sound.sum() < _FEWEST_PIXELS or np.ptp(places[sound], axis=0).min() + 1 < _FEWEST_ACROSS:
         return None
+    sky_places, sky_light = np.zeros((0, 2)), np.zeros(0)
+    if cube is not None and np.ndim(sky) and stamp.aperture.size <= _MOST_SKY_PIXELS:
+        sample = cube[rows[:: max(len(rows) // 25, 1)]]
+        outside = ~stamp.aperture & np.isfinite(sample).all(axis=0)
+        sky_places, sky_light = np.argwhere(outside).astype(float), np.median(sample[:, outside], axis=0)
     return Patch(
         time=frames(star.time[:, None])[whole, 0],
         exposure=star.step * star.bin,
@@ -83,6 +91,8 @@ def cut_patch(star: "Photometry", cube: Floats | None = None, sky: Floats | floa
         places=places[sound].astype(float),
         columns=columns[sound],
         aperture=aperture.astype(float),
+        sky_places=sky_places,
+        sky_light=sky_light,
         flux=float(np.median(star.pixels.sum(axis=1)[rows])),
         noise=float(np.median(star.flux_err[rows]) / np.sqrt(star.bin)),
     )
