@@ -8,17 +8,20 @@ from ..._base.types import Bools, Floats
 from .images import spots, unit
 from .patch import Patch
 from .residuals import Covariance, blinded
-from .series import median, power, scatter
+from .series import binned, median, power, scatter
 
 _LAG = 6  # frames. Changes over half of K2's roll cycle hold all of the motion, and hardly any step
 _ODD = 4.0  # times the median chi-square, above which such a change is left out of their covariance
 _SIDE = 12  # frames on each side of a step that is sought: one roll cycle
+_STRIDE = 3  # frames from one trial step to the next; the fit then finds the very frame
 _SIGNIFICANT = 6.0  # sigma; a campaign offers some 10^4 independent steps
 _MOST_TRIALS = 4  # which bounds the time
 _REACH = 3.0  # days on each side that are fitted
 _LONGEST_GAP = 0.15  # days; across a longer one the focus may have changed
 _HEALING = (0.05, 0.1, 0.2, 0.35, 0.6, 1.0)  # days, by 1/e; a slower one cannot be told from a trend
 _MOST_LOSS = 0.3  # a deeper step is a hot pixel that has cooled, or a star
+_LASTING = (-0.2, 1.3)  # of the first loss: from none to all of it, with room for the noise
+_OTHER_STEPS = 0.6  # of the loss, the most that the fit may leave; an eclipse ends with as large a step as it began
 _WIDTHS = (0.52, 0.65, 0.8, 1.2)  # of rival stars; the sharpest has 59 % of its light in one pixel
 _OVER_STAR = 9.0  # chi-square by which the one pixel must beat every star: 3 sigma, before the shape in time is tested
 _EXPLAINED = 0.7  # of the step's power above the noise
@@ -44,7 +47,8 @@ def find_dropouts(patch: Patch, sound: Bools) -> list[Dropout]:
     time, light = patch.time[frames], patch.light[frames]
     if len(time) < max(8 * _SIDE, 3 * light.shape[1]):
         return []
-    changes = light[_LAG:] - light[:-_LAG]
+    every = 1 + (len(time) > 20 * light.shape[1])  # half are plenty
+    changes = light[_LAG::every] - light[:-_LAG:every]
     covariance = Covariance(changes)
     chi2 = power(changes @ covariance.whitener())
     whitener = covariance.whitener(chi2 > _ODD * median(chi2))
@@ -53,25 +57,25 @@ def find_dropouts(patch: Patch, sound: Bools) -> list[Dropout]:
     if not len(pixels):
         return []
 
-    white = (light - mean) @ whitener
-    steps = _steps(white)  # row i is for a loss that frame i + _SIDE is the first to show
-    usual = steps[:: _SIDE // 2]
+    side = _SIDE // _STRIDE
+    steps = _steps(binned(light, _STRIDE) - mean, side) @ whitener
+    onsets = _SIDE + _STRIDE * np.arange(len(steps))  # the first frame after each
+    usual = steps[:: max(len(steps) // 300, 1)]
     images = unit(whitener[pixels]).T
     sizes = steps @ images
     excess = power(steps) - median(power(usual))
-    joined = np.diff(time)[_SIDE - 1 : 1 - _SIDE] < _LONGEST_GAP
-    score = np.where((sizes**2 > _EXPLAINED * excess[:, None]) & joined[:, None], sizes / scatter(usual @ images), 0)
+    score = np.where(sizes**2 > _EXPLAINED * excess[:, None], sizes / scatter(usual @ images), 0)
     # The end of a brief excess is no loss, and nor is a brief dip.
-    around = np.pad(sizes, ((_SIDE, _SIDE), (0, 0)))
-    score[(around[: -2 * _SIDE] > -0.5 * sizes) | (around[2 * _SIDE :] > -0.8 * sizes)] = 0
+    around = np.pad(sizes, ((side, side), (0, 0)))
+    score[(around[: -2 * side] > -0.5 * sizes) | (around[2 * side :] > -0.8 * sizes)] = 0
     found = []
     for _ in range(_MOST_TRIALS):
         row = int(score.min(axis=1).argmin())
         if score[row].min() > -_SIGNIFICANT:
             break
-        onset, pixel = row + _SIDE, int(pixels[sizes[row].argmin()])
-        score[max(row - 2 * _SIDE, 0) : row + 2 * _SIDE] = 0
-        if _may_be_a_star(patch, pixel, steps[row], usual, whitener, light[row:onset].mean(axis=0)):
+        onset, pixel = int(onsets[row]), int(pixels[sizes[row].argmin()])
+        score[max(row - 2 * side, 0) : row + 2 * side] = 0
+        if _may_be_a_star(patch, pixel, steps[row], usual, whitener, light[onset - _SIDE : onset].mean(axis=0)):
             continue
         # The pixel less what the others predict of it, whatever the star's brightness.
         blind = blinded(whitener, mean)
@@ -82,10 +86,10 @@ def find_dropouts(patch: Patch, sound: Bools) -> list[Dropout]:
     return found
 
 
-def _steps(series: Floats) -> Floats:
-    """The mean of the next `_SIDE` frames less that of the last."""
+def _steps(series: Floats, side: int) -> Floats:
+    """The mean of the next `side` values less that of the last."""
     sums = np.cumsum(np.concatenate([np.zeros_like(series[:1]), series]), axis=0)
-    steps: Floats = (sums[2 * _SIDE :] - 2 * sums[_SIDE:-_SIDE] + sums[: -2 * _SIDE]) / _SIDE
+    steps: Floats = (sums[2 * side :] - 2 * sums[side:-side] + sums[: -2 * side]) / side
     return steps
 
 
@@ -105,7 +109,7 @@ def _may_be_a_star(patch: Patch, pixel: int, step: Floats, usual: Floats, whiten
 def _fit(time: Floats, own: Floats, light: Floats, onset: int, pixel: int) -> Dropout | None:
     """The loss that explains `own` (m), the part of the pixel's `light` (m) that is not shared. None if none does."""
     start, stop = np.searchsorted(time, time[onset] + np.array([-_REACH, _REACH]))
-    if min(time[stop - 1] - time[onset], time[onset] - time[start]) < _REACH / 3:
+    if min(time[stop - 1] - time[onset], time[onset] - time[start]) < _REACH / 3 or stop - start < 4 * _SIDE:
         return None
     time, own, light, onset = time[start:stop], own[start:stop], light[start:stop], onset - start
     # The loss is a share of the light that is left, so the fit is for loss / (1 - loss).
@@ -122,11 +126,12 @@ def _fit(time: Floats, own: Floats, light: Floats, onset: int, pixel: int) -> Dr
     i, j = np.unravel_index(gain.argmax(), gain.shape)
     left = own - shares[i, j] @ design[i, j]
     total = shares[i, j].sum()
-    lasting = shares[i, j, 0] / (1 + shares[i, j, 0])
     jump = total * median(light)
-    worst = np.abs(_steps(left)).max()
-    if not (0 < total < _MOST_LOSS and -0.2 * total < lasting < 1.3 * total) or worst > 0.6 * jump:
+    worst = np.abs(_steps(left, _SIDE)).max()
+    plausible = 0 < total < _MOST_LOSS and _LASTING[0] * total < shares[i, j, 0] < _LASTING[1] * total
+    if not plausible or worst > _OTHER_STEPS * jump or time[onsets[i]] - time[onsets[i] - 1] > _LONGEST_GAP:
         return None
+    lasting = shares[i, j, 0] / (1 + shares[i, j, 0])
     likely = onsets[gain.max(axis=1) > gain[i, j] - 4 * left.var()] + start
     return Dropout(
         pixel,

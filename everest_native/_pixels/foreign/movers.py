@@ -11,10 +11,12 @@ from .residuals import Bins, Residuals
 from .series import median, power, scatter
 
 _SEED = 4.0  # sigma in each of two bins in a row; noise alone gives about one such pair in a campaign
+_SEED_IF_BRIEF = 6.0  # in single frames; a fainter source that is fast enough to need them would not be believed
 _SEED_SHARE = 0.3  # of a bin's power above the noise, which a point explains even of a streak three pixels long
 _HIT = 1.05  # if one pixel fits a bin this much better than a point source does, it holds a cosmic ray
 _MOST_FAILURES = 3  # tracks that are fitted in vain, from single frames and again from bins, which bounds the time
 _SPEEDS = (0.1, 12.0)  # pixels in the longest bin, and in the shortest
+_SETTLED = 0.05  # pixels, or pixels in a bin: a tenth of the sharpest image
 _SIGNIFICANT = 5.0  # sigma, in each half of the track alone
 _EXPLAINED = 0.5  # of the power above the noise. A real PSF and the roll keep a straight Gaussian from all of it
 _EXPLAINED_IF_BRIEF = 0.8  # if two frames hold the track, as two cosmic rays might
@@ -94,7 +96,12 @@ def _seeds(patch: Patch, residuals: Residuals) -> list[_Track]:
         likeness = np.einsum("ij,ij->i", values[:-1], values[1:]) ** 2 / (total[:-1] * total[1:] + 1e-20)
         sigma, least = np.minimum(sigma[:-1], sigma[1:]), np.minimum(share[:-1], share[1:])
         step = bins.scale * patch.exposure
-        pairs = (sigma > _SEED) & (least > _SEED_SHARE) & (peak[:-1] * peak[1:] > 0) & (best[:-1] != best[1:])
+        pairs = (
+            (sigma > (_SEED if bins.scale > 1 else _SEED_IF_BRIEF))
+            & (least > _SEED_SHARE)
+            & (peak[:-1] * peak[1:] > 0)
+            & (best[:-1] != best[1:])
+        )
         for k in np.flatnonzero(pairs & (np.diff(bins.time) < 3 * step)):
             if np.any(np.abs(values[k : k + 2] @ pixels).max(axis=1) > _HIT * np.abs(peak[k : k + 2])):
                 continue
@@ -157,9 +164,12 @@ def _fit(patch: Patch, residuals: Residuals, track: _Track) -> tuple[_Track, _Wi
             shape = track.shape + change / max(1, 2 * np.abs(change).max())
             shape[4] = min(max(shape[4], np.log(SHARPEST)), np.log(WIDEST))
             moved, track = np.abs(shape - track.shape).max(), track._replace(shape=shape)
-        if light * sums[0] < _EXPLAINED / 2 * (values @ values - len(window.time) * window.floor):
+            if moved < _SETTLED:
+                break
+        excess = values @ values - len(window.time) * window.floor
+        if light * sums[0] < max(_EXPLAINED / 2 * excess, _SIGNIFICANT**2 * window.floor / len(window.whitener)):
             return track, None
-        if moved < 0.03:
+        if moved < _SETTLED:
             break
     track = _rebinned(residuals, track)
     return track, _window(patch, residuals, track)

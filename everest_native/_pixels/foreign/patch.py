@@ -65,15 +65,15 @@ def cut_patch(star: "Photometry", cube: Floats | None = None, sky: Floats | floa
         return means
 
     with np.errstate(invalid="ignore", over="ignore"):  # pixels outside the aperture may hold anything
-        light = frames(star.pixels)[:, columns[columns >= 0]]
+        light = frames(star.pixels).take(columns[columns >= 0], axis=1)
         if cube is not None:
-            down, across = places[columns < 0].T
+            outer = cube.reshape(len(cube), -1).take(places[columns < 0] @ [cube.shape[2], 1], axis=1)
             level = frames(np.broadcast_to(sky, star.time.shape)[:, None])
-            light = np.hstack([light, frames(cube[:, down, across]) - level])
+            light = np.hstack([light, frames(outer) - level])
         whole = counts > star.bin / 2  # the others are much noisier
-        light = light[whole]
         if not whole.any():
             return None
+        light = light if whole.all() else light[whole]
         sound = np.all(np.abs(light) < 1e30, axis=0) & np.any(light != light[0], axis=0)
     if sound.sum() < _FEWEST_PIXELS or np.ptp(places[sound], axis=0).min() + 1 < _FEWEST_ACROSS:
         return None
@@ -87,7 +87,7 @@ def cut_patch(star: "Photometry", cube: Floats | None = None, sky: Floats | floa
         exposure=star.step * star.bin,
         first=rows[starts][whole],
         last=rows[starts + counts - 1][whole],
-        light=light[:, sound],
+        light=light.compress(sound, axis=1),
         places=places[sound].astype(float),
         columns=columns[sound],
         aperture=aperture.astype(float),

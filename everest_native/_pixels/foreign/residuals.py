@@ -72,11 +72,13 @@ class Residuals:
             self._covariance.left_out |= unique
             chi2 = power(light @ self._covariance.whitener())
 
+        spiked = np.flatnonzero(self.spikes)
         calm = light.copy()
-        calm[self.spikes] = light[np.abs(np.flatnonzero(self.spikes) - 1)]  # no two are adjacent
+        calm[spiked] = light[np.abs(spiked - 1)]  # no two are adjacent
         baseline = _baseline(calm, self._covariance.whitener())
         calm -= baseline
-        self.bins, time = [Bins(1, patch.time, light - baseline)], patch.time
+        light -= baseline
+        self.bins, time = [Bins(1, patch.time, light)], patch.time
         for scale in SCALES[1:]:
             time, calm = binned(time, 2), binned(calm, 2)
             if len(time) >= _FEWEST_BINS:
@@ -121,7 +123,8 @@ def _baseline(light: Floats, whitener: Floats) -> Floats:
     blocks = np.pad(binned(light, _BASELINE_BLOCK) @ whitener, ((_BASELINE_BLOCKS // 2,) * 2, (0, 0)), "reflect")
     windows = np.lib.stride_tricks.sliding_window_view(blocks, _BASELINE_BLOCKS, axis=0)
     knots = np.sort(windows, axis=-1)[..., _BASELINE_BLOCKS // 2] @ np.linalg.inv(whitener)
-    place = np.clip((np.arange(len(light)) + 0.5) / _BASELINE_BLOCK - 0.5, 0, len(knots) - 1)
-    left = np.minimum(place.astype(int), len(knots) - 2)
-    baseline: Floats = knots[left] + (place - left)[:, None] * np.diff(knots, axis=0)[left]
+    knots = np.vstack([knots[:1], knots, knots[-1:], knots[-1:]])  # level before the first middle, and after the last
+    along = (np.arange(_BASELINE_BLOCK) + 0.5) / _BASELINE_BLOCK
+    lines = np.column_stack([1 - along, along]) @ np.stack([knots[:-1], knots[1:]], axis=1)
+    baseline: Floats = lines.reshape(-1, light.shape[1])[_BASELINE_BLOCK // 2 :][: len(light)]
     return baseline
