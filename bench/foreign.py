@@ -295,7 +295,7 @@ def main() -> None:
     tests = {"untouched": untouched, "planted": planted, "spared": spared, "lone": lone, "fits": fits, "time": timing}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("tests", nargs="+", choices=tests)
-    parser.add_argument("--draws", type=int, default=4, help="for each real star and kind")
+    parser.add_argument("--draws", type=int, default=3, help="for each real star and kind")
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", EverestWarning)

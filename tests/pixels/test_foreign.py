@@ -123,6 +123,14 @@ def test_a_dropout_is_corrected():
     assert np.abs(np.delete(left, after.foreign)).max() < 0.15 * np.abs(added).max()
 
 
+@pytest.mark.parametrize("duration", [0.4, 1.5])
+def test_a_dip_in_one_pixel_that_ends_is_no_dropout(duration):
+    """As an eclipse of a faint star on the stamp's edge may be."""
+    file = pixel_file()
+    star, _ = with_light(file, -200.0 * (dropout(file) < 0) * (days(file) < duration))
+    assert screen(star).pixels is star.pixels
+
+
 def supernova(time):
     return 1 + 30 * np.clip((time - WHEN) / 3, 0, None) ** 2 * np.exp(-np.abs(time - WHEN) / 2)
 
@@ -231,5 +239,6 @@ def test_an_older_pickle_has_no_foreign_rows():
 
 
 def test_few_rows_of_real_stars_are_flagged(data):
-    stars = [screen(load(path)[0]) for folder in ("k2", "everest") for path in data.glob(f"{folder}/*.fits*")]
+    paths = [path for pattern in ("k2/*.fits*", "everest/*.fits", "kepler/*.gz") for path in data.glob(pattern)]
+    stars = [screen(load(path)[0]) for path in paths]
     assert sum(len(star.foreign) for star in stars) < 1e-3 * sum(len(star.time) for star in stars)

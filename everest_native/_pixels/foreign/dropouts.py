@@ -21,6 +21,7 @@ _LONGEST_GAP = 0.15  # days; across a longer one the focus may have changed
 _HEALING = (0.05, 0.1, 0.2, 0.35, 0.6, 1.0)  # days, by 1/e; a slower one cannot be told from a trend
 _MOST_LOSS = 0.3  # a deeper step is a hot pixel that has cooled, or a star
 _LASTING = (-0.2, 1.3)  # of the first loss: from none to all of it, with room for the noise
+_AFTER_A_DAY = 0.1  # of the first loss, the least that must be left by then
 _OTHER_STEPS = 0.6  # of the loss, the most that the fit may leave; an eclipse ends with as large a step as it began
 _WIDTHS = (0.52, 0.65, 0.8, 1.2)  # of rival stars; the sharpest has 59 % of its light in one pixel
 _OVER_STAR = 9.0  # chi-square by which the one pixel must beat every star: 3 sigma, before the shape in time is tested
@@ -131,8 +132,15 @@ def _fit(time: Floats, own: Floats, light: Floats, onset: int, pixel: int) -> Dr
     plausible = 0 < total < _MOST_LOSS and _LASTING[0] * total < shares[i, j, 0] < _LASTING[1] * total
     if not plausible or worst > _OTHER_STEPS * jump or time[onsets[i]] - time[onsets[i] - 1] > _LONGEST_GAP:
         return None
+    # An eclipse of a faint star on the stamp's edge can fall on one pixel too, but it ends.
+    if shares[i, j] @ [1, np.exp(-1 / _HEALING[j])] < _AFTER_A_DAY * total:
+        return None
+    ends = time[(time > starts[i]) & (time < time[-1] - _REACH / 6)]
+    boxes = light * ((time > starts[i]) & (time <= ends[:, None]))
+    if np.any((unit(boxes - boxes @ line @ line.T) @ own) ** 2 > gain[i, j]):
+        return None
     lasting = shares[i, j, 0] / (1 + shares[i, j, 0])
-    likely = onsets[gain.max(axis=1) > gain[i, j] - 4 * left.var()] + start
+    likely = onsets[gain.max(axis=1) >= gain[i, j] - 4 * left.var()] + start
     return Dropout(
         pixel,
         (int(likely[0]), int(likely[-1])),

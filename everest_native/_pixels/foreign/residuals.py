@@ -39,7 +39,7 @@ class Covariance:
 
     def __init__(self, series: Floats) -> None:
         self._series = series - series.mean(axis=0)
-        self._total = self._series.T @ self._series
+        self._sum, self._total = self._series.sum(axis=0), self._series.T @ self._series
         self.left_out = np.zeros(len(series), bool)
 
     def whitener(self, without: Bools | None = None) -> Floats:
@@ -48,7 +48,7 @@ class Covariance:
         if len(odd) > len(self._series) / 2:  # then they are the usual ones
             odd = odd[:0]
         count = len(self._series) - len(odd)
-        mean = odd.sum(axis=0) / count
+        mean = (self._sum - odd.sum(axis=0)) / count
         ridge = np.diag(1e-11 * np.diag(self._total) + 1e-100)  # above the rounding, and far below any noise
         covariance = (self._total - odd.T @ odd + ridge) / count - np.outer(mean, mean)
         root: Floats = np.linalg.inv(np.linalg.cholesky(covariance)).T
