@@ -67,7 +67,7 @@ def cut_patch(star: "Photometry", cube: Floats | None = None, sky: Floats | floa
     with np.errstate(invalid="ignore", over="ignore"):  # pixels outside the aperture may hold anything
         light = frames(star.pixels).take(columns[columns >= 0], axis=1)
         if cube is not None:
-            outer = cube.reshape(len(cube), -1).take(places[columns < 0] @ [cube.shape[2], 1], axis=1)
+            outer = cube.reshape(len(cube), -1).take(places[columns < 0].dot([cube.shape[2], 1]), axis=1)
             level = frames(np.broadcast_to(sky, star.time.shape)[:, None])
             light = np.hstack([light, frames(outer) - level])
         whole = counts > star.bin / 2  # the others are much noisier
