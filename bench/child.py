@@ -26,7 +26,7 @@ def peak_mb() -> float:
 def main() -> None:
     job = json.loads(sys.argv[1])
     warnings.simplefilter("ignore", everest.EverestWarning)
-    call, inside = fit._call, list[float]()
+    call, inside = fit.call, list[float]()
 
     def timed(*arguments: Any, **options: Any) -> Any:
         start = perf_counter()
@@ -34,7 +34,7 @@ def main() -> None:
         inside.append(perf_counter() - start)
         return result
 
-    fit._call = timed
+    fit.call = timed
     times: dict[str, list[float]] = {"seconds": [], "bare": [], "recompute": [], "uncached": []}
     for _ in range(job["repeats"]):
         star = None

@@ -14,7 +14,7 @@ cdef enum:  # bits of `flags`: why a cadence is left out of the fit
     OUTLIER = 4
     TRANSIT = 8
 
-# Writes the de-trended flux and returns its CDPP in ppm.
+# Writes the de-trended flux, under the safeguards, and returns its CDPP in ppm.
 cdef double detrend(
     const double[::1] time,  # (n) days; finite, never decreasing
     const double[:, ::1] pixels,  # (n, pixels) e-/s, sky subtracted; NaN if missing
@@ -27,6 +27,21 @@ cdef double detrend(
     int pld_order=*,  # 3
     int threads=*,  # 1
     uint64_t seed=*,  # 0
+) except -1 nogil
+
+# The same without the safeguards: the paper's fit and nothing more.
+cdef double detrend_unguarded(
+    const double[::1] time,
+    const double[:, ::1] pixels,
+    const double[::1] flux_err,
+    const double[:, ::1] neighbors,
+    const int64_t[::1] breakpoints,
+    uint8_t[::1] flags,
+    double[::1] flux,
+    int method=*,
+    int pld_order=*,
+    int threads=*,
+    uint64_t seed=*,
 ) except -1 nogil
 
 # Of zero-mean data under a Matern-3/2 kernel, plus white^2 and flux_err^2 on the diagonal.

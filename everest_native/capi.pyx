@@ -23,7 +23,7 @@ cdef extern from "c_api.h" nogil:
         const double* flux_err
         const double* neighbors
         const int64_t* breakpoints
-        int method, pld_order, threads
+        int method, pld_order, threads, safeguards
         uint64_t seed
         uint8_t* flags
         double* flux
@@ -54,7 +54,7 @@ cdef double value_of(EverestOutcome outcome) except? -1 nogil:
     return outcome.value
 
 
-cdef double detrend(
+cdef double fit(
     const double[::1] time,
     const double[:, ::1] pixels,
     const double[::1] flux_err,
@@ -62,10 +62,11 @@ cdef double detrend(
     const int64_t[::1] breakpoints,
     uint8_t[::1] flags,
     double[::1] flux,
-    int method=GRID,
-    int pld_order=3,
-    int threads=1,
-    uint64_t seed=0,
+    int method,
+    int pld_order,
+    int threads,
+    uint64_t seed,
+    bint safeguards,
 ) except -1 nogil:
     check(
         time is not None and pixels is not None and flux_err is not None and flags is not None and flux is not None,
@@ -86,8 +87,41 @@ cdef double detrend(
     call.segments = 0 if breakpoints is None else breakpoints.shape[0]
     call.breakpoints = &breakpoints[0] if call.segments else NULL
     call.method, call.pld_order, call.threads, call.seed = method, pld_order, threads, seed
+    call.safeguards = safeguards
     call.flags, call.flux = &flags[0], &flux[0]
     return value_of(functions.detrend(&call))
+
+
+cdef double detrend(
+    const double[::1] time,
+    const double[:, ::1] pixels,
+    const double[::1] flux_err,
+    const double[:, ::1] neighbors,
+    const int64_t[::1] breakpoints,
+    uint8_t[::1] flags,
+    double[::1] flux,
+    int method=GRID,
+    int pld_order=3,
+    int threads=1,
+    uint64_t seed=0,
+) except -1 nogil:
+    return fit(time, pixels, flux_err, neighbors, breakpoints, flags, flux, method, pld_order, threads, seed, True)
+
+
+cdef double detrend_unguarded(
+    const double[::1] time,
+    const double[:, ::1] pixels,
+    const double[::1] flux_err,
+    const double[:, ::1] neighbors,
+    const int64_t[::1] breakpoints,
+    uint8_t[::1] flags,
+    double[::1] flux,
+    int method=GRID,
+    int pld_order=3,
+    int threads=1,
+    uint64_t seed=0,
+) except -1 nogil:
+    return fit(time, pixels, flux_err, neighbors, breakpoints, flags, flux, method, pld_order, threads, seed, False)
 
 
 cdef double log_likelihood(

@@ -53,6 +53,7 @@ class EverestCorrector:
         pld_order: int = 3,
         threads: int | None = None,
         seed: int = 0,
+        safeguards: bool = True,
     ) -> "LightCurve":
         """A lightkurve light curve with one row for each of `tpf.time`.
 
@@ -62,7 +63,7 @@ class EverestCorrector:
         The curve's `quality` marks transits and outliers, so select with its `good` column, or take
         `star.to_lightkurve(good=True)`.
         """
-        settings = Settings.check(model, breakpoints, pld_order, threads, seed, None, None)
+        settings = Settings.check(model, breakpoints, pld_order, threads, seed, None, None, safeguards)
         wanted, known = parse_neighbors(neighbors), parse_planets(planets)
         if aperture_mask is not None:
             self._wanted = aperture_mask

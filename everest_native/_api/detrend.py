@@ -53,6 +53,7 @@ def detrend(
     pld_order: int = 3,
     threads: int | None = None,
     seed: int = 0,
+    safeguards: bool = True,
     quality_bitmask: BitmaskLike = None,
     progress: bool | None = None,
     campaign: int | None = None,
@@ -93,6 +94,9 @@ def detrend(
         By default, all cores up to 16. The result does not depend on it.
     seed
         For the choice of neighbours and the optimisers' restarts.
+    safeguards
+        Whether to keep the star's signals and slow trends at their size in `fraw`, and to flag foreign light.
+        False gives the paper's fit and nothing more.
     quality_bitmask
         The QUALITY bits that keep a cadence out of the fit. By default, the paper's, less K2's bit 16 where
         the mission ignores it. "none", "default", "hard" and "hardest" mean what they do in lightkurve.
@@ -111,7 +115,7 @@ def detrend(
     EverestError
         If the star's pixels cannot be downloaded.
     """
-    settings = Settings.check(model, breakpoints, pld_order, threads, seed, quality_bitmask, progress)
+    settings = Settings.check(model, breakpoints, pld_order, threads, seed, quality_bitmask, progress, safeguards)
     wanted = parse_neighbors(neighbors)
     epic = epic_number(source)
     with naming(as_path(source)) if isinstance(source, str | os.PathLike) and not epic else nullcontext():
@@ -161,6 +165,7 @@ def detrend_arrays(
     pld_order: int = 3,
     threads: int | None = None,
     seed: int = 0,
+    safeguards: bool = True,
     quality_bitmask: BitmaskLike = None,
     progress: bool | None = None,
 ) -> Everest:
@@ -188,7 +193,7 @@ def detrend_arrays(
     mission
         "K2", "Kepler" or "TESS": the time system and the meaning of `quality`.
     """
-    settings = Settings.check(model, breakpoints, pld_order, threads, seed, quality_bitmask, progress)
+    settings = Settings.check(model, breakpoints, pld_order, threads, seed, quality_bitmask, progress, safeguards)
     known = parse_planets(planets)
     with taking_notes() as notes:
         star, order = from_arrays(

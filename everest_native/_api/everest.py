@@ -7,15 +7,18 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._base.convert import as_floats, as_path
+from .._base.convert import as_days, as_floats, as_path
 from .._base.epic import epic_number
 from .._base.errors import InputError, integer, naming
+from .._base.limits import MOST_PERIODS, check_limit
 from .._base.notes import note, taking_notes, warn
 from .._base.types import Bools, Floats, Ints, PathLike
 from .._model.fit import recompute
 from .._model.loading import open_record
 from .._model.options import parse_breakpoints, thread_count
+from .._model.response import amplitude_kept
 from .._model.transit_fit import with_transit
 from .._planets.ephemeris import FittedTransit, Planet, check_ephemeris, check_room, place
 from .._result.curve import make_curve
@@ -171,6 +174,20 @@ class Everest:
     def cbv_num(self, count: int) -> None:
         self._record.cbv_num = integer("cbv_num", count, 0, MOST_CBVS)
         self._record.fcor = corrected_flux(replace(self._checked(), breakpoints=self._segments))
+
+    def amplitude_kept(self, period: ArrayLike) -> float | Floats:
+        """The fraction of a weak sine's amplitude that survives in `flux`, for a period in days or an array of them.
+
+        Like `depth_kept`, it is for a signal with the image of the aperture's light that the safeguards have not
+        found. At the period of one that they protect, it is the fraction measured of that.
+        """
+        periods = as_days("period", period)
+        if not np.all((periods > 1e-9) & (periods < np.inf)):
+            raise InputError(f"period is {period!r}, but must be one or more positive numbers of days")
+        check_limit("periods", periods.size, MOST_PERIODS, "Ask for fewer: the response is smooth")
+        with naming(self._record.photometry.label):
+            kept = amplitude_kept(self._consistent(), periods.ravel(), self._threads)
+        return kept.reshape(periods.shape) if periods.ndim else float(kept[0])
 
     def mask_planet(self, t0: float, period: float, duration: float) -> None:
         """Leave a planet's transits out of the fit, so that they keep their depth. Then call `compute`.

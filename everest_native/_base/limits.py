@@ -8,6 +8,7 @@ MOST_APERTURE_PIXELS = 2_500
 MOST_STAMP_PIXELS = 250_000
 MOST_BYTES = 8 * 2**30  # of one file, unpacked
 MOST_NEIGHBORS = 100
+MOST_PERIODS = 10_000  # for amplitude_kept, at about two milliseconds each
 DEFAULT_NEIGHBORS = 10
 
 

@@ -27,6 +27,7 @@ def campaign(
     breakpoints: BreakpointsLike = "auto",
     pld_order: int = 3,
     seed: int = 0,
+    safeguards: bool = True,
     quality_bitmask: BitmaskLike = None,
     compare: PathLike | Sequence[PathLike] | None = None,
     dvs: bool = False,
@@ -77,7 +78,7 @@ def campaign(
     stars = run.execute(
         run.absolute("folder", folder),
         output,
-        settings=Settings.check(model, breakpoints, pld_order, 1, seed, quality_bitmask, progress),
+        settings=Settings.check(model, breakpoints, pld_order, 1, seed, quality_bitmask, progress, safeguards),
         neighbors=neighbors,
         aperture=aperture,
         planets=planets,

@@ -96,10 +96,14 @@ def add_fit_options(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="for the choice of neighbours and restarts (default: 0)",
     )
+    add("--no-safeguards", dest="safeguards", action="store_false", help="the paper's fit and nothing more")
 
 
 def fit_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    options = {name: getattr(arguments, name) for name in ("model", "aperture", "pld_order", "quality_bitmask", "seed")}
+    options = {
+        name: getattr(arguments, name)
+        for name in ("model", "aperture", "pld_order", "quality_bitmask", "seed", "safeguards")
+    }
     return options | {"breakpoints": "auto" if arguments.breakpoints is None else arguments.breakpoints}
 
 

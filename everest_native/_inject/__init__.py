@@ -38,6 +38,7 @@ def inject(
     pld_order: int = 3,
     threads: int | None = None,
     seed: int = 0,
+    safeguards: bool = True,
     quality_bitmask: BitmaskLike = None,
     progress: bool | None = None,
 ) -> Injections:
@@ -73,7 +74,7 @@ def inject(
     Injections
         With `table`, `summary()`, `plot()` and `skipped`.
     """
-    settings = Settings.check(model, breakpoints, pld_order, threads, seed, quality_bitmask, False)
+    settings = Settings.check(model, breakpoints, pld_order, threads, seed, quality_bitmask, False, safeguards)
     plan = _check_plan(depths, trials, period, duration)
     sources = _listed(sources)
     if not sources:

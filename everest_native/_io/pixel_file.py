@@ -14,6 +14,7 @@ from .._base.types import Bools, Floats, Ints
 from .fits_reader import Columns, Reader, without_nulls
 from .header import AnyHeader, Header, as_astropy, number, value
 
+_POSITIONS = ("POS_CORR1", "POS_CORR2")
 _IDENTITY = ("TELESCOP", "KEPLERID", "TICID", "RA_OBJ", "DEC_OBJ")  # in the table's header as well
 
 
@@ -41,6 +42,7 @@ class PixelFile:
     sky_subtracted: bool | None  # None if the header does not say
     has_quality: bool  # if not, `quality` is all zero
     quality_unknown: Bools  # (n) QUALITY is undefined here, and `quality` zero
+    positions: Floats | None  # (n, 2) POS_CORR1 and POS_CORR2, pixels
 
 
 def read_pixel_file(reader: Reader, primary: Header, whole_stamp: bool) -> PixelFile:
@@ -79,7 +81,7 @@ def _wanted(rows: int, shapes: dict[str, tuple[int, ...]], whole_stamp: bool) ->
     check_limit("pixels in the stamp", size, MOST_STAMP_PIXELS, "Cut out a smaller stamp")
     if whole_stamp:
         check_aperture_pixels(size)
-    sizes = {"TIME": 1, "CADENCENO": 1, "QUALITY": 1, "FLUX": size, "FLUX_ERR": size}
+    sizes = {"TIME": 1, "CADENCENO": 1, "QUALITY": 1, "FLUX": size, "FLUX_ERR": size} | dict.fromkeys(_POSITIONS, 1)
     wanted = [name for name, count in sizes.items() if math.prod(shapes.get(name, (0,))) == count]
     if "TIME" not in wanted or size == 0:
         raise InputError("the table has no TIME column or no pixels. Give the archive's target pixel file")
@@ -107,6 +109,7 @@ def _pixel_file(headers: Headers, columns: Columns, mask: Any) -> PixelFile:
         data = columns[name].reshape(-1, *shape)
         return data if data.dtype.kind == "f" else data.astype(float)
 
+    positions = [columns[name].ravel() for name in _POSITIONS if name in columns]
     offset = number(table, "BJDREFI")
     time = columns["TIME"].ravel()
     quality = columns.get("QUALITY", np.zeros(len(time))).ravel()
@@ -122,6 +125,7 @@ def _pixel_file(headers: Headers, columns: Columns, mask: Any) -> PixelFile:
         flux_err=cube("FLUX_ERR") if "FLUX_ERR" in columns else None,
         pipeline_aperture=_integers(mask) & 2 > 0,
         sky_subtracted=_logical(value(table, "BACKAPP")),
+        positions=np.column_stack(positions).astype(float) if len(positions) == 2 else None,
         has_quality="QUALITY" in columns,
         quality_unknown=unknown,
     )

@@ -1,4 +1,4 @@
-"""The calls into the core, and what their results mean for a record."""
+"""Fits a star, or solves for its model again, and fills its record with the outcome."""
 
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -8,26 +8,25 @@ from typing import Any
 
 import numpy as np
 
-from .._base.errors import InputError, naming
+from .._base.errors import naming
 from .._base.native import core
 from .._base.notes import note, taking_notes
-from .._base.types import Bools, Floats, Ints
+from .._base.types import Bools
 from .._io.header import number
 from .._pixels.foreign.screen import screen
 from .._pixels.photometry import Photometry
 from .._planets.ephemeris import Planet, check_room, in_transit, place
 from .._result.fcor import corrected_flux
+from .._result.guard import Guard
 from .._result.record import JointFit, Record, usual_padding
+from .attribution import attribute
+from .core_calls import BAD, FOREIGN, MISSING, TRANSIT, as_masks, call, core_arrays, solve_inputs
 from .doubts import doubts
 from .inherited import inherit
 from .neighbors import Regressors
-from .options import Settings, parse_breakpoints
+from .options import Settings
 from .periodicity import Tone, stellar_period
-from .strays import strays
 
-_BAD, _MISSING, _OUTLIER, _TRANSIT = 1, 2, 4, 8  # everest::Flag
-_FOREIGN = 128  # not the core's, which takes these rows as bad
-_MASKS = {"badmask": _BAD, "nanmask": _MISSING, "outmask": _OUTLIER, "transitmask": _TRANSIT, "foreignmask": _FOREIGN}
 _METHODS = {"nPLD": "grid", "rPLD": "grid", "pPLD": "powell", "jPLD": "joint"}
 # A period's amplitude over the noise of one cadence: from where its harmonics are worth fitting, and from
 # where it spoils the paper's models, if it is also shorter than a day and a half.
@@ -71,30 +70,6 @@ def _progress_bar(star: Photometry, wanted: bool | None) -> Iterator[Callable[[f
         bar.update(100 - bar.n)
 
 
-def _call(function: Callable[..., dict[str, Any]], *arguments: Any, **options: Any) -> dict[str, Any]:
-    try:
-        return function(*arguments, **options)
-    except ValueError as error:  # std::invalid_argument
-        raise InputError(str(error)) from None
-
-
-def _arrays(star: Photometry, neighbor_vectors: Floats, flags: Ints) -> dict[str, Any]:
-    named = {
-        "time": star.time,
-        "pixels": star.pixels,
-        "flux_err": star.flux_err,
-        "neighbors": neighbor_vectors,
-    }
-    arrays: dict[str, Any] = {name: np.ascontiguousarray(array, dtype=float) for name, array in named.items()}
-    return arrays | {"flags": np.where(flags & _FOREIGN, flags ^ _FOREIGN | _BAD, flags).astype(np.uint8)}
-
-
-def _masks(flags: Ints, given: Ints) -> dict[str, Any]:
-    """From the core's `flags`, and those that it was `given`, which tell foreign rows from bad ones."""
-    flags = np.where(given & _FOREIGN, flags & (0xFF ^ _BAD) | given & (_BAD | _FOREIGN), flags)
-    return {name: np.flatnonzero(flags & bit) for name, bit in _MASKS.items()}
-
-
 def _take_model(record: Record, result: dict[str, Any]) -> None:
     record.flux, record.cdpp, record.cdppr = result["flux"], result["cdpp"], result["cdpp_raw"]
     record.depth_kept = result["depth_kept"]
@@ -134,6 +109,8 @@ def fit(
 
     `stored` is the earlier result that the star was read from. `masked` (n) are transits without an ephemeris.
     """
+    if stored and stored.guard and star.positions is None:
+        star = replace(star, positions=stored.guard.positions)
     star = screen(star) if settings.safeguards else replace(star, patch=None)
     star = replace(star, notes=[*star.notes, *neighbors.gaps])  # these hold for as long as the vectors are reused
     with naming(star.label), taking_notes() as notes:
@@ -150,17 +127,20 @@ def _fit(
 ) -> Record:
     neighbor_vectors = neighbors.vectors
     transits: Bools = in_transit(known, star.time) | masked
-    flags = _BAD * star.bad + _MISSING * star.missing + _TRANSIT * transits
-    flags[list(star.foreign)] |= _FOREIGN
+    flags = BAD * star.bad + MISSING * star.missing + TRANSIT * transits
+    flags[list(star.foreign)] |= FOREIGN
     check_room(star.usable, flags > 0)
     breakpoints = _breakpoints(star, settings.breakpoints)
-    arrays = _arrays(star, neighbor_vectors, flags)
+    positions = star.positions if settings.safeguards and not neighbor_vectors.size else None
+    arrays = core_arrays(star, neighbor_vectors, flags, positions)
 
     def search(stellar: dict[str, Any]) -> dict[str, Any]:
         with _progress_bar(star, settings.progress) as progress:
             method, order = _METHODS[settings.model], settings.pld_order
             options = {"threads": settings.threads, "seed": settings.seed, "progress": progress}
-            return _call(core.detrend, arrays | stellar, method, order, breakpoints, **options)
+            return call(
+                core.detrend, arrays | stellar, method, order, breakpoints, safeguards=settings.safeguards, **options
+            )
 
     result, period = search({}), None
     if settings.model == "jPLD":
@@ -173,7 +153,7 @@ def _fit(
 
     shape = (len(result["breakpoints"]), settings.pld_order)
     record = Record(
-        photometry=star,
+        photometry=replace(star, positions=None),
         neighbor_vectors=neighbor_vectors,
         neighbors=neighbors.ids,
         model="rPLD" if settings.model == "nPLD" and not neighbor_vectors.size else settings.model,
@@ -187,7 +167,7 @@ def _fit(
         cdpp_by_order=result["cdpp_by_order"],
         lambda_grid=result["lambda_grid"],
         seed=settings.seed,
-        **_masks(result["flags"], flags),
+        **as_masks(result["flags"], flags),
     )
     if settings.model == "jPLD":
         record.joint = JointFit(
@@ -199,46 +179,25 @@ def _fit(
         )
     else:
         record.validation = result["validation"].reshape(*shape, len(result["lambda_grid"]), -1)
+    if done := result["safeguards"]:
+        terms, images = done["signals"].reshape(-1, len(flags)).T, done["images"].reshape(-1, star.pixels.shape[1])
+        signals = attribute(star, result["signals"], not done["own_pixels"])
+        record.guard = Guard(done["own_pixels"], terms, images, done["waves"], signals, positions)
     _take_model(record, result)
     if shape[0] < len(breakpoints):
         note("a segment had almost no usable cadences, and was merged with the one beside it")
-    if found := np.sum((result["flags"] & _TRANSIT > 0) & ~transits):
+    if found := np.sum((result["flags"] & TRANSIT > 0) & ~transits):
         note(f"deep transits or eclipses were found, and their {found} cadences are masked (transitmask)")
     return record
 
 
 def recompute(record: Record, threads: int) -> None:
     """The final model again, from the record's hyperparameters and masks."""
-    star = record.photometry
-    count = len(star.time)
-    flags = np.zeros(count, np.uint8)
-    for name, bit in _MASKS.items():
-        flags[getattr(record, name)] |= bit
-    stored = flags.copy()
+    star, lam = record.photometry, np.asarray(record.lam, float)
+    arrays, hyperparameters, stored = solve_inputs(record)
+    result = call(core.compute, arrays, hyperparameters, threads=threads)
 
-    shapes = np.zeros((count, len(record.transits)))
-    for column, transit in enumerate(record.transits):
-        shapes[:, column] = transit.shape(star.time)
-    # A fitted transit's cadences are the data for its depth, even if they were masked or clipped as dips.
-    flags[shapes.any(axis=1) & ~strays(record, shapes)] &= 0xFF ^ (_TRANSIT | _OUTLIER)
-    check_room(flags & (_BAD | _MISSING) == 0, flags > 0)
-
-    lam, kernel = np.asarray(record.lam, float), np.asarray(record.kernel_params, float)
-    hyperparameters = {
-        "breakpoints": list(parse_breakpoints(record.breakpoints) or ()),
-        "pld_order": lam.shape[1],
-        "lam": lam.ravel().tolist(),
-        "kernel": kernel.tolist(),
-        "blend_joins": record.blend_joins,
-        "scale_in_dips": record.scale_in_dips,
-    }
-    if joint := record.joint:
-        hyperparameters |= {"neighbor_lam": joint.neighbor_lam.ravel().tolist(), "noise_scale": joint.noise_scale}
-        hyperparameters |= {"log_flux": joint.log_flux, "stellar_model": joint.stellar_model.tolist()}
-    arrays = _arrays(star, record.neighbor_vectors, flags) | {"transit_shapes": shapes}
-    result = _call(core.compute, arrays, hyperparameters, threads=threads)
-
-    for name, rows in _masks(stored | result["flags"], stored).items():
+    for name, rows in as_masks(stored | result["flags"], stored).items():
         setattr(record, name, rows)
     _take_model(record, result)
     depths = zip(record.transits, result["transit_depth"], result["transit_depth_err"], strict=True)

@@ -42,10 +42,13 @@ class Settings:
         seed: Any,
         quality_bitmask: Any,
         progress: Any,
+        safeguards: Any,
     ) -> "Settings":
         names = {name.lower(): name for name in MODELS}
         if str(model).lower() not in names:
             raise InputError(f"model is {model!r}, but must be one of {', '.join(MODELS)}")
+        if not isinstance(safeguards, bool | np.bool_ | int):
+            raise InputError(f"safeguards is {safeguards!r}, but must be True or False")
         return cls(
             model=names[str(model).lower()],
             breakpoints=parse_breakpoints(breakpoints),
@@ -54,6 +57,7 @@ class Settings:
             seed=integer("seed", seed, 0, 2**63 - 1),
             quality_bitmask=parse_bitmask(quality_bitmask),
             progress=progress,
+            safeguards=bool(safeguards),
         )
 
 

@@ -70,10 +70,12 @@ def _relearn_star(record: Record, threads: int) -> None:
         masked |= transit.shape(star.time) > 0
     bad[record.nanmask] = True
     settings = Settings("jPLD", tuple(map(int, record.breakpoints)), record.lam.shape[1], threads, record.seed)
+    settings = replace(settings, safeguards=record.guard is not None)
     neighbors = Regressors(record.neighbor_vectors, record.neighbors)
     with taking_notes():  # the star's doubts are in its record already
         same = replace(star, bad=bad & ~star.missing, foreign=(), screened=True)  # the pixels and masks must stay
+        same.positions = record.guard.positions if record.guard else None
         fresh = fit(same, neighbors, (), settings, masked=masked)
-    for name in ("joint", "breakpoints", "lam", "kernel_params", "flux"):
+    for name in ("joint", "guard", "breakpoints", "lam", "kernel_params", "flux"):
         setattr(record, name, getattr(fresh, name))
     record.outmask = np.union1d(record.outmask, fresh.outmask)

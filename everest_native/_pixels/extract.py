@@ -70,8 +70,18 @@ def extract(
     errors = None if errors is None else errors[:, stamp.aperture].astype(float)
     photometry = assemble(target, timeline, quality, pixels, errors, bad, stamp)
     photometry.headers = file.headers
+    if file.positions is not None and not as_neighbor:
+        photometry.positions = _bridged(file.positions[timeline.order], timeline.time, usable)
     photometry.patch = None if as_neighbor else cut_patch(photometry, cube, level)
     return photometry
+
+
+def _bridged(positions: Floats, time: Floats, usable: Bools) -> Floats | None:
+    """POS_CORR (n, 2) without gaps, or None if it is mostly unknown. No star moves by a hundred pixels."""
+    known = np.all(np.abs(positions) < 100, axis=1)
+    if known[usable].mean() < 0.9:
+        return None
+    return np.column_stack([np.interp(time, time[known], axis[known]) for axis in positions.T])
 
 
 def _pixel_noise(cube: Floats, errors: Floats | None, usable: Bools) -> float:
@@ -124,6 +134,7 @@ def _choose_aperture(aperture: ApertureChoice, scene: Scene, star: Sighting, fil
         saturated_columns=tuple(np.flatnonzero(full.any(axis=0)).tolist()),
         trail_escapes=saturation.trail_escapes(full, scene.collected),
         contamination=apertures.contamination(scene, star, padded),
+        center=star.center,
         nearby=tuple(_as_source(peak, star, target) for peak in star.others[:20]),
     )
     if crowding := number(file.headers.table, "CROWDSAP"):  # the target's share of the light

@@ -47,6 +47,7 @@ class Stamp:
     contamination: float = 0.0  # the brightest other source at the aperture, over the target
     nearby: tuple[Source, ...] = ()
     survey_image: Floats | None = None  # the sky survey's view of the stamp
+    center: tuple[int, int] | None = None  # row and column of the target's peak
 
 
 @dataclass
@@ -65,6 +66,7 @@ class Photometry:
     notes: list[str] = field(default_factory=list)  # doubts about the input; never changed in place
     path: Path | None = None
     patch: Patch | None = None  # the pixels in and around the aperture, until they are searched for foreign light
+    positions: Floats | None = None  # (n, 2) the mission's POS_CORR in pixels, until the fit has taken it
     screened: bool = False  # whether they were, and `pixels` holds the corrections
     foreign: tuple[int, ...] = ()  # the rows that it spoils
 

@@ -10,8 +10,9 @@ from matplotlib.figure import Figure
 
 from .._result.record import Record
 from .curves import curves_of, draw_curves, heading, ppm
-from .figure import GREY, PAGE_FORMATS, RED, checked_format, house_style, new_figure, plain, save_pages
+from .figure import GREEN, GREY, PAGE_FORMATS, RED, checked_format, house_style, new_figure, plain, save_pages
 from .folding import draw_fold, known_folds
+from .response import draw_response
 from .stamps import draw_stamp, images_of
 from .tuning import draw_cdpp, draw_lambdas, draw_validation
 
@@ -23,6 +24,7 @@ _LINE = 0.145
 _CHARACTERS = 132  # on a line
 _SEGMENTS_BESIDE_CDPP = 3
 _SEGMENTS_IN_A_ROW = 4
+_MOST_SIGNALS = 3
 
 
 class _Pages:
@@ -86,7 +88,22 @@ def _facts(record: Record) -> list[str]:
             f"harmonics of a period of {record.joint.period:.6g} d" if record.joint.period else "no periodic terms"
         )
         lines.append(f"Joint fit: errors scaled by {record.joint.noise_scale:.3g}, {periodic}")
+    lines += _safeguards(record)
     return lines + ([f"File: {star.path.name}"] if star.path else [])
+
+
+def _safeguards(record: Record) -> list[str]:
+    guard = record.guard
+    if guard is None:
+        return ["Fitted without safeguards: signals and slow trends may differ from those in the raw flux"]
+    if not guard.acted:
+        return ["Safeguards: slow trends are anchored, and no leak was cured"]
+    changed = [f"{s}, from {s.kept_unguarded:.2f} to {s.kept:.2f}" for s in guard.signals[:_MOST_SIGNALS]]
+    cure = "blind regressors" if guard.own_pixels else "a fit on the neighbours alone"
+    return [
+        f"Safeguards: slow trends are anchored, and a leak was cured by {cure}"
+        + "".join(f"; {'share kept of ' * (i == 0)}{text}" for i, text in enumerate(changed))
+    ]
 
 
 def _add_curves(pages: _Pages, record: Record) -> None:
@@ -101,10 +118,14 @@ def _add_stamps(pages: _Pages, record: Record) -> None:
     if not images:
         pages.write("No image of the stamp is stored with this light curve.", GREY)
         return
+    away = [signal for signal in (record.guard.signals if record.guard else ()) if math.isfinite(signal.row)]
     pages.need(1.65 + _LINE)
     for axes, (title, image) in zip(pages.row(1.2, [1] * len(images), below=0.25, gap=0.3), images, strict=True):
         draw_stamp(axes, star, title, image)
+        axes.plot([s.column for s in away], [s.row for s in away], "x", color=GREEN, markersize=7, markeredgewidth=1.5)
     key = "Red: the aperture. Blue: other known sources, with their magnitudes."
+    if away:
+        key += " Green cross: where a signal comes from."
     if star.stamp.saturated:
         columns = ", ".join(map(str, star.stamp.saturated_columns)) or "not recorded"
         key += f" Orange: saturated columns ({columns})."
@@ -116,11 +137,12 @@ def _add_tuning(pages: _Pages, record: Record) -> list[Axes]:
     segments = len(record.lam)
     pages.need(1.85 + _LINE)
     if record.validation is not None and segments <= _SEGMENTS_BESIDE_CDPP:
-        *panels, last = pages.row(1.25, [3 / segments] * segments + [1], gap=0.45)
+        *panels, bars, last = pages.row(1.25, [3 / segments] * segments + [1.2, 1.8], gap=0.4)
     else:
-        panels, (first, last) = [], pages.row(1.25, [3, 1], gap=0.45)
+        panels, (first, bars, last) = [], pages.row(1.25, [3, 1.2, 1.8], gap=0.4)
         draw_lambdas(first, record)
-    draw_cdpp(last, record)
+    draw_cdpp(bars, record)
+    draw_response(last, record)
     return panels
 
 

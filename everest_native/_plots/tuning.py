@@ -73,7 +73,7 @@ def draw_cdpp(axes: Axes, record: Record) -> None:
     stages = [("raw", record.cdppr, GREY)]
     stages += [(str(order + 1), cdpp, _color(order)) for order, cdpp in enumerate(record.cdpp_by_order)]
     stages = [stage for stage in (*stages, ("final", record.cdpp, "0.1")) if np.isfinite(stage[1])]
-    axes.set(title="CDPP (ppm) by PLD order", yticks=[])
+    axes.set(title="CDPP (ppm) by order", yticks=[])
     if stages:
         names, values, colors = zip(*stages, strict=True)
         bars = axes.bar(range(len(names)), values, color=colors, tick_label=names)

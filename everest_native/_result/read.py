@@ -30,10 +30,16 @@ from .._pixels.photometry import (
     Stamp,
 )
 from .._planets.ephemeris import FittedTransit, Planet
+<<<<<<< Updated upstream
 from .record import CBV_PATTERNS, MOST_CBVS, JointFit, Record, usual_padding
+=======
+from .guard import Guard, Signal
+from .record import MOST_CBVS, JointFit, Record, usual_padding
+>>>>>>> Stashed changes
 
 FORMAT_KEY = "NATIVFMT"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+SIGNAL_KEYS = ("AMP", "PER", "TIME", "KEPT", "KEPT0", "ROW", "COL")  # after Snn, for the fields of a Signal
 
 _CBV_COLUMNS = [f"CBV{n:02d}" for n in range(1, MOST_CBVS + 2)]
 _NEEDED = ["TIME", "CADN", "FLUX", "FRAW_ERR", "QUALITY"]
@@ -55,7 +61,7 @@ def read_record(reader: Reader, primary: Header) -> Record:
     if pixel_header is None or "FPIX" not in reader.column_shapes():
         raise InputError(f"the PIXELS table is missing, {_DAMAGED}")
     check_aperture_pixels(math.prod(reader.column_shapes()["FPIX"]))
-    arrays |= reader.table(["FPIX", "X1N", "CVCURVES", "STARMOD"])
+    arrays |= reader.table(["FPIX", "X1N", "CVCURVES", "STARMOD", "BLINDSIG", "BLINDIMG", "WAVES", "POS_CORR"])
     count = len(arrays["FPIX"])
     for name in _NEEDED:
         if name not in arrays or arrays[name].shape != (count,):
@@ -67,7 +73,7 @@ def read_record(reader: Reader, primary: Header) -> Record:
     stamp.contamination = number(header, "CONTAM") or catalogue_contamination(stamp, target)
     with taking_notes():  # the file's own warnings say what was doubted of its times
         timeline = make_timeline(arrays["TIME"], np.nan_to_num(arrays["CADN"]).astype(np.int64), target.mission)
-    curves = arrays.pop("CVCURVES", None)
+    curves, images = arrays.pop("CVCURVES", None), arrays.pop("BLINDIMG", np.zeros(0))
     arrays = {name: column[timeline.order] for name, column in arrays.items()}
     quality = np.nan_to_num(arrays["QUALITY"]).astype(np.int64)
     pixels = np.ascontiguousarray(arrays["FPIX"].reshape(count, -1), dtype=float)
@@ -102,6 +108,7 @@ def read_record(reader: Reader, primary: Header) -> Record:
         flux=arrays["FLUX"].astype(float),
         fcor=arrays.get("FCOR", arrays["FLUX"]).astype(float),
         cbv=_cbvs(arrays),
+        guard=_guard(header, arrays, images, pixels.shape),
         warnings=notes,
         **_hyperparameters(primary, header, count, arrays),
     )
@@ -157,6 +164,25 @@ def _hyperparameters(primary: Header, header: Header, count: int, arrays: Column
         "blend_joins": value(header, "BLEND") is True,
         "scale_in_dips": value(header, "DIPSCALE") is True,
     }
+
+
+def _guard(header: Header, arrays: Columns, images: Floats, shape: tuple[int, ...]) -> Guard | None:
+    """`shape` is that of the pixels. Files of format 1 and the original's have no safeguards."""
+    if value(header, "GUARDED") is not True:
+        return None
+    count, pixels = shape
+    terms = arrays.get("BLINDSIG", np.zeros((count, 0))).astype(float).reshape(count, -1)
+    size = terms.shape[1] * pixels
+    if images.size < size or (images.size and not size):
+        raise InputError(f"the columns BLINDSIG and BLINDIMG do not agree, {_DAMAGED}")
+    return Guard(
+        own_pixels=value(header, "OWNPIX") is not False,
+        terms=terms,
+        images=images.ravel()[:size].astype(float).reshape(-1, pixels),
+        waves=arrays.get("WAVES", np.zeros(0)).astype(float).ravel(),
+        signals=tuple(Signal(*values) for values in _numbers(header, "S", *SIGNAL_KEYS)),
+        positions=arrays.get("POS_CORR"),
+    )
 
 
 def _read_figures(record: Record, header: Header, curves: Floats | None) -> None:
@@ -217,6 +243,8 @@ def _read_stamp(reader: Reader, header: Header, whole_file: bool) -> tuple[Stamp
         trail_escapes=value(header, "BLEEDOUT") is True,
         survey_image=survey if survey is not None and survey.ndim == 2 and survey.size > 1 else None,
     )
+    row, column = whole(header, "PEAKROW"), whole(header, "PEAKCOL")
+    stamp.center = None if row is None or column is None else (row, column)
     if all(name in frames and frames[name].size == aperture.size for name in names):
         stack = np.array([frames[name].reshape(aperture.shape) for name in names], dtype=float)
         stamp.frames = stack if np.isfinite(stack).any() else None

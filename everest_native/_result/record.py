@@ -9,6 +9,7 @@ import numpy as np
 from .._base.types import Floats, Ints
 from .._pixels.photometry import BAD_BIT, FOREIGN_BIT, NAN_BIT, OUTLIER_BIT, TRANSIT_BIT, Photometry
 from .._planets.ephemeris import FittedTransit, Planet
+from .guard import Guard
 
 MODELS = ("nPLD", "rPLD", "pPLD", "jPLD")
 MOST_CBVS = 5
@@ -61,6 +62,7 @@ class Record:
     scale_in_dips: bool = False
     padding: int | None = None  # cadences fitted beyond each break, if a file's flux had other than the usual
     joint: JointFit | None = None
+    guard: Guard | None = None  # None for a fit without safeguards
     planets: list[Planet] = field(default_factory=list)
     transits: list[FittedTransit] = field(default_factory=list)
 

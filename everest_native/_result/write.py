@@ -17,8 +17,13 @@ from .._io.fits_reader import peek
 from .._io.fits_writer import Column, Entry, image_hdu, primary_hdu, table_hdu, write_hdus
 from .._io.header import AnyHeader, comment, number, value
 from .._version import __version__
+<<<<<<< Updated upstream
 from .read import FORMAT_KEY, FORMAT_VERSION
 from .record import CBV_PATTERNS, Record, full_quality, usual_padding
+=======
+from .read import FORMAT_KEY, FORMAT_VERSION, SIGNAL_KEYS
+from .record import Record, full_quality, usual_padding
+>>>>>>> Stashed changes
 
 # The mission's keywords that stay true of the result.
 _STAR = (
@@ -112,6 +117,7 @@ def _array_keywords(record: Record) -> Iterator[Entry]:
     yield "APNAME", stamp.aperture_name, "aperture"
     yield "SATUR", stamp.saturated, "saturated columns are collapsed"
     yield "BLEEDOUT", stamp.trail_escapes, "the bleed trail leaves the stamp"
+    yield from zip(("PEAKROW", "PEAKCOL"), stamp.center or (None, None), ["the target on the stamp"] * 2, strict=True)
     yield "SCREENED", star.screened, "the pixels were searched for foreign light"
     yield "CONTAM", stamp.contamination, "brightest other source over the target"
     yield "CDPP", record.cdpp, "[ppm] of FLUX"
@@ -179,6 +185,19 @@ def _hyperparameters(record: Record) -> Iterator[Entry]:
         yield "LOGFLUX", joint.log_flux, "the model multiplies the flux"
         yield "STARPER", joint.period, "[d] period of the stellar model"
         yield from _numbered("LAMN", orders, joint.neighbor_lam.tolist())
+    yield "GUARDED", record.guard is not None, "the safeguards were on"
+    if guard := record.guard:
+        yield "OWNPIX", guard.own_pixels, "the star's own pixels are regressors"
+        remarks = (
+            "amplitude of a signal",
+            "[d] period",
+            "[d] time",
+            "share kept",
+            "without safeguards",
+            "row",
+            "column",
+        )
+        yield from _numbered("S", dict(zip(SIGNAL_KEYS, remarks, strict=True)), guard.signals)
     if record.validation is not None:
         yield "CVGRID", len(record.lambda_grid), "values of lambda in CVCURVES"
         yield "CDIVS", record.validation.shape[-1], "cross-validation folds"
@@ -215,8 +234,21 @@ def _pixels(record: Record) -> list[Column]:
         columns.append(("X1N", record.neighbor_vectors, None))
     if record.joint and record.joint.stellar_model.size:
         columns.append(("STARMOD", record.joint.stellar_model, None))
-    if record.validation is not None:  # the layout has no HDU for these, so they fill a column row by row
-        flat, rows = np.r_[record.lambda_grid, record.validation.ravel()], len(record.flux)
-        padded: Floats = np.r_[flat, np.full(-len(flat) % rows, np.nan)]
-        columns.append(("CVCURVES", padded.reshape(rows, -1), None))
+    if record.validation is not None:
+        columns.append(("CVCURVES", _packed(np.r_[record.lambda_grid, record.validation.ravel()], record), None))
+    if guard := record.guard:
+        held = {
+            "BLINDSIG": guard.terms,
+            "BLINDIMG": _packed(guard.images, record),
+            "WAVES": guard.waves,
+            "POS_CORR": guard.positions,
+        }
+        columns += [(name, array, None) for name, array in held.items() if array is not None and array.size]
     return columns
+
+
+def _packed(values: Floats, record: Record) -> Floats:
+    """The layout has no HDU for what is not one value a cadence, so that fills a column row by row."""
+    rows = len(record.flux)
+    padded: Floats = np.r_[values.ravel(), np.full(-values.size % rows, np.nan)]
+    return padded.reshape(rows, len(padded) // rows)

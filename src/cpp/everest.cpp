@@ -8,10 +8,8 @@
 #include "masking/outliers.hpp"
 #include "masking/segments.hpp"
 #include "numerics/statistics.hpp"
+#include "safeguards/guard.hpp"
 #include "solve/factor_cache.hpp"
-#include "solve/solve.hpp"
-#include "tuning/grid.hpp"
-#include "tuning/joint.hpp"
 
 namespace everest {
 namespace {
@@ -53,26 +51,9 @@ Vector finite_vector(const double* values, std::size_t count, const std::string&
   return copy;
 }
 
-}  // namespace
-
-std::shared_ptr<Cache> make_cache() { return std::make_shared<Cache>(); }
-
-Result detrend(const Star& star, const Options& options) {
-  check_order(options.pld_order);
-  check_threads(options.threads);
-  const bool joint = options.method == Method::kJoint;
-  require(joint || star.stellar_terms == 0, "only the joint method fits stellar terms");
-  if (options.cache) options.cache->clear();
-  detail::Problem problem(star);
-  detail::Workers workers(options.threads, options.progress);
-  Result result = joint ? detail::joint_search(problem, options, workers, 0.8)
-                        : detail::grid_search(problem, options, workers, 0.8);
-  detail::solve(problem, result, options.cache.get(), workers, 0.2);
-  if (!joint) result.cdpp_by_order.push_back(result.cdpp);
-  return result;
-}
-
-Result compute(const Star& star, const Hyperparameters& hyperparameters, const Options& options) {
+// The final model, and what is left in it of the `probes` (cadences, any).
+Result solve_again(const Star& star, const Hyperparameters& hyperparameters, const Options& options,
+                   detail::Matrix& probes) {
   check_order(hyperparameters.pld_order);
   check_threads(options.threads);
   check_kernel(hyperparameters.kernel);
@@ -88,13 +69,42 @@ Result compute(const Star& star, const Hyperparameters& hyperparameters, const O
             "stellar_model must have one value for each cadence");
     finite_vector(hyper.stellar_model.data(), star.cadences, "stellar_model");
   }
-  problem.adapt(hyper);
+  problem.probes = probes;
   result.flags = problem.flags;
   for (Index i = 0; i < problem.size(); ++i)
     if (problem.faint[i]) result.flags[i] |= kOutlier;
   detail::Workers workers(options.threads, options.progress);
-  detail::solve(problem, result, options.cache.get(), workers, 1);
+  probes = detail::solve_star(problem, result, options.cache.get(), workers);
   return result;
+}
+
+}  // namespace
+
+std::shared_ptr<Cache> make_cache() { return std::make_shared<Cache>(); }
+
+Result detrend(const Star& star, const Options& options) {
+  check_order(options.pld_order);
+  check_threads(options.threads);
+  const bool joint = options.method == Method::kJoint;
+  require(joint || star.stellar_terms == 0, "only the joint method fits stellar terms");
+  const detail::Problem problem(star);
+  detail::Workers workers(options.threads, options.progress);
+  return detail::fit_star(problem, options, workers);
+}
+
+Result compute(const Star& star, const Hyperparameters& hyperparameters, const Options& options) {
+  detail::Matrix none;
+  return solve_again(star, hyperparameters, options, none);
+}
+
+std::vector<double> detail::response(const Star& star, const Hyperparameters& hyperparameters,
+                                     const Options& options, const std::vector<double>& signals) {
+  require(star.cadences > 0 && signals.size() % star.cadences == 0,
+          "the signals have the wrong shape");
+  Matrix probes = Matrix::Map(signals.data(), star.cadences, signals.size() / star.cadences);
+  require((probes.array().abs() < 1e6).all(), "the signals must be finite, below 1e6");
+  solve_again(star, hyperparameters, options, probes);
+  return {probes.data(), probes.data() + probes.size()};
 }
 
 double cdpp(const double* flux, std::size_t count, std::size_t bin) {

@@ -9,6 +9,11 @@ namespace everest::detail {
 // (count) kOutlier where the fit would clip a long cadence light curve that is already de-trended.
 std::vector<std::uint8_t> find_outliers(const double* time, const double* flux, std::size_t count);
 
+// (any, cadences) What compute() would leave of each of these small `signals`, of the same shape,
+// were it added to the flux. NaN where there are no data.
+std::vector<double> response(const Star& star, const Hyperparameters& hyperparameters,
+                             const Options& options, const std::vector<double>& signals);
+
 // How many segments' factors have been taken from this cache instead of being computed.
 std::size_t factors_reused(const Cache& cache);
 

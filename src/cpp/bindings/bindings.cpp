@@ -38,6 +38,9 @@ class StarArrays {
     star.neighbors = get<double>("neighbors", 2, &star.neighbor_pixels);
     star.transit_shapes = get<double>("transit_shapes", 2, &star.transits);
     star.stellar_basis = get<double>("stellar_basis", 2, &star.stellar_terms);
+    std::size_t axes = 2;
+    star.positions = get<double>("positions", 2, &axes);
+    if (axes != 2) throw std::invalid_argument("positions has the wrong shape");
     star.cadences = rows_ < 0 ? 0 : rows_;
     rows_ = static_cast<py::ssize_t>(star.stellar_terms);
     star.stellar_groups = get<std::uint8_t>("stellar_groups", 1, nullptr);
@@ -67,6 +70,11 @@ Array<T> to_array(const std::vector<T>& values) {
   return Array<T>(static_cast<py::ssize_t>(values.size()), values.data());
 }
 
+std::vector<double> to_vector(const py::handle& values) {
+  const auto array = values.cast<py::array_t<double, py::array::c_style | py::array::forcecast>>();
+  return {array.data(), array.data() + array.size()};
+}
+
 Kernel to_kernel(const std::array<double, 3>& values) { return {values[0], values[1], values[2]}; }
 
 Hyperparameters to_hyperparameters(const py::dict& values) {
@@ -83,7 +91,29 @@ Hyperparameters to_hyperparameters(const py::dict& values) {
     hyper.log_flux = values["log_flux"].cast<bool>();
     hyper.stellar_model = values["stellar_model"].cast<std::vector<double>>();
   }
+  if (values.contains("safeguards")) {
+    const py::dict kept = values["safeguards"];
+    hyper.safeguards = {true, kept["own_pixels"].cast<bool>(), to_vector(kept["signals"]),
+                        to_vector(kept["images"]), to_vector(kept["waves"])};
+  }
   return hyper;
+}
+
+py::object to_object(const Safeguards& safeguards) {
+  if (!safeguards.applied) return py::none();
+  return py::dict("own_pixels"_a = safeguards.own_pixels,
+                  "signals"_a = to_array(safeguards.signals),
+                  "images"_a = to_array(safeguards.images), "waves"_a = to_array(safeguards.waves));
+}
+
+py::list to_list(const std::vector<Signal>& signals) {
+  py::list list;
+  for (const Signal& signal : signals)
+    list.append(py::dict("period"_a = signal.period, "time"_a = signal.time,
+                         "amplitude"_a = signal.amplitude, "kept"_a = signal.kept,
+                         "kept_unguarded"_a = signal.kept_unguarded, "harmed"_a = signal.harmed,
+                         "image"_a = to_array(signal.image), "image_error"_a = signal.image_error));
+  return list;
 }
 
 py::dict to_dict(const Result& result) {
@@ -99,6 +129,7 @@ py::dict to_dict(const Result& result) {
       "cdpp"_a = result.cdpp, "cdpp_raw"_a = result.cdpp_raw, "depth_kept"_a = result.depth_kept,
       "transit_depth"_a = to_array(result.transit_depth),
       "transit_depth_err"_a = to_array(result.transit_depth_err),
+      "safeguards"_a = to_object(hyper.safeguards), "signals"_a = to_list(result.signals),
       "rounding_limited"_a = result.rounding_limited,
       "cdpp_by_order"_a = to_array(result.cdpp_by_order),
       "cdpp_validation"_a = to_array(result.cdpp_validation),
@@ -114,7 +145,7 @@ std::shared_ptr<Cache> shared_cache() {
 // Runs the fit without the GIL. The core's progress reports give Python its chance to raise,
 // from a signal handler (Ctrl-C) or from the caller's own function.
 template <class Fit>
-py::dict run(Options options, const py::object& progress, Fit fit) {
+auto run(Options options, const py::object& progress, Fit fit) {
   std::optional<py::error_already_set> raised;
   options.cache = shared_cache();
   options.progress = [&](double fraction) {
@@ -127,7 +158,7 @@ py::dict run(Options options, const py::object& progress, Fit fit) {
     }
     return !raised;
   };
-  Result result;
+  decltype(fit(options)) result;
   try {
     const py::gil_scoped_release released;
     result = fit(options);
@@ -135,7 +166,7 @@ py::dict run(Options options, const py::object& progress, Fit fit) {
     if (!raised) throw;
   }
   if (raised) throw *raised;
-  return to_dict(result);
+  return result;
 }
 
 Method to_method(const std::string& name) {
@@ -167,14 +198,22 @@ void define(py::module_& module) {
       "detrend",
       [](const py::dict& arrays, const std::string& method, int pld_order,
          std::vector<std::size_t> breakpoints, int threads, std::uint64_t seed,
-         const py::object& progress) {
+         const py::object& progress, bool safeguards) {
         const StarArrays input(arrays);
-        return run({to_method(method), pld_order, std::move(breakpoints), threads, seed, {}, {}},
-                   progress, [&](const Options& options) { return detrend(input.star, options); });
+        return to_dict(run({to_method(method),
+                            pld_order,
+                            std::move(breakpoints),
+                            threads,
+                            seed,
+                            {},
+                            {},
+                            safeguards},
+                           progress,
+                           [&](const Options& options) { return detrend(input.star, options); }));
       },
       "arrays"_a, "method"_a = "grid", "pld_order"_a = 3,
       "breakpoints"_a = std::vector<std::size_t>(), "threads"_a = 1, "seed"_a = 0,
-      "progress"_a = py::none());
+      "progress"_a = py::none(), "safeguards"_a = true);
   module.def(
       "compute",
       [](const py::dict& arrays, const py::dict& hyperparameters, int threads,
@@ -183,10 +222,25 @@ void define(py::module_& module) {
         const Hyperparameters hyper = to_hyperparameters(hyperparameters);
         Options settings;
         settings.threads = threads;
-        return run(settings, progress,
-                   [&](const Options& options) { return compute(input.star, hyper, options); });
+        return to_dict(run(settings, progress, [&](const Options& options) {
+          return compute(input.star, hyper, options);
+        }));
       },
       "arrays"_a, "hyperparameters"_a, "threads"_a = 1, "progress"_a = py::none());
+  module.def(
+      "response",
+      [](const py::dict& arrays, const py::dict& hyperparameters, const Doubles& signals,
+         int threads) {
+        const StarArrays input(arrays);
+        const Hyperparameters hyper = to_hyperparameters(hyperparameters);
+        const std::vector<double> probes = to_vector(signals);
+        Options settings;
+        settings.threads = threads;
+        return to_array(run(settings, py::none(), [&](const Options& options) {
+          return detail::response(input.star, hyper, options, probes);
+        }));
+      },
+      "arrays"_a, "hyperparameters"_a, "signals"_a, "threads"_a = 1);
   module.def(
       "cdpp",
       [](const Doubles& flux, std::size_t bin) {

@@ -43,6 +43,7 @@ double detrend(const EverestCall& call) {
   options.breakpoints.assign(call.breakpoints, call.breakpoints + call.segments);
   options.threads = call.threads;
   options.seed = call.seed;
+  options.safeguards = call.safeguards != 0;
   const everest::Result result = everest::detrend(star, options);
   std::copy(result.flux.begin(), result.flux.end(), call.flux);
   std::copy(result.flags.begin(), result.flags.end(), call.flags);

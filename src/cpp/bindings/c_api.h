@@ -19,7 +19,7 @@ typedef struct {
   size_t cadences, pixels, neighbor_pixels, segments;
   const double *time, *pixel_flux, *flux_err, *neighbors;
   const int64_t* breakpoints;
-  int method, pld_order, threads;
+  int method, pld_order, threads, safeguards;
   uint64_t seed;
   uint8_t* flags; /* read, then written */
   double* flux;   /* written */

@@ -15,6 +15,7 @@ Masking::Masking(const Problem& problem, const Options& options)
   for (Index i = 0; i < problem.size(); ++i) {
     flags[i] &= ~kOutlier;
     if (problem.faint[i] || !problem.transit_shapes.row(i).isZero(0)) flags[i] |= kOutlier;
+    if (!flags[i]) flags[i] = problem.events[i];
   }
   candidates = unflagged(flags);
   require(length(candidates) >= kFewestCadences,

@@ -77,14 +77,17 @@ Problem::Problem(const Star& star) : star_(star) {
   const double step = median(take(steps, rows_where(n - 1, [&](Index i) { return steps[i] > 0; })));
   bin = std::lround(std::clamp(kLongCadence / step, 1.0, 1e4));
 
-  const RowMajor neighbors = view(star.neighbors, star.cadences, star.neighbor_pixels);
-  require(in_range(neighbors, 1e6), "the neighbours' fractional fluxes must be finite, below 1e6");
+  const RowMajor others = view(star.neighbors, star.cadences, star.neighbor_pixels);
+  require(in_range(others, 1e6), "the neighbours' fractional fluxes must be finite, below 1e6");
   transit_shapes = view(star.transit_shapes, star.cadences, star.transits);
   require(in_range(transit_shapes, 1e6), "the transit shapes must be finite, below 1e6");
   require((star.stellar_basis && star.stellar_groups) || !star.stellar_terms,
           "stellar_basis or stellar_groups is null");
   require(in_range(view(star.stellar_basis, star.cadences, star.stellar_terms), 1e6),
           "the stellar terms must be finite, below 1e6");
+  positions = view(star.positions, star.cadences, star.positions ? 2 : 0);
+  require(in_range(positions, 1e6), "the positions must be finite, below 1e6");
+  events.assign(n, 0);
   stellar_group.assign(star.stellar_groups, star.stellar_groups + star.stellar_terms);
   for (const Index group : stellar_group) require(group < 32, "stellar groups must be below 32");
 
@@ -105,7 +108,7 @@ Problem::Problem(const Star& star) : star_(star) {
   // Transits count here, so that masking one leaves the order, and a cached factor, as they were.
   const Rows sound = rows_without(flags, kBad | kMissing);
   pixel_order_ = order_by_sum(pixels, sound);
-  neighbor_order_ = order_by_sum(neighbors, sound);
+  neighbor_order_ = order_by_sum(others, sound);
   sum_pixels();
   level = median(take(flux, usable));
   noise_variance = median(take(variance, usable));
@@ -128,6 +131,36 @@ void Problem::adapt(const Hyperparameters& hyper) {
   }
   if (!hyper.stellar_model.empty())
     data -= level * Eigen::Map<const Vector>(hyper.stellar_model.data(), size());
+  if (waves_.size() > 0 && log_flux)
+    data -= level * waves_.cwiseMax(-0.95).array().log1p().matrix();
+  if (waves_.size() > 0 && !log_flux) data -= level * waves_;
+}
+
+void Problem::protect(const Safeguards& safeguards) {
+  const std::size_t terms = safeguards.signals.size() / star_.cadences;
+  require(safeguards.signals.size() == terms * star_.cadences &&
+              safeguards.images.size() == terms * star_.pixels &&
+              (safeguards.waves.empty() || safeguards.waves.size() == star_.cadences),
+          "the safeguards are of a star with other cadences or pixels");
+  trusted_ = safeguards.own_pixels;
+  signals_ = Matrix::Map(safeguards.signals.data(), size(), terms);
+  images_ = take_rows(Matrix::Map(safeguards.images.data(), star_.pixels, terms), pixel_order_);
+  waves_ = Vector::Map(safeguards.waves.data(), length(safeguards.waves));
+  require(in_range(signals_, 1e12) && in_range(images_, 1e12) && in_range(waves_, 1e12),
+          "the safeguards must be finite, below 1e12");
+}
+
+Vector Problem::in_given_order(const Vector& by_brightness) const {
+  Vector given(by_brightness.size());
+  for (Index j = 0; j < given.size(); ++j) given[pixel_order_[j]] = by_brightness[j];
+  return given;
+}
+
+Vector Problem::relative(const Vector& values) const {
+  constexpr double kWildest =
+      1e6;  // a frame beyond this is damaged, and its square must not overflow
+  return values.array().isNaN().select(0,
+                                       (values.array() / level - 1).max(-kWildest).min(kWildest));
 }
 
 void Problem::sum_pixels() {
@@ -156,18 +189,23 @@ void Problem::find_faint_cadences(const Rows& usable) {
 }
 
 Matrix Problem::fractions(const Rows& rows) const {
-  if (!own_pixels_usable_) return Matrix(length(rows), 0);
+  if (own_pixels() == 0) return Matrix(length(rows), 0);
   Matrix x = gather(view(star_.pixel_flux, star_.cadences, star_.pixels), rows, pixel_order_);
   x.array().colwise() /= take(flux, rows).array();
+  if (signals_.cols() > 0) add_outer(x, -1, take_rows(signals_, rows), images_);
   for (Index i = 0; i < x.rows(); ++i)
     if (faint[rows[i]]) x.row(i) = typical_fractions_;
   return x;
 }
 
+Matrix Problem::neighbors(const Rows& rows) const {
+  return gather(view(star_.neighbors, star_.cadences, star_.neighbor_pixels), rows,
+                neighbor_order_);
+}
+
 Regressors Problem::regressors(const Rows& rows) const {
   const InStage stage(kRegressors);
-  const RowMajor neighbors = view(star_.neighbors, star_.cadences, star_.neighbor_pixels);
-  return {fractions(rows), gather(neighbors, rows, neighbor_order_)};
+  return {fractions(rows), neighbors(rows)};
 }
 
 Matrix Problem::stellar_terms(const Rows& rows, Rows& terms) const {

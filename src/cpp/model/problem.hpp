@@ -22,10 +22,18 @@ class Problem {
   // Sets `data` and `variance` to the space that these hyperparameters describe.
   void adapt(const Hyperparameters& hyper);
 
+  // Makes the regressors blind as the safeguards say. Their waves leave the data at `adapt`.
+  void protect(const Safeguards& safeguards);
+
   double sigma() const { return std::sqrt(noise_variance); }
   Index size() const { return time.size(); }
   // The target's fractional pixel fluxes (rows, pixels), brightest pixel first.
   Matrix fractions(const Rows& rows) const;
+  Matrix neighbors(const Rows& rows) const;  // likewise theirs
+  Index own_pixels() const { return own_pixels_usable_ && trusted_ ? length(pixel_order_) : 0; }
+  Index neighbor_pixels() const { return length(neighbor_order_); }
+  Vector in_given_order(const Vector& by_brightness) const;  // (pixels)
+  Vector relative(const Vector& values) const;               // (n) over `level`, less 1; 0 for NaN
   Regressors regressors(const Rows& rows) const;
   Matern noise(const Rows& rows, const Kernel& kernel) const;
   // (rows, terms) The star's own terms, of which those that are not all zero are listed in `terms`.
@@ -38,6 +46,9 @@ class Problem {
   Rows stellar_group;  // (stellar terms)
   Flags flags;         // (n) the caller's, and kMissing
   Matrix transit_shapes;    // (n, transits)
+  Matrix positions;         // (n, 2 or 0) pixels
+  Matrix probes;            // (n, any) signals whose survival is asked for
+  Flags events;             // (n) the flags that the safeguards fix before any clipping
   std::vector<bool> faint;  // (n) too close to zero flux to divide by; never fitted
 
   bool log_flux = false;
@@ -54,7 +65,9 @@ class Problem {
   // fixed order is what makes the result independent of the order in which pixels were given.
   Rows pixel_order_, neighbor_order_;
   Eigen::RowVectorXd typical_fractions_;  // (pixels) stands in at faint cadences
-  bool own_pixels_usable_ = true;
+  bool own_pixels_usable_ = true, trusted_ = true;
+  Matrix signals_, images_;  // (n, terms) and (pixels, terms): what the fractions lose
+  Vector waves_;             // (n), or empty
 };
 
 // The priors of one segment.

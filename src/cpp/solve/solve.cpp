@@ -6,6 +6,7 @@
 #include "model/regression.hpp"
 #include "numerics/profile.hpp"
 #include "numerics/statistics.hpp"
+#include "solve/anchor.hpp"
 #include "solve/factor_cache.hpp"
 #include "solve/response.hpp"
 #include "tuning/validation.hpp"
@@ -209,7 +210,8 @@ class Depths {
 
 }  // namespace
 
-void solve(const Problem& problem, Result& result, Cache* cache, Workers& workers, double share) {
+Matrix solve(const Problem& problem, const Motion* motion, Result& result, Cache* cache,
+             Workers& workers, double share) {
   const Hyperparameters& hyper = result.hyperparameters;
   const Index transits = problem.transit_shapes.cols();
   const Rows good = unflagged(result.flags);
@@ -223,7 +225,9 @@ void solve(const Problem& problem, Result& result, Cache* cache, Workers& worker
     if (!problem.transit_shapes.row(i).isZero(0)) plain[i] |= kTransit;
   const Rows quiet = length(unflagged(plain)) >= kFewestCadences ? unflagged(plain) : good;
 
-  Matrix data(problem.size(), 1 + transits + kProbes), models;
+  const Index asked = problem.probes.cols();
+  Matrix data(problem.size(), 1 + transits + asked + kProbes), models;
+  if (asked > 0) data.middleCols(1 + transits, asked) = problem.probes;
   data.rightCols(kProbes) = transit_probes(problem.time);
   if (length(segments) > kMostSegmentsHeld) cache = nullptr;
   Depths depths(problem, quiet);
@@ -254,6 +258,11 @@ void solve(const Problem& problem, Result& result, Cache* cache, Workers& worker
     const double noise_ratio = std::max(white / (hyper.noise_scale * hyper.noise_scale), 1.0);
     model -= product(models.middleCols(1, transits), depths.step(information, noise_ratio, result));
   }
+  if (motion) {
+    models.col(0) = model;
+    models -= unfounded_trend(problem, *motion, models, good);
+    model = models.col(0);
+  }
   model.array() -= median(take(model, present));
   if (!hyper.log_flux) dim_in_dips(problem, result, depths.light(), model);
   Vector flux = problem.flux - model;
@@ -268,6 +277,7 @@ void solve(const Problem& problem, Result& result, Cache* cache, Workers& worker
   for (Index i = 0; i < problem.size(); ++i)
     if (result.flags[i] & kMissing) flux[i] = kNaN;
   result.flux.assign(flux.begin(), flux.end());
+  return (data - models).middleCols(1 + transits, asked);
 }
 
 }  // namespace everest::detail

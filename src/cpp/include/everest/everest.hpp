@@ -53,6 +53,10 @@ struct Star {
   std::size_t stellar_terms = 0;
   const double* stellar_basis = nullptr;         // (cadences, stellar_terms)
   const std::uint8_t* stellar_groups = nullptr;  // (stellar_terms)
+
+  // (cadences, 2) The star's place in pixels, as the mission's POS_CORR has it; finite. Optional:
+  // the safeguards use it if there are no neighbours.
+  const double* positions = nullptr;
 };
 
 // How the prior variances are chosen.
@@ -77,6 +81,9 @@ struct Options {
   // Returning false stops the fit, which then throws Cancelled.
   std::function<bool(double)> progress;
   std::shared_ptr<Cache> cache;  // optional
+  // Keep the star's signals and slow trends at their size in the summed flux. False gives the
+  // paper's fit and nothing more.
+  bool safeguards = true;
 };
 
 // amplitude^2 (1 + x) exp(-x) + white^2 delta, with x = sqrt(3) |dt| / timescale.
@@ -84,6 +91,28 @@ struct Kernel {
   double white = 0;      // e-/s, beyond flux_err; enters the GP's own fit, not the PLD solve
   double amplitude = 0;  // e-/s
   double timescale = 1;  // days
+};
+
+// What detrend() did to keep the light curve true.
+struct Safeguards {
+  bool applied = false;    // slow trends are anchored, and transits checked for a leak
+  bool own_pixels = true;  // false: the safe fit, on the neighbours' vectors alone
+  // The star's pixel fractions lose signals^T images, which makes them blind to those signals.
+  std::vector<double> signals;  // (terms, cadences), or empty
+  std::vector<double> images;   // (terms, pixels)
+  std::vector<double> waves;    // (cadences) fractions of the flux that are not fitted, or empty
+};
+
+// A signal that the safeguards found in a fit that cannot touch it.
+struct Signal {
+  double period = 0;     // days, of its strongest wave; 0 if it has none
+  double time = 0;       // days, of its deepest dip or highest flare; 0 if it is not made of those
+  double amplitude = 0;  // a fraction of the flux; negative for dips
+  double kept = 1;       // its size in the result over its size in the summed flux
+  double kept_unguarded = 1;  // the same before the regressors were made blind to it
+  bool harmed = false;        // `kept` is significantly over 5 % from 1
+  std::vector<double> image;  // (pixels) each one's share of the light that varies
+  double image_error = 0;     // the length of that vector's error
 };
 
 // What detrend() chooses and compute() reuses.
@@ -100,6 +129,8 @@ struct Hyperparameters {
   double noise_scale = 1;               // multiplies flux_err
   bool log_flux = false;                // the model multiplies the flux rather than adds to it
   std::vector<double> stellar_model;    // (cadences) the fitted stellar terms, or empty
+
+  Safeguards safeguards;
 };
 
 struct Result {
@@ -119,6 +150,8 @@ struct Result {
   std::vector<double> cdpp_validation;  // (segments) ppm, on held-out data
   std::vector<double> lambda_grid;      // (grid)
   std::vector<double> validation;  // (segments, pld_order, grid, 3 folds) ppm; NaN if not tried
+
+  std::vector<Signal> signals;  // compute() lists only the transits that it found to leak
 };
 
 struct EVEREST_API Cancelled : std::runtime_error {

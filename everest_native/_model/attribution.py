@@ -1,0 +1,84 @@
+"""Says whose each of the safeguards' signals is, and what became of it."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._base.notes import note
+from .._base.statistics import percentiles, sample_rows
+from .._base.types import Floats
+from .._pixels.photometry import Photometry
+from .._result.guard import Signal, percent
+
+_SIGNIFICANT = 2.5  # times the length of an image's error, which is about what noise alone gives
+_LEAST_CHANGE = 0.05  # as a length; a tenth of a pixel's shift, or a few per cent of error in the sky
+_CORE = 1.5  # pixels: the nine around a peak
+_SHIFTED = 0.3  # pixels; less may be a wrong sky level, which widens an image but hardly moves it
+_APART = 1.0  # pixels; the nine around the target's peak cannot pull its own centroid that far
+
+
+def attribute(star: Photometry, found: Sequence[dict[str, Any]], safe_fit: bool) -> tuple[Signal, ...]:
+    """The core's signals that have a period or a time, strongest first, each with its notes."""
+    found = sorted((each for each in found if each["period"] or each["time"]), key=lambda each: -abs(each["amplitude"]))
+    if not found:
+        return ()
+    usual = percentiles(star.pixels[sample_rows(star.usable)], 50)[0]
+    signals = tuple(_located(star, each, usual / usual.sum()) for each in found)
+    for signal, each in zip(signals, found, strict=True):
+        if each["harmed"]:
+            note(
+                f"{signal} in the raw flux is {percent(abs(signal.amplitude) * signal.kept)} here, since the star's "
+                "own pixels carry it. Give neighbours, or take its size from fraw"
+            )
+    if safe_fit:
+        worst = max(signals, key=lambda signal: abs(signal.amplitude * (1 - signal.kept_unguarded)))
+        note(
+            f"the star's own pixels carry {worst}, and PLD left {percent(worst.kept_unguarded)} of it. "
+            "So the fit is on the neighbours' pixels alone, which is true but noisier"
+        )
+    return signals
+
+
+def _located(star: Photometry, found: dict[str, Any], usual: Floats) -> Signal:
+    signal = Signal(
+        found["amplitude"], found["period"] or math.nan, found["time"] or math.nan, found["kept"],
+        found["kept_unguarded"], math.nan, math.nan,
+    )  # fmt: skip
+    image, places = found["image"], _places(star)
+    if np.linalg.norm(image - usual) < max(_SIGNIFICANT * found["image_error"], _LEAST_CHANGE):
+        return signal
+    if places is None:
+        if image[usual.argmax()] < image.max() / 2:
+            note(
+                f"{signal} is strongest in pixel {image.argmax()}, and the aperture's light in pixel {usual.argmax()}. "
+                "It is probably another star's"
+            )
+        return signal
+    source = _centroid(image, places, places[image.argmax()])
+    target = _centroid(usual, places, np.array(star.stamp.center or places[usual.argmax()]))
+    distance = float(np.hypot(*(source - target)))
+    if not distance > _SHIFTED:
+        return signal
+    verdict = "It is probably another star's" if distance > _APART else "The target is blended, and it may be either's"
+    note(
+        f"{signal} comes from row {source[0]:.1f} and column {source[1]:.1f} of the stamp, {distance:.1f} pixels "
+        f"from the target. {verdict}"
+    )
+    return signal._replace(row=float(source[0]), column=float(source[1]))
+
+
+def _places(star: Photometry) -> Floats | None:
+    """(p, 2) The row and column of each of the fit's pixels; None if they came as a plain table."""
+    stamp = star.stamp
+    places = np.argwhere(stamp.aperture).astype(float)
+    full = [places[places[:, 1] == column].mean(axis=0) for column in stamp.saturated_columns]
+    places = np.vstack([places[~np.isin(places[:, 1], stamp.saturated_columns)], *full])
+    return places if len(stamp.aperture) > 1 and len(places) == star.pixels.shape[1] else None
+
+
+def _centroid(image: Floats, places: Floats, peak: Floats) -> Floats:
+    weights = np.maximum(image, 0) * (np.hypot(*(places - peak).T) <= _CORE)
+    centroid: Floats = weights @ places / weights.sum() if weights.any() else peak
+    return centroid

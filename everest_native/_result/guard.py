@@ -1,0 +1,45 @@
+"""What the safeguards did to a fit, and the signals that they found. Shapes are in cadences n and pixels p."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from .._base.types import Floats
+
+
+class Signal(NamedTuple):
+    """A wave has a `period`, and dips or flares a `time`, that of the strongest. What does not apply is NaN."""
+
+    amplitude: float  # a fraction of the flux; negative for dips
+    period: float  # days
+    time: float
+    kept: float  # its size in `flux` over its size in `fraw`
+    kept_unguarded: float  # the same in the paper's fit
+    row: float  # where on the stamp its light falls, if not as the target's does
+    column: float
+
+    def __str__(self) -> str:
+        size = percent(abs(self.amplitude))
+        if self.period > 0:
+            return f"a {self.period:.3g}-day signal of {size}"
+        return f"a {'dip' if self.amplitude < 0 else 'flare'} of {size} (at time {self.time:.2f})"
+
+
+def percent(fraction: float) -> str:
+    return f"{100 * fraction:.{2 if abs(fraction) < 0.995 else 4}g} %"
+
+
+@dataclass(frozen=True)
+class Guard:
+    """everest::Safeguards, and what it was made for."""
+
+    own_pixels: bool  # False: the safe fit, on the neighbours alone
+    terms: Floats  # (n, k) the pixel fractions lose terms @ images
+    images: Floats  # (k, p)
+    waves: Floats  # (n) fractions of the flux that are not fitted; empty if there are none
+    signals: tuple[Signal, ...] = ()
+    positions: Floats | None = None  # (n, 2) POS_CORR, for a star without neighbours
+
+    @property
+    def acted(self) -> bool:
+        """Whether there was a leak to cure."""
+        return bool(self.terms.size) or not self.own_pixels

@@ -1,0 +1,201 @@
+#include "model/motion.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <random>
+
+#include "numerics/statistics.hpp"
+
+namespace everest::detail {
+namespace {
+
+// Two axes of motion to the fourth order are 14 shapes. The rest is room for focus and jitter.
+constexpr Index kNeighborComponents = 24;
+constexpr Index kOwnComponents = 3;  // the two axes, and the roll's square
+constexpr Index kRowsPerTerm = 12;   // so that the terms take under a tenth of any signal
+
+using Pixels = std::function<Matrix(const Rows&)>;  // (rows, pixels) fractional fluxes
+
+// Drops the columns that repeat earlier ones.
+Matrix orthonormal(Matrix a) {
+  Index kept = 0;
+  for (Index j = 0; j < a.cols(); ++j) {
+    Matrix column = a.col(j);
+    const double before = column.norm();
+    for (int pass = 0; pass < 2 && kept > 0; ++pass)
+      column -= product(a.leftCols(kept), inner(a.leftCols(kept), column));
+    if (column.norm() > 1e-12 * before) a.col(kept++) = column / column.norm();
+  }
+  return a.leftCols(kept);
+}
+
+// (pixels, count or fewer) The directions in which the pixels change most within two hours.
+Matrix principal_axes(const Pixels& pixels, const Rows& rows, Index bin, Index count) {
+  constexpr Index kSample = 1500;
+  constexpr int kIterations = 2;  // the leading variances fall by decades
+  const Index lag = std::min(4 * bin, length(rows) / 2), pairs = length(rows) - lag;
+  const Index sample = std::min(kSample, pairs);
+  Rows early, late;
+  for (Index i = 0; i < sample; ++i) {
+    early.push_back(rows[i * pairs / sample]);
+    late.push_back(rows[i * pairs / sample + lag]);
+  }
+  Matrix changes = pixels(late) - pixels(early);
+  // A few wild frames must not become the axes.
+  const Vector sizes = changes.rowwise().norm();
+  const double most = 5 * median(sizes);
+  for (Index i = 0; i < sample; ++i)
+    if (sizes[i] > most) changes.row(i) *= most / sizes[i];
+
+  std::mt19937_64 engine(1);
+  Matrix signs(sample, std::min(count, changes.cols()));
+  for (double& sign : signs.reshaped()) sign = engine() >> 63 ? 1 : -1;
+  Matrix axes = orthonormal(inner(changes, signs));
+  for (int i = 0; i < kIterations && axes.cols() > 0; ++i)
+    axes = orthonormal(inner(changes, product(changes, axes)));
+  return axes;
+}
+
+// (n, axes), 0 outside `rows`.
+Matrix project(const Pixels& pixels, const Rows& rows, Index n, View axes) {
+  constexpr Index kChunk = 512;  // rows at a time, since short cadence neighbours are large
+  Matrix out = Matrix::Zero(n, axes.cols());
+  for (Index first = 0; first < length(rows) && axes.cols() > 0; first += kChunk) {
+    const Rows part(rows.begin() + first, rows.begin() + std::min(first + kChunk, length(rows)));
+    const Matrix values = product(pixels(part), axes);
+    for (Index i = 0; i < values.rows(); ++i) out.row(part[i]) = values.row(i);
+  }
+  return out;
+}
+
+// A star's signal changes the fractions by at most about as much as the flux. Motion moves light
+// between pixels and loses little, so it changes them many times more.
+Matrix own_motion(const Problem& problem, const Rows& sound, const Rows& present) {
+  constexpr double kMostRollSlope = 0.7, kMostSlope = 0.2;  // flux over fraction
+  const Pixels pixels = [&](const Rows& rows) { return problem.fractions(rows); };
+  if (problem.own_pixels() < 2) return Matrix(problem.size(), 0);
+  Matrix scores = project(pixels, present, problem.size(),
+                          principal_axes(pixels, sound, problem.bin, kOwnComponents));
+  const Spline fine(problem.time, kFineKnots, sound);
+  const Vector flux = take(fine.rough(problem.relative(problem.flux)), sound);
+  const Matrix fast = take_rows(fine.rough(scores), sound);
+  Index kept = 0;
+  for (Index j = 0; j < scores.cols(); ++j)
+    if (std::abs(fast.col(j).dot(flux)) <
+        (j ? kMostSlope : kMostRollSlope) * fast.col(j).squaredNorm())
+      scores.col(kept++) = scores.col(j);
+  return scores.leftCols(kept);
+}
+
+}  // namespace
+
+Motion::Motion(const Problem& problem) : time_(problem.time) {
+  const Rows sound = rows_without(problem.flags, kBad | kMissing);
+  const Rows present =
+      rows_where(problem.size(), [&](Index i) { return !std::isnan(problem.flux[i]); });
+  usable_ = length(sound);
+  Matrix scores;
+  if (problem.neighbor_pixels() > 0) {
+    const Pixels pixels = [&](const Rows& rows) { return problem.neighbors(rows); };
+    const Index count = std::min(kNeighborComponents, usable_ / kRowsPerTerm / 2);
+    scores =
+        project(pixels, present, problem.size(), principal_axes(pixels, sound, problem.bin, count));
+  } else {
+    scores = own_motion(problem, sound, present);
+    if (scores.cols() == 0) scores = problem.positions;  // they are the less precise
+  }
+  Index kept = 0;
+  for (Index j = 0; j < scores.cols(); ++j) {
+    const Vector values = take_rows(scores.col(j), sound);
+    const double scale = std::max(robust_sigma(values), 0.1 * deviation(values));
+    // Far beyond the usual range, a frame is wild and its powers would overflow any fit.
+    constexpr double kFurthest = 30;
+    if (scale > 1e-9 * values.cwiseAbs().maxCoeff())
+      scores.col(kept++) =
+          ((scores.col(j).array() - median(values)) / scale).max(-kFurthest).min(kFurthest);
+  }
+  components_ = scores.leftCols(kept);
+}
+
+Matrix Motion::terms(int powers, double days, bool across) const {
+  const Index k = components_.cols();
+  if (k == 0) return components_;
+  const Index series = powers + (across && k > 1), room = (usable_ / kRowsPerTerm - k) / series;
+  const double span = time_[time_.size() - 1] - time_[0];
+  const Matrix splines = room < 4 ? Matrix(Matrix::Ones(time_.size(), 1))
+                                  : Spline(time_, std::max(days, span / (room - 3)), {}).basis();
+  const Index m = splines.cols();
+  Matrix out(time_.size(), k + series * m);
+  out.leftCols(k) = components_;
+  Eigen::ArrayXd factor = components_.col(0);
+  for (Index s = 0; s < series; ++s) {
+    if (s == powers) factor = components_.col(1);
+    out.middleCols(k + s * m, m) = splines.array().colwise() * factor;
+    factor *= components_.col(0).array() / 2;  // half, so that the powers stay of one size
+  }
+  return out;
+}
+
+Matrix Motion::shifts() const {
+  constexpr Index kComponents = 4;  // the roll, its square and cube, and the drift across it
+  constexpr double kUsual = 6;      // scatters; beyond, an image is held rather than extrapolated
+  const Index n = time_.size(), k = std::min(kComponents, components_.cols());
+  if (k == 0) return Matrix::Ones(n, 1);
+  Matrix out(n, k + 4);
+  out.col(0).setOnes();
+  out.middleCols(1, k) = components_.leftCols(k).array().max(-kUsual).min(kUsual) / 2;
+  out.col(k + 1) = out.col(1).array().square() / 2;
+  out.col(k + 2) = out.col(1).array().cube() / 4;
+  out.col(k + 3) = 2 * (time_.array() - time_[0]) / (time_[n - 1] - time_[0]) - 1;
+  return out;
+}
+
+Matrix normal_matrix(View a) {
+  Matrix normal = Matrix::Zero(a.cols(), a.cols());
+  if (a.cols() == 0) return normal;
+  add_gram(normal, 1, a);
+  normal.diagonal().array() +=
+      1e-9 * normal.diagonal().array() + 1e-7 * median(normal.diagonal()) + 1e-100;
+  return normal;
+}
+
+MotionFit::MotionFit(View terms, const Spline& baseline)
+    : terms_(terms), baseline_(baseline), whitened_(baseline.rough(terms)) {
+  if (terms.cols() == 0) return;
+  lower_ = normal_matrix(take_rows(whitened_, baseline.rows()));
+  require(cholesky(lower_), "the motion cannot be fitted: the pixels are out of range");
+  solve_right(lower_, whitened_);
+}
+
+Matrix MotionFit::model(View y) const {
+  constexpr double kLeastScore = 2;  // sigma; noise passes that in one term of twenty
+  if (terms_.cols() == 0) return Matrix::Zero(y.rows(), y.cols());
+  const Matrix fast = baseline_.rough(y);
+  Matrix used = Matrix::Zero(y.rows(), y.cols());
+  for (Index j = 0; j < y.cols(); ++j)
+    for (const Index i : baseline_.rows()) used(i, j) = fast(i, j);
+  Matrix scores = inner(whitened_, used);
+  for (Index j = 0; j < y.cols(); ++j) {
+    const double left = used.col(j).squaredNorm() - scores.col(j).squaredNorm();
+    const double least = kLeastScore * kLeastScore * std::max(left, 0.0) / length(baseline_.rows());
+    for (double& score : scores.col(j)) score = score * score > least ? score - least / score : 0;
+  }
+  solve_upper(lower_, scores);
+  return product(terms_, scores);
+}
+
+Vector MotionFit::leverage() const {
+  if (terms_.cols() == 0) return Vector::Zero(terms_.rows());
+  return whitened_.rowwise().squaredNorm();
+}
+
+Rows calm_rows(const Vector& residual, const Rows& rows) {
+  const Vector values = take(residual, rows);
+  const double centre = median(values), limit = 5 * robust_sigma(values);
+  Rows calm;
+  for (const Index i : rows)
+    if (std::abs(residual[i] - centre) <= limit) calm.push_back(i);
+  return length(calm) >= kFewestCadences ? calm : rows;
+}
+
+}  // namespace everest::detail

@@ -1,0 +1,43 @@
+#include "numerics/spectrum.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "numerics/statistics.hpp"
+
+namespace everest::detail {
+
+Spectrum::Spectrum(const Vector& time) : slots_(time.size()) {
+  constexpr double kMostSlots = 4;  // for each row; data with longer gaps get a coarser grid
+  const Index n = time.size();
+  const Vector steps = time.tail(n - 1) - time.head(n - 1);
+  const double span = time[n - 1] - time[0];
+  double step = std::max(median(steps), span / (kMostSlots * n));
+  // The mean step keeps late cadences on their slots, though barycentric times drift.
+  step =
+      std::max(span / std::max((steps / step).array().round().sum(), 1.0), span / (kMostSlots * n));
+  for (Index i = 0; i < n; ++i) slots_[i] = std::lround((time[i] - time[0]) / step);
+  Index size = 8;
+  while (size < 2 * (slots_.back() + 1)) size *= 2;
+  grid_.resize(size);
+  spacing_ = 1 / (size * step);
+  resolution_ = size / (slots_.back() + 1) + 1;
+  fft_.SetFlag(Eigen::FFT<double>::HalfSpectrum);
+}
+
+Spectrum::Waves Spectrum::analyse(const Vector& y, const Rows& rows) {
+  std::fill(grid_.begin(), grid_.end(), 0.0);
+  for (const Index i : rows) grid_[slots_[i]] = y[i];
+  Waves waves(size());
+  fft_.fwd(waves.data(), grid_.data(), length(grid_));
+  return waves;
+}
+
+Vector Spectrum::synthesise(const Waves& waves) {
+  fft_.inv(grid_.data(), waves.data(), length(grid_));
+  Vector y(length(slots_));
+  for (Index i = 0; i < y.size(); ++i) y[i] = grid_[slots_[i]];
+  return y;
+}
+
+}  // namespace everest::detail

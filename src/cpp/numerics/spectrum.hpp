@@ -1,0 +1,32 @@
+// Fourier transforms of light curves, whose cadences lie on a regular grid but for their gaps.
+#pragma once
+
+#include <complex>
+#include <unsupported/Eigen/FFT>
+
+#include "numerics/linalg.hpp"
+
+namespace everest::detail {
+
+class Spectrum {
+ public:
+  using Waves = std::vector<std::complex<double>>;  // from frequency 0 to Nyquist's
+
+  explicit Spectrum(const Vector& time);  // (n) days, ascending
+
+  Waves analyse(const Vector& y, const Rows& rows);  // of y (n), taken as 0 outside `rows`
+  Vector synthesise(const Waves& waves);             // (n)
+
+  Index size() const { return length(grid_) / 2 + 1; }
+  double spacing() const { return spacing_; }       // of the frequencies, per day
+  Index resolution() const { return resolution_; }  // frequencies in one cycle over the data
+
+ private:
+  Rows slots_;                // (n) on the grid
+  std::vector<double> grid_;  // at least twice as long as the data
+  double spacing_;
+  Index resolution_;
+  Eigen::FFT<double> fft_;
+};
+
+}  // namespace everest::detail

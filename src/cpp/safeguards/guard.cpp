@@ -1,0 +1,231 @@
+#include "safeguards/guard.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "numerics/statistics.hpp"
+#include "safeguards/images.hpp"
+#include "solve/factor_cache.hpp"
+#include "solve/solve.hpp"
+#include "tuning/grid.hpp"
+#include "tuning/joint.hpp"
+
+namespace everest::detail {
+namespace {
+
+constexpr Index kFewestToJudge = 200;  // cadences; with fewer, nothing stands out from its baseline
+// Shares of a signal. The first is worth a second fit, and the second the noise of the safe one.
+constexpr double kLeak = 0.015, kHarm = 0.05;
+
+// Sigma. Many traces are tried, but only one at a known ephemeris. The errors of slow signals rest
+// on few days, and a large loss of one is worth a try.
+constexpr double kSure = 4, kAtKnownTimes = 3, kLikely = 1.5;
+
+struct Attempt {
+  Problem problem;
+  Result result = {};
+  std::vector<Loss> losses = {};  // one for each source
+};
+
+// Variability without a period may be the sky's after all, and never asks for the safe fit.
+bool certain(const Source& source) {
+  return source.trace.kind != Trace::kSlow || source.trace.frequency > 0;
+}
+
+// PLD rightly removes some of the witness's noise, which is no leak.
+bool exceeds(const Loss& loss, const Source& source, double share, double sigmas) {
+  const double excused = loss.share > 0 ? source.trace.noise : 0;
+  return std::abs(loss.share) - excused > std::max(share, sigmas * loss.error);
+}
+
+bool can_leak(const Problem& problem) {
+  return problem.own_pixels() > 1 && length(unflagged(problem.flags)) >= kFewestToJudge;
+}
+
+// One search and its final model. `motion` is null without the safeguards.
+Result fit_once(Problem& problem, const Options& options, const Safeguards& safeguards,
+                const Motion* motion, Workers& workers, double share) {
+  if (options.cache) options.cache->clear();
+  problem.protect(safeguards);
+  problem.adapt({});
+  const bool joint = options.method == Method::kJoint;
+  Result result = joint ? joint_search(problem, options, workers, 0.8 * share)
+                        : grid_search(problem, options, workers, 0.8 * share);
+  result.hyperparameters.safeguards = safeguards;
+  result.hyperparameters.blend_joins |= safeguards.applied;
+  solve(problem, motion, result, options.cache.get(), workers, 0.2 * share);
+  if (!joint) result.cdpp_by_order.push_back(result.cdpp);
+  return result;
+}
+
+Signal describe(const Problem& problem, const Witness& witness, const Images& images,
+                const Source& source, double unguarded, double kept) {
+  const Vector shape = take(source.trace.shape, witness.sound);
+  Index top = 0;
+  shape.cwiseAbs().maxCoeff(&top);
+  Signal signal;
+  if (source.trace.kind == Trace::kEvent || source.trace.kind == Trace::kMasked) {
+    signal.time = problem.time[witness.sound[top]];
+    signal.amplitude = shape[top];
+  } else {
+    signal.period = source.trace.frequency > 0 ? 1 / source.trace.frequency : 0;
+    signal.amplitude = std::sqrt(2.0) * deviation(take(source.trace.shape, witness.calm));
+  }
+  signal.kept_unguarded = 1 - unguarded;
+  signal.kept = 1 - kept;
+  const Vector image = problem.in_given_order(images.usual() + source.change);
+  signal.image.assign(image.begin(), image.end());
+  signal.image_error = source.error;
+  return signal;
+}
+
+// A transit too shallow to stand out can leak all the same, since the model is evaluated in it.
+// Its times are known, so the witness measures it there. Returns true after solving again.
+bool guard_transits(const Problem& problem, const Motion& motion, Result& result, Cache* cache,
+                    Workers& workers) {
+  const Index n = problem.size(), fitted = problem.transit_shapes.cols();
+  Flags flags = result.flags;
+  Matrix shapes(n, fitted + 1);
+  shapes.leftCols(fitted) = problem.transit_shapes;
+  double longest = 0;
+  for (Index i = 0, first = 0; i < n; ++i) {
+    const bool in_fitted = !problem.transit_shapes.row(i).isZero(0);
+    shapes(i, fitted) = flags[i] & kTransit && !in_fitted;
+    if (in_fitted) flags[i] |= kTransit;
+    if (!(flags[i] & kTransit)) first = std::min(i + 1, n - 1);
+    longest = std::max(longest, problem.time[i] - problem.time[first]);
+    if (flags[i] & (kBad | kMissing)) shapes.row(i).setZero();
+  }
+  if (shapes.isZero(0) || problem.own_pixels() < 2 || length(unflagged(flags)) < kFewestToJudge)
+    return false;
+
+  const double knots = std::max(kFineKnots, 2 * longest);
+  const Witness witness(problem, motion, flags, false);
+  const Images images(problem, witness, knots);
+  const Vector dips = Spline(problem.time, knots, witness.calm).rough(witness.flux);
+  const double noise = robust_sigma(take(dips, witness.calm));
+  std::vector<Source> leaking;
+  std::vector<double> before;
+  for (Index t = 0; t <= fitted; ++t) {
+    constexpr double kSeen = 5;  // sigma, in the witness
+    const double power = shapes.col(t).squaredNorm(), seen = shapes.col(t).dot(dips);
+    if (!(std::abs(seen) > kSeen * noise * std::sqrt(power))) continue;
+    const auto source = images.examine({Trace::kMasked, seen / power * shapes.col(t)});
+    if (!source || !source->stellar) continue;
+    const Loss loss = images.loss(*source, result.flux);
+    if (exceeds(loss, *source, kLeak, kAtKnownTimes))
+      leaking.push_back(*source), before.push_back(loss.share);
+  }
+  if (leaking.empty()) return false;
+
+  Safeguards more = result.hyperparameters.safeguards;
+  images.blind(leaking, more);
+  Problem blinded = problem;
+  blinded.protect(more);
+  solve(blinded, &motion, result, cache, workers, 0);
+  for (Index s = 0; s < length(leaking); ++s) {
+    const Loss loss = images.loss(leaking[s], result.flux);
+    result.signals.push_back(describe(problem, witness, images, leaking[s], before[s], loss.share));
+  }
+  // The depths are now the witness's, and no more precise than that.
+  for (Index t = 0; t < fitted; ++t)
+    result.transit_depth_err[t] =
+        std::max(result.transit_depth_err[t], noise / shapes.col(t).norm());
+  return true;
+}
+
+// The events are masked from the start, and the waves that the GP cannot follow leave the data,
+// so that the fit gains nothing from what may be left of them in the regressors.
+void hide(const std::vector<Source>& sources, const Options& options, Problem& problem,
+          Safeguards& safeguards) {
+  Vector waves = Vector::Zero(problem.size());
+  for (const Source& source : sources) {
+    const Vector& shape = source.trace.shape;
+    if (source.trace.kind == Trace::kFast && problem.stellar_group.empty()) waves += shape;
+    if (source.trace.kind != Trace::kEvent) continue;
+    const Flag flag = options.method == Method::kJoint && shape.sum() < 0 ? kTransit : kOutlier;
+    for (Index i = 0; i < shape.size(); ++i)
+      if (shape[i] != 0) problem.events[i] = flag;
+  }
+  if (!waves.isZero(0)) safeguards.waves.assign(waves.begin(), waves.end());
+}
+
+}  // namespace
+
+Result fit_star(const Problem& given, const Options& options, Workers& workers) {
+  Attempt plain{given};
+  if (!options.safeguards) return fit_once(plain.problem, options, {}, nullptr, workers, 1);
+  Safeguards safeguards;
+  safeguards.applied = true;
+  const Motion motion(given);
+  plain.result = fit_once(plain.problem, options, safeguards, &motion, workers, 1);
+  if (!can_leak(given)) return plain.result;
+
+  const Witness witness(given, motion, given.flags, true);
+  const Images images(given, witness);
+  const std::vector<Source> sources = images.sources();
+  const auto judge = [&](Attempt& attempt) {
+    for (const Source& source : sources) {
+      attempt.losses.push_back(images.loss(source, attempt.result.flux));
+    }
+  };
+  const auto fit_again = [&] {
+    Attempt attempt{given};
+    hide(sources, options, attempt.problem, safeguards);
+    attempt.result = fit_once(attempt.problem, options, safeguards, &motion, workers, 0);
+    judge(attempt);
+    return attempt;
+  };
+  // The witness errs too. A fit that does not come closer to it is not worth its noise.
+  const auto mends = [&](const Attempt& after, const Attempt& before, const Rows& which) {
+    return std::any_of(which.begin(), which.end(), [&](Index s) {
+      return std::abs(after.losses[s].share) < std::abs(before.losses[s].share) / 2;
+    });
+  };
+  const auto harmed = [&](const Attempt& attempt) {
+    return rows_where(length(sources), [&](Index s) {
+      return certain(sources[s]) && exceeds(attempt.losses[s], sources[s], kHarm, kSure);
+    });
+  };
+
+  judge(plain);
+  const std::vector<Loss> unguarded = plain.losses;
+  const Rows leaking = rows_where(length(sources), [&](Index s) {
+    return exceeds(unguarded[s], sources[s], kLeak, kSure) ||
+           (sources[s].trace.kind == Trace::kSlow &&
+            exceeds(unguarded[s], sources[s], 2 * kHarm, kLikely));
+  });
+  Attempt best = std::move(plain);
+  if (!leaking.empty()) {
+    images.blind(sources, safeguards);
+    if (Attempt blind = fit_again(); mends(blind, best, leaking)) best = std::move(blind);
+  }
+  Rows left = harmed(best);
+  if (!left.empty() && given.neighbor_pixels() > 0) {
+    safeguards = {true, false, {}, {}, {}};
+    if (Attempt safe = fit_again(); mends(safe, best, left)) best = std::move(safe);
+    left.clear();  // what even the safe fit lacks is the witness's error
+  }
+
+  Result& result = best.result;
+  for (Index s = 0; s < length(sources); ++s) {
+    result.signals.push_back(
+        describe(given, witness, images, sources[s], unguarded[s].share, best.losses[s].share));
+    result.signals.back().harmed = std::binary_search(left.begin(), left.end(), s);
+  }
+  guard_transits(best.problem, motion, result, options.cache.get(), workers);
+  return std::move(result);
+}
+
+Matrix solve_star(Problem& problem, Result& result, Cache* cache, Workers& workers) {
+  const Hyperparameters& hyper = result.hyperparameters;
+  std::optional<Motion> motion;
+  if (hyper.safeguards.applied) motion.emplace(problem);
+  problem.protect(hyper.safeguards);
+  problem.adapt(hyper);
+  const Matrix surviving = solve(problem, motion ? &*motion : nullptr, result, cache, workers, 1);
+  if (motion) guard_transits(problem, *motion, result, cache, workers);
+  return surviving;
+}
+
+}  // namespace everest::detail

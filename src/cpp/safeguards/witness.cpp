@@ -1,0 +1,206 @@
+#include "safeguards/witness.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "numerics/spectrum.hpp"
+#include "numerics/statistics.hpp"
+
+namespace everest::detail {
+namespace {
+
+// Per day. Anchoring takes care of what is slower, and the GP follows what is not fast.
+constexpr double kSlowestWave = 0.13, kFastWave = 1;
+
+// A quartic follows the flat field along the roll's pixel or so, and a star drifts by a hundredth
+// of a pixel in about 8 days.
+constexpr int kWitnessPowers = 4;
+constexpr double kWitnessDays = 8;
+
+// The median power around each frequency: within a cycle a day, and less on the red slope.
+Vector power_floor(const Vector& power, const Spectrum& spectrum) {
+  const Index least = 8 * spectrum.resolution(), size = power.size();
+  const Index most =
+      std::max<Index>(std::lround(std::min<double>(1 / spectrum.spacing(), size)), least);
+  std::vector<double> places, medians;
+  for (Index at = 0, reach = least; at < size; at += reach / 4) {
+    reach = std::clamp<Index>(2 * at / 3, least, most);
+    const Index first = std::max<Index>(at - reach, 0);
+    places.push_back(at);
+    medians.push_back(median(power.segment(first, std::min(at + reach, size) - first)));
+  }
+  const auto vector = [](const std::vector<double>& v) { return Vector::Map(v.data(), length(v)); };
+  return interpolate(vector(places), vector(medians), Vector::LinSpaced(size, 0, size - 1));
+}
+
+}  // namespace
+
+Witness::Witness(const Problem& problem, const Motion& motion, const Flags& flags, bool search)
+    : sound(rows_without(flags, kBad | kMissing)),
+      shifts(motion.shifts()),
+      terms(motion.terms(kWitnessPowers, kWitnessDays, true)),
+      problem_(problem),
+      unusual_(problem.size()) {
+  constexpr int kRounds = 3;  // each fits the motion without the signals that the last one found
+  // Times the mean. There the motion's terms extrapolate, or the whole spacecraft is disturbed.
+  constexpr double kUnusualLeverage = 8;
+  const Vector y = problem.relative(problem.flux);
+  const Rows unmasked = search ? rows_without(flags, kBad | kMissing | kTransit) : unflagged(flags);
+  Vector waves =
+      search ? Vector(Vector::Zero(y.size())) : Vector(y - problem.relative(problem.data));
+  if (search) {  // a first mask, against frames so wild that they would decide any fit
+    const Vector values = take(y, unmasked);
+    const Vector rough = values - running_median(values, kFilterWindow * problem.bin);
+    const double limit =
+        10 * std::max(robust_sigma(rough), robust_sigma(values - savitzky_golay(values)));
+    for (Index i = 0; i < rough.size(); ++i)
+      if (std::abs(rough[i]) <= limit) calm.push_back(unmasked[i]);
+  }
+  if (length(calm) < kFewestCadences) calm = unmasked;
+
+  Rows fitted = calm;
+  for (int round = 0; round < (search ? kRounds : 1); ++round) {
+    const Spline fine(problem.time, kFineKnots, fitted);
+    const MotionFit fit(terms, fine);
+    flux = y - fit.model(y - waves);
+    const Vector leverage = fit.leverage();
+    const double usual = take(leverage, fitted).mean();
+    for (Index i = 0; i < y.size(); ++i) unusual_[i] = leverage[i] > kUnusualLeverage * usual;
+
+    Flags left_out(y.size());
+    if (search) find_events(flux - waves);
+    for (const Range& event : events_)
+      std::fill(left_out.begin() + event.begin, left_out.begin() + event.end, kOutlier);
+    Rows outside;
+    std::copy_if(unmasked.begin(), unmasked.end(), std::back_inserter(outside),
+                 [&](Index i) { return !left_out[i]; });
+    if (2 * outside.size() < unmasked.size() || length(outside) < kFewestCadences)
+      events_.clear(), outside = unmasked;  // that is a wave, not events
+    fitted = calm_rows(fine.rough(flux - waves), outside);
+    calm.clear();
+    std::copy_if(fitted.begin(), fitted.end(), std::back_inserter(calm),
+                 [&](Index i) { return !unusual_[i]; });
+    if (length(calm) < kFewestCadences) calm = fitted;
+    if (search) waves = find_waves(Spline(problem.time, kCoarseKnots, calm));
+  }
+  baseline_ = waves + Spline(problem.time, kFineKnots, calm).smooth(flux - waves);
+}
+
+// Dips and flares of two long cadences or more; a cosmic ray lasts one.
+void Witness::find_events(const Vector& residual) {
+  constexpr double kSeed = 5, kEnded = 1;  // sigma
+  const Index bin = problem_.bin, n = length(sound);
+  const Vector values = take(residual, sound);
+  const Vector sustained = running_median(values, 3 * bin);
+  const Vector excess = sustained - running_median(values, kFilterWindow * bin);
+  // A running median cuts the tops off smooth variability, which a spline follows.
+  const Vector abrupt = running_median(
+      take(Spline(problem_.time, kFineKnots, sound).rough(residual), sound), 3 * bin);
+  const double sigma =
+      std::max({robust_sigma(excess), robust_sigma(values - sustained) / std::sqrt(bin), 1e-7});
+  const double white = problem_.sigma() / problem_.level / std::sqrt(2.0 * bin);
+  const double scale = std::max(sigma, white);
+  events_.clear();
+  for (Index i = 0; i < n; ++i) {
+    const double sign = excess[i] > 0 ? 1 : -1;
+    if (sign * excess[i] < kSeed * scale ||
+        sign * abrupt[i] < std::max(kSeed / 2 * scale, sign * excess[i] / 4))
+      continue;
+    Index first = i, last = i;
+    while (first > 0 && sign * excess[first] > kEnded * scale) --first;
+    while (last + 1 < n && sign * excess[last] > kEnded * scale) ++last;
+    const Index begin = std::max(sound[first], events_.empty() ? 0 : events_.back().end);
+    events_.push_back({begin, sound[last] + 1});
+    i = last;
+  }
+}
+
+// Returns the sum (n) of the peaks that stand above the spectrum around them.
+Vector Witness::find_waves(const Spline& coarse) {
+  // Over the median power. Noise passes that at one frequency in a million.
+  constexpr double kPeak = 20;
+  constexpr int kPasses = 6;  // each makes up for most of what the gaps took from the last
+  Spectrum spectrum(problem_.time);
+  const auto waves_of = [&](const Vector& y) { return spectrum.analyse(coarse.rough(y), calm); };
+  const Spectrum::Waves seen = waves_of(flux);
+  Vector power(spectrum.size());
+  for (Index k = 0; k < power.size(); ++k) power[k] = std::norm(seen[k]);
+  const Vector floor = power_floor(power, spectrum);
+
+  const auto bin_of = [&](double frequency) {
+    return static_cast<Index>(std::min<double>(frequency / spectrum.spacing() + 1, power.size()));
+  };
+  const Index slowest = bin_of(kSlowestWave), fast = bin_of(kFastWave);
+  const Index reach = 3 * spectrum.resolution() / 2;  // a peak's main lobe, and a little more
+  std::vector<bool> gate(power.size());
+  for (Index k = slowest; k < power.size(); ++k)
+    if (power[k] > kPeak * floor[k])
+      std::fill(gate.begin() + std::max<Index>(k - reach, 1),
+                gate.begin() + std::min(k + reach + 1, power.size()), true);
+
+  bands_.clear();
+  const auto add_band = [&](Rows bins, bool periodic, double white) {
+    const Vector part = take(power, bins);
+    Index top = 0;
+    part.maxCoeff(&top);
+    const double noise =
+        (periodic ? take(floor, bins).sum() : white * length(bins)) / std::log(2.0);
+    bands_.push_back({bins, periodic * bins[top] * spectrum.spacing(), noise / part.sum()});
+  };
+  for (Index k = 0; k < power.size(); ++k) {
+    Rows bins;
+    while (k < power.size() && gate[k]) bins.push_back(k++);
+    if (!bins.empty()) add_band(std::move(bins), true, 0);
+  }
+  // Spots and accretion have no one period. They count where they are far above the noise.
+  const Rows between = rows_where(fast, [&](Index k) { return k >= slowest && !gate[k]; });
+  const Index beyond = bin_of(4 * kFastWave) - fast;
+  if (length(between) > reach && beyond > reach) {
+    const double white = median(power.segment(fast, beyond));
+    if (take(power, between).mean() > kPeak * white) add_band(between, false, white);
+  }
+
+  waves_.assign(power.size(), 0);
+  Vector sum = Vector::Zero(flux.size());
+  for (int pass = 0; pass < kPasses && !bands_.empty(); ++pass) {
+    const Spectrum::Waves left = pass ? waves_of(flux - sum) : seen;
+    for (const Band& band : bands_)
+      for (const Index k : band.bins) waves_[k] += left[k];
+    sum = spectrum.synthesise(waves_);
+  }
+  return sum;
+}
+
+void Witness::each_trace(const std::function<void(Trace)>& visit) const {
+  const double noise = std::pow(robust_sigma(take(flux - baseline_, calm)), 2);
+  for (const auto& [begin, end] : events_) {
+    Trace trace{Trace::kEvent, Vector::Zero(flux.size())};
+    double doubtful = 0, count = 0;
+    for (auto i = std::lower_bound(sound.begin(), sound.end(), begin); i != sound.end() && *i < end;
+         ++i) {
+      trace.shape[*i] = flux[*i] - baseline_[*i];
+      doubtful += unusual_[*i] * trace.shape[*i] * trace.shape[*i];
+      ++count;
+    }
+    // Noise in the shape would pass for signal. A median of three keeps edges, but not a flare's
+    // peak.
+    const Vector raw = trace.shape.segment(begin, end - begin),
+                 level = running_median(raw, 3 * problem_.bin);
+    for (Index i = 1; i + 1 < raw.size(); ++i)
+      if (raw[i] != 0 && std::pow(raw[i] - level[i], 2) < 9 * noise)
+        trace.shape[begin + i] = level[i];
+    const double power = trace.shape.squaredNorm();
+    trace.noise = count * noise / power;
+    trace.doubtful = doubtful > power / 2;
+    visit(std::move(trace));
+  }
+  Spectrum spectrum(problem_.time);
+  for (const Band& band : bands_) {
+    Spectrum::Waves part(waves_.size());
+    for (const Index k : band.bins) part[k] = waves_[k];
+    visit({band.frequency > kFastWave ? Trace::kFast : Trace::kSlow, spectrum.synthesise(part),
+           band.frequency, band.noise});
+  }
+}
+
+}  // namespace everest::detail

@@ -1,0 +1,51 @@
+#include "solve/anchor.hpp"
+
+#include "numerics/statistics.hpp"
+
+namespace everest::detail {
+
+Matrix unfounded_trend(const Problem& problem, const Motion& motion, View models,
+                       const Rows& good) {
+  // Stiffer than the witness's terms, since their slow part is extrapolated from the fast.
+  constexpr int kPowers = 2;
+  constexpr double kDays = 25;
+  const Matrix terms = motion.terms(kPowers, kDays, false);
+
+  // Where the model mends a glitch, it says nothing of the trend.
+  const Spline all(problem.time, kCoarseKnots, good);
+  const Vector first = all.rough(models.col(0) - MotionFit(terms, all).model(models.col(0)));
+  const Spline spline(problem.time, kCoarseKnots, calm_rows(first, good));
+  const Rows& rows = spline.rows();
+  const Matrix slow_models = spline.smooth(models);
+  if (terms.cols() == 0) return slow_models;
+
+  const auto centred = [&](const Matrix& a) -> Matrix {
+    const Matrix part = take_rows(a, rows);
+    return part.rowwise() - part.colwise().mean();
+  };
+  const Matrix slow_terms = spline.smooth(terms);
+  const Matrix fast = take_rows(terms - slow_terms, rows), slow = centred(slow_terms);
+  const Matrix fast_data = take_rows(models - slow_models, rows), slow_data = centred(slow_models);
+  const Matrix fast_normal = normal_matrix(fast), slow_normal = normal_matrix(slow);
+  const Matrix fast_pull = inner(fast, fast_data), slow_pull = inner(slow, slow_data);
+
+  // A faint star's roll fixes the weights poorly, and PLD's own trend may then be the better guess.
+  // So that counts as one more measurement, whose error is the size of the correction itself.
+  constexpr int kRounds = 6;
+  constexpr double kCorrelated = 8;  // long cadences over which the misfit is alike: most of a roll
+  Matrix weights;
+  double trust = 0;
+  for (int round = 0; round < kRounds; ++round) {
+    Matrix normal = fast_normal + trust * slow_normal;
+    weights = fast_pull + trust * slow_pull;
+    require(cholesky(normal), "the trend cannot be anchored: the pixels are out of range");
+    solve_cholesky(normal, weights);
+    const double misfit = (fast_data.col(0) - product(fast, weights.col(0))).squaredNorm();
+    const double correction = (slow_data.col(0) - product(slow, weights.col(0))).squaredNorm();
+    if (!(correction > 1e-6 * misfit)) break;
+    trust = kCorrelated * problem.bin * misfit / length(rows) / correction;
+  }
+  return slow_models - product(slow_terms, weights);
+}
+
+}  // namespace everest::detail
