@@ -30,12 +30,8 @@ from .._pixels.photometry import (
     Stamp,
 )
 from .._planets.ephemeris import FittedTransit, Planet
-<<<<<<< Updated upstream
-from .record import CBV_PATTERNS, MOST_CBVS, JointFit, Record, usual_padding
-=======
 from .guard import Guard, Signal
-from .record import MOST_CBVS, JointFit, Record, usual_padding
->>>>>>> Stashed changes
+from .record import CBV_PATTERNS, MOST_CBVS, JointFit, Record, usual_padding
 
 FORMAT_KEY = "NATIVFMT"
 FORMAT_VERSION = 2

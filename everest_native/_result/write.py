@@ -17,13 +17,8 @@ from .._io.fits_reader import peek
 from .._io.fits_writer import Column, Entry, image_hdu, primary_hdu, table_hdu, write_hdus
 from .._io.header import AnyHeader, comment, number, value
 from .._version import __version__
-<<<<<<< Updated upstream
-from .read import FORMAT_KEY, FORMAT_VERSION
-from .record import CBV_PATTERNS, Record, full_quality, usual_padding
-=======
 from .read import FORMAT_KEY, FORMAT_VERSION, SIGNAL_KEYS
-from .record import Record, full_quality, usual_padding
->>>>>>> Stashed changes
+from .record import CBV_PATTERNS, Record, full_quality, usual_padding
 
 # The mission's keywords that stay true of the result.
 _STAR = (
