@@ -62,7 +62,9 @@ def table_hdu(name: str, columns: Sequence[Column], entries: Iterable[Entry] = (
     rows = np.empty(len(columns[0][1]), row)
     for label, array, _ in columns:
         rows[label] = array
-    hdu = fits.BinTableHDU(rows.view(fits.FITS_rec), name=name)
+    hdu = fits.BinTableHDU()  # given the rows, it would import astropy.table, which takes longer than the writing
+    hdu.data = rows.view(fits.FITS_rec)
+    hdu.name = name
     for label, _, unit in columns:
         if unit:
             hdu.columns[label].unit = unit
