@@ -65,19 +65,28 @@ def store(path: Path, chunks: Chunks, check: Callable[[Path], object] | None = N
         stream.write(total)
 
 
+def lacked(service: Service, name: str) -> bool:
+    """Whether the server had no such file when it last answered."""
+    return os.path.exists(_beside(folder(service) / name, "absent"))
+
+
 def file(service: Service, name: str, download: Callable[[Path], object]) -> Path:
     """The cached file, which `download` stores first if need be.
 
     A file that the server lacked is asked for each time, lest a passing fault be kept for ever. Without
     an answer, the last one stands, so that a run without the network goes as the run before it.
+    A file that was ever stored exists, whatever the server says later, so its lack is no NotFoundError.
     """
     path = folder(service) / name
     if intact(path):
         return path
     absent = _beside(path, "absent")
+    seen = os.path.exists(path) or os.path.exists(_beside(path, "sha256"))
     try:
         download(path)
-    except NotFoundError:
+    except NotFoundError as error:
+        if seen:
+            raise UnavailableError(f"{error}, though it gave that file before. Try again later") from None
         with suppress(OSError):  # a read-only cache loses only the memory of this
             absent.parent.mkdir(parents=True, exist_ok=True)
             absent.touch()
@@ -85,7 +94,7 @@ def file(service: Service, name: str, download: Callable[[Path], object]) -> Pat
     except UnavailableError as error:
         if os.path.exists(path):
             raise UnavailableError(f"the cached {path} is damaged, and {error}") from None
-        if os.path.exists(absent):
+        if os.path.exists(absent) and not seen:
             raise NotFoundError(f"the archive had no {path.name} when it last answered") from None
         raise
     with suppress(OSError):

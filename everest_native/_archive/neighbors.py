@@ -10,7 +10,7 @@ from .._model.candidates import Entry, ranked
 from .._model.neighbor_vectors import Neighbor, prepare
 from .._pixels.photometry import Photometry
 from . import catalogue, searches
-from .client import K2_SEARCH, Client, NotFoundError, UnavailableError
+from .client import K2_SEARCH, Client, UnavailableError
 from .products import Product, download
 from .searches import Listed
 
@@ -19,6 +19,7 @@ _CLEAR_MAGNITUDES = 5.0
 _CONE_RADIUS = 1.0  # degrees; a module is 2.3 across
 _CONE_FAINTEST = 16.0
 _CANDIDATES_EACH = 10  # for each neighbour wanted; in a crowded field the search must end somewhere
+_PASSED_OVER = "some neighbours could not be downloaded, and were passed over"
 
 
 def _candidates(client: Client, target: Target, campaign: int, short: bool) -> list[Listed]:
@@ -90,11 +91,11 @@ class ArchiveSupply:
             self._note_first("some neighbours were checked for crowding by their pixels alone", error)
         if crowded:
             raise InputError("a catalogued source is in its aperture")
+        patient = _PASSED_OVER not in self._faults  # after the warning, a wait for each of 100 candidates buys little
         try:
-            file = download(self._client, self._product, candidate.id, self._campaign)
-        except EverestError as error:
-            if not isinstance(error, NotFoundError):
-                self._note_first("some neighbours could not be downloaded, and were passed over", error)
+            file = download(self._client, self._product, candidate.id, self._campaign, look_twice=patient)
+        except EverestError as error:  # a 404 too, since a search lists the star
+            self._note_first(_PASSED_OVER, error)
             raise InputError(str(error)) from None
         neighbor = prepare(file)
         if not self._short and neighbor.target.group != self._group:

@@ -89,10 +89,15 @@ def check_file(path: Path, product: Product, epic: int, campaign: int) -> None:
         raise InputError(f"the file is of {found.name} in campaign {found.season}, {found.mode} cadence")
 
 
-def download(client: Client, product: Product, epic: int, campaign: int) -> Path:
-    """The file in the cache. Raises NotFoundError if the archive has none."""
+def download(client: Client, product: Product, epic: int, campaign: int, *, look_twice: bool = False) -> Path:
+    """The file in the cache. Raises NotFoundError if the archive has none.
 
-    def get(path: Path) -> None:
+    `look_twice` is for a file whose lack would change the result instead of ending the call. A 404 may be passing,
+    so it is then asked for again, unless the archive lacked it the last time too.
+    """
+    name = product.cached_name(epic, campaign)
+
+    def ask(path: Path) -> None:
         client.request(
             FILES,
             product.path(epic, campaign),
@@ -100,7 +105,16 @@ def download(client: Client, product: Product, epic: int, campaign: int) -> Path
             label=path.name,
         )
 
-    return cache.file(FILES, product.cached_name(epic, campaign), get)
+    def get(path: Path) -> None:
+        try:
+            ask(path)
+        except NotFoundError:
+            if not look_twice or cache.lacked(FILES, name):
+                raise
+            client.wait(_SECOND_LOOK)
+            ask(path)
+
+    return cache.file(FILES, name, get)
 
 
 def _parts(campaigns: list[int]) -> list[int]:

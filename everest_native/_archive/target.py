@@ -43,7 +43,7 @@ def _with_extras(
     star = None
     if aperture.kind == "auto":
         try:
-            masks = ApertureChoice("k2sff", file=download(client, K2SFF, epic, campaign))
+            masks = ApertureChoice("k2sff", file=download(client, K2SFF, epic, campaign, look_twice=True))
             star = load(pixels, masks, quality_bitmask)[0]
         except NotFoundError:
             star = None  # K2SFF did not do every star

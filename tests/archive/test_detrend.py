@@ -86,12 +86,54 @@ def test_bad_neighbours_are_replaced(archive, pixel_files):
     archive.requests.clear()
     add_source(archive, pixel_files[crowded], COMPANION, 17.5, 3, 3)
     add_source(archive, pixel_files[kept], COMPANION + 1, 18.5, 3, 3)
-    archive.faults = {f"ktwo{gone}": [404], f"ktwo{broken}": ["flip"] * 5}
+    archive.faults = {f"ktwo{gone}": [404] * 2, f"ktwo{broken}": ["flip"] * 5}
     with pytest.warns(everest.EverestWarning, match="some neighbours could not be downloaded"):
         neighbors = everest.detrend(TARGET, neighbors=4, **QUICK).neighbors
     assert neighbors[0] == kept
     assert len(set(neighbors) & set(GOOD) - {crowded, gone, broken}) == 4
     assert not archive.count(f"ktwo{crowded}")
+
+
+def test_a_passing_404_changes_neither_the_aperture_nor_the_neighbours(archive, mask):
+    archive.add_light_curve("k2sff", TARGET, 5, k2sff_file(TARGET, 5, mask))
+    usual = everest.detrend(TARGET, neighbors=2, **QUICK).neighbors
+    shutil.rmtree("cache")
+    archive.faults = {"k2sff": [404], f"ktwo{usual[0]}": [404]}
+    star = everest.detrend(TARGET, neighbors=2, **QUICK)
+    np.testing.assert_array_equal(star.aperture, mask)
+    assert (star.neighbors, len(star.warnings), archive.waits) == (usual, 0, [2, 2])
+
+
+def test_listed_neighbours_that_stay_missing_give_one_wait_and_one_warning(archive, monkeypatch):
+    *gone, kept = everest.detrend(TARGET, neighbors=3, aperture="all", **QUICK).neighbors
+    shutil.rmtree("cache")
+    archive.faults = {f"ktwo{epic}": [404] * 2 for epic in gone}
+    for cause in ("HTTP 404", "when it last answered"):
+        with pytest.warns(everest.EverestWarning, match=f"were passed over: .*ktwo{gone[0]}.*{cause}"):
+            star = everest.detrend(TARGET, neighbors=1, aperture="all", **QUICK)
+        assert (star.neighbors, len(star.warnings), archive.waits) == ([kept], 1, [2])
+        unplug(monkeypatch)
+
+
+@pytest.mark.parametrize("lose", [Path.unlink, lambda path: path.write_bytes(b"")], ids=["deleted", "damaged"])
+def test_a_k2sff_file_that_was_once_seen_is_missed(archive, mask, monkeypatch, lose):
+    archive.add_light_curve("k2sff", TARGET, 5, k2sff_file(TARGET, 5, mask))
+    everest.detrend(TARGET, model="rPLD", **QUICK)
+    lose(*Path("cache").rglob("hlsp_k2sff*"))
+    archive.faults["k2sff"] = [404] * 2
+    with pytest.warns(everest.EverestWarning, match="K2SFF aperture cannot be had.*gave that file before"):
+        assert not np.array_equal(everest.detrend(TARGET, model="rPLD", **QUICK).aperture, mask)
+    with monkeypatch.context() as offline:
+        unplug(offline)
+        with pytest.warns(everest.EverestWarning, match="K2SFF aperture cannot be had"):
+            everest.detrend(TARGET, model="rPLD", **QUICK)
+    np.testing.assert_array_equal(everest.detrend(TARGET, model="rPLD", **QUICK).aperture, mask)
+
+
+def test_a_star_that_k2sff_never_did_is_silent_and_waits_only_once(archive):
+    for requests in (2, 3):
+        assert not everest.detrend(TARGET, model="rPLD", **QUICK).warnings
+        assert (archive.count("k2sff"), archive.waits) == (requests, [2])
 
 
 @pytest.mark.parametrize("fault", [404, HTML, b"no rows found"], ids=["404", "page", "empty"])
