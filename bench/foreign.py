@@ -34,7 +34,7 @@ from everest_native._model.neighbors import gather
 from everest_native._model.options import Settings, parse_neighbors
 from everest_native._pixels.aperture import parse_aperture
 from everest_native._pixels.extract import extract
-from everest_native._pixels.foreign.patch import cut_patch
+from everest_native._pixels.foreign.cutting import cut_patch
 from everest_native._pixels.foreign.screen import screen
 from everest_native._pixels.photometry import Photometry
 from everest_native._result.good import good_rows

@@ -1,19 +1,25 @@
 """The attributes of an `Everest` that live in its record."""
 
 import copy
-from typing import TYPE_CHECKING, Generic, TypeVar
+from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.types import Ints
 from .._result.masks import as_rows
-
-if TYPE_CHECKING:
-    from .everest import Everest
+from .._result.record import Record
 
 T = TypeVar("T")
 OUTDATED = "masks or parameters were changed after the flux was computed, which does not show them. Call compute()"
+
+
+class _Owner(Protocol):
+    """What these attributes need of an `Everest`."""
+
+    _record: Record
+
+    def _note(self, notes: list[str]) -> list[str]: ...
 
 
 class Stored(Generic[T]):
@@ -26,13 +32,13 @@ class Stored(Generic[T]):
     def __set_name__(self, owner: type, name: str) -> None:
         self._name = name
 
-    def __get__(self, star: "Everest | None", owner: type) -> T:
+    def __get__(self, star: _Owner | None, owner: type) -> T:
         if star is None:
             return self  # type: ignore[return-value]
         value: T = getattr(star._record, self._name)
         return value if self._settable else copy.copy(value)
 
-    def __set__(self, star: "Everest", value: T) -> None:
+    def __set__(self, star: _Owner, value: T) -> None:
         if not self._settable:
             raise AttributeError(f"{self._name} is a result and cannot be set. Work on a variable of your own")
         setattr(star._record, self._name, value)
@@ -45,8 +51,8 @@ class Mask(Stored[Ints]):
     def __init__(self, doc: str) -> None:
         super().__init__(doc, settable=True)
 
-    def __set__(self, star: "Everest", value: ArrayLike) -> None:
-        record, time = star._record, star.time
+    def __set__(self, star: _Owner, value: ArrayLike) -> None:
+        record, time = star._record, star._record.photometry.time
         rows = as_rows(self._name, value, len(time))
         super().__set__(star, rows)
         if self._name == "transitmask":

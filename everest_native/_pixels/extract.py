@@ -14,7 +14,7 @@ from .._io.target import Target
 from . import aperture as apertures
 from . import saturation, sky
 from .aperture import ApertureChoice
-from .foreign.patch import cut_patch
+from .foreign.cutting import cut_patch
 from .locate import Sighting, locate, locate_within
 from .photometry import Photometry, Source, Stamp, assemble, check_usable, empty_frames, flag_bad, steady_pixels
 from .scene import Peak, Scene, survey

@@ -8,9 +8,10 @@ from ..._base.notes import note, taking_notes
 from ..._base.types import Bools, Floats
 from ..photometry import Photometry
 from .bands import find_bands
+from .cutting import cut_patch
 from .dropouts import find_dropouts
 from .movers import find_movers
-from .patch import Patch, cut_patch
+from .patch import Patch
 from .residuals import Residuals
 
 _MOST_FLAGGED = 0.5  # of the usable rows; with more, the flagged ones are the usual ones
