@@ -27,17 +27,23 @@ def pixels(tmp_path_factory):
     return star.time, np.where(star.usable[:, None], star.pixels, np.nan), star.flux_err, [o.pixels for o in others]
 
 
+@pytest.fixture(scope="module")
+def unguarded(field_files):
+    """The star of `fitted` as the paper fits it, which is what the dense algebra describes."""
+    return everest.detrend(field_files[0], neighbors=field_files[1:], threads=1, safeguards=False)
+
+
 def fit(pixels, signal=1.0, **options):
     time, values, error, neighbors = pixels
     planted = values * np.reshape(signal, (-1, 1))
     return everest.detrend_arrays(time, planted, error, neighbors=neighbors, threads=1, **options)
 
 
-def test_the_roll_is_removed_down_to_the_noise(fitted):
+def test_the_roll_is_removed_down_to_the_noise(fitted, unguarded):
     noise = 1e6 * np.nanmedian(fitted.fraw_err / fitted.fraw) / np.sqrt(13)
     assert fitted.cdpp < 1.25 * noise < fitted.cdppr / 3
     assert fitted.cdpp == pytest.approx(reference.cdpp(fitted.flux[fitted.quality >> 22 == 0]))
-    assert reference.ppm(fitted.flux, reference.flux_of(fitted)) < 0.05
+    assert reference.ppm(unguarded.flux, reference.flux_of(unguarded)) < 0.05
     assert (fitted.model, fitted.neighbors, fitted.lam.shape) == ("nPLD", [201000002, 201000003, 201000004], (1, 3))
 
 
@@ -61,16 +67,16 @@ def test_masking_keeps_a_shallow_transits_depth_and_the_estimate_says_what_is_lo
     assert clean.depth_kept == pytest.approx(unmasked, abs=0.05)
 
 
-def test_mask_planet_and_compute_equal_dense_algebra(fitted):
-    star = copy.deepcopy(fitted)
+def test_mask_planet_and_compute_equal_dense_algebra(unguarded):
+    star = copy.deepcopy(unguarded)
     star.mask_planet(PLANET[0] + 2454833, *PLANET[1:])
     star.compute()
     phase = (star.time - PLANET[0]) / PLANET[1]
     np.testing.assert_array_equal(star.transitmask, np.flatnonzero(np.abs(phase - np.rint(phase)) * PLANET[1] < 0.07))
     np.testing.assert_array_equal(np.flatnonzero(star.quality & 1 << 26), star.transitmask)
-    np.testing.assert_array_equal(star.lam, fitted.lam)
-    assert reference.ppm(star.flux, reference.flux_of(star)) < 0.05 < 1 < reference.ppm(star.flux, fitted.flux)
-    assert len(fitted.transitmask) == 0
+    np.testing.assert_array_equal(star.lam, unguarded.lam)
+    assert reference.ppm(star.flux, reference.flux_of(star)) < 0.05 < 1 < reference.ppm(star.flux, unguarded.flux)
+    assert len(unguarded.transitmask) == 0
 
 
 @pytest.mark.filterwarnings("ignore:.*deep transits")

@@ -1,7 +1,6 @@
 """Pickles that released versions made. They name private modules, and must load for good."""
 
 import gzip
-import json
 import pickle
 
 import numpy as np
@@ -10,7 +9,7 @@ import pytest
 import everest_native as everest
 
 from support import reference
-from support.stored_stars import STORED, public_contents
+from support.stored_stars import STORED, listed_contents, public_contents
 
 
 def unpickled(path):
@@ -20,7 +19,7 @@ def unpickled(path):
 @pytest.mark.parametrize("path", sorted(STORED.glob("*pld.pickle.gz")), ids=lambda path: path.name)
 def test_stars_load_whole_and_compute(path, tmp_path):
     star = unpickled(path)
-    stored = json.loads(path.with_suffix("").with_suffix(".json").read_text())
+    stored = listed_contents(path)
     found = public_contents(star)
     np.testing.assert_allclose(np.array(found.pop("fraw"), float), np.array(stored.pop("fraw"), float), rtol=1e-14)
     assert type(star) is everest.Everest

@@ -1,6 +1,5 @@
 """Writing and opening light curve files."""
 
-import json
 import shutil
 
 import lightkurve
@@ -12,7 +11,7 @@ import everest_native as everest
 from everest_native._result.read import FORMAT_VERSION
 
 from support import reference
-from support.stored_stars import STORED, all_contents, public_contents, rich_stars
+from support.stored_stars import KINDS, STORED, all_contents, listed_contents, public_contents, rich_stars
 
 
 @pytest.fixture(scope="module")
@@ -21,7 +20,7 @@ def stars(tmp_path_factory):
 
 
 @pytest.mark.parametrize("name", ["star.fits", "étoile 1.FITS.gz"])
-@pytest.mark.parametrize("model", ["npld", "jpld"])
+@pytest.mark.parametrize("model", KINDS)
 def test_a_file_opens_without_loss_and_computes_the_same(stars, model, name, tmp_path):
     star = stars[model]
     opened = everest.Everest(star.write(tmp_path / name))
@@ -31,6 +30,15 @@ def test_a_file_opens_without_loss_and_computes_the_same(stars, model, name, tmp
     assert reference.ppm(opened.fcor, star.fcor) < 0.05
 
 
+def test_the_stars_use_every_part_of_the_safeguards(stars):
+    guard = stars["blend"]._record.guard
+    assert guard.own_pixels
+    assert all(part.size and part.any() for part in (guard.terms, guard.images, guard.waves, guard.positions))
+    assert any(signal.row > 0 and signal.kept_unguarded < 0.5 < signal.kept for signal in guard.signals)
+    assert len(stars["blend"].foreignmask) == 4
+    assert stars["npld"]._record.cbv_prior.all()
+
+
 def plain_places(star):
     return [(source.row, source.column) for source in star._record.photometry.stamp.nearby]
 
@@ -38,7 +46,7 @@ def plain_places(star):
 @pytest.mark.parametrize("path", sorted(STORED.glob("*.fits.gz")), ids=lambda path: path.name)
 def test_files_of_every_released_format_open_whole(path, tmp_path):
     star = everest.Everest(path)
-    stored = json.loads(path.with_suffix("").with_suffix(".json").read_text())
+    stored = listed_contents(path)
     found = public_contents(star)
     np.testing.assert_allclose(np.array(found.pop("fraw"), float), np.array(stored.pop("fraw"), float), rtol=1e-14)
     assert found == stored
@@ -48,7 +56,7 @@ def test_files_of_every_released_format_open_whole(path, tmp_path):
 
 
 def test_the_present_format_has_its_stored_files():
-    assert len(list(STORED.glob(f"format{FORMAT_VERSION}_*.fits.gz"))) == 2
+    assert len(list(STORED.glob(f"format{FORMAT_VERSION}_*.fits.gz"))) == len(KINDS)
 
 
 def test_a_newer_format_is_refused(fitted, tmp_path):

@@ -16,12 +16,15 @@ import numpy as np
 
 import everest_native as everest
 from everest_native._result.read import FORMAT_VERSION
+from everest_native._result.record import CBV_PATTERNS, MOST_CBVS
 from everest_native._sim import Companion, Field, Star, signals, write_field
 
 STORED = Path(__file__).parents[1] / "stored"
 PUBLIC = """id model time cadn fraw fraw_err flux fcor cbv cbv_num quality badmask nanmask outmask transitmask cdpp
     cdppr cdppv depth_kept lam kernel_params breakpoints aperture neighbors saturated planets transits period
-    warnings"""
+    warnings foreignmask"""
+KINDS = ("npld", "jpld", "blend")
+_BEFORE_FORMAT_2 = {"foreignmask": [], "signals": None, "cbv_prior": None}
 
 
 def rich_stars(folder):
@@ -31,20 +34,27 @@ def rich_stars(folder):
         Star(201000001, 15, planet, companions=(Companion(3, 0.5, 1.0),)),
         Star(201000002, 15.5, signals.rr_lyrae(0.45, 0.5)),
         Star(201000003, 15),
+        Star(201000004, 13, None, (7, 8), (Companion(2, 0.5, 1.0, signals.contact_binary(0.6, 0.2)),)),
     ]
-    host, variable, neighbor = write_field(folder, Field(seed=5, cadences=320), stars)
+    host, variable, neighbor, pair = write_field(folder, Field(seed=5, cadences=320), stars)
+    cutting = np.zeros((7, 8), bool)  # through the companion's light, so that its signal leaks
+    cutting[2:6, 2:7] = True
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", everest.EverestWarning)
         npld = everest.detrend(host, neighbors=[neighbor], breakpoints=[150], planets=[(2307.0, 2.5, 0.1)], seed=7)
         npld.fit_transit(2307.3, 1.9, 0.12, impact=0.3)
         jpld = everest.detrend(variable, neighbors=[neighbor], model="jPLD")
+        blend = everest.detrend(pair, model="rPLD", aperture=cutting)
+        blend.foreignmask = blend._record.photometry.foreign = (200, 201, 202, 203)  # as if the search had found them
+        blend.compute()
     record = npld._record
     record.cbv = np.linspace(-1, 1, 320)[:, None] ** np.arange(1, 6)
     record.cbv_breakpoints = np.array([99, 319])
+    record.cbv_prior = np.linspace(1e-4, 5e-3, 2 * (2 + CBV_PATTERNS) * MOST_CBVS).reshape(2, -1, MOST_CBVS)
     record.warnings.append("λ, 'quotes', a / and a long tail" + " of text&" * 20)
     record.photometry.stamp.survey_image = np.arange(12.0).reshape(3, 4)
     npld.cbv_num = 2
-    return {"npld": npld, "jpld": jpld}
+    return dict(zip(KINDS, (npld, jpld, blend), strict=True))
 
 
 def plain(value):
@@ -59,7 +69,16 @@ def plain(value):
 
 
 def public_contents(star):
-    return {name: plain(getattr(star, name)) for name in PUBLIC.split()}
+    """The attributes, and what a user sees of the record only in plots and in `fcor`."""
+    record = star._record
+    behind = {"signals": record.guard and record.guard.signals, "cbv_prior": record.cbv_prior}
+    named = {name: getattr(star, name) for name in PUBLIC.split()} | behind
+    return {name: plain(value) for name, value in named.items()}
+
+
+def listed_contents(path):
+    """What `public_contents` must give for a stored file or pickle. An older one has none of the newer parts."""
+    return _BEFORE_FORMAT_2 | json.loads(path.with_suffix("").with_suffix(".json").read_text())
 
 
 def all_contents(star):
