@@ -131,6 +131,33 @@ def test_a_dip_in_one_pixel_that_ends_is_no_dropout(duration):
     assert screen(star).pixels is star.pixels
 
 
+@pytest.mark.parametrize("depth", [0.05, 0.1])
+@pytest.mark.parametrize("healing", [0.05, 0.2])
+def test_a_loss_that_is_gone_within_a_day_is_not_corrected(healing, depth):
+    """A pointing that the roll reaches only once looks like that, in a pixel on the star's flank."""
+    file = pixel_file()
+    loss = depth * (dropout(file) < 0) * np.exp(-np.abs(days(file)) / healing)
+    star, _ = with_light(file, -file.flux * loss)
+    assert screen(star).pixels is star.pixels
+
+
+@pytest.mark.parametrize(
+    "lone",
+    [
+        Star(201001032, 12.913, signals.transit(2307.196, 3.265, 0.07848, 0.01246)),
+        Star(201001043, 14.237, signals.eclipsing_binary(2307.24, 2.538, 0.1042, 0.1873)),
+    ],
+    ids=["planet", "binary"],
+)
+def test_a_rare_pointing_is_no_dropout(lone):
+    """This field's roll goes unusually far at time 2319.98."""
+    file = from_hdus(simulate(Field(seed=41, cadences=1800), lone).to_hdulist(), False)
+    star = extract(file, AUTOMATIC, None)
+    after = screen(star)
+    assert after.pixels is star.pixels
+    assert (after.foreign, after.notes) == ((), star.notes)
+
+
 def supernova(time):
     return 1 + 30 * np.clip((time - WHEN) / 3, 0, None) ** 2 * np.exp(-np.abs(time - WHEN) / 2)
 

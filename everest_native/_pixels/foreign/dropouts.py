@@ -132,7 +132,7 @@ def _fit(time: Floats, own: Floats, light: Floats, onset: int, pixel: int) -> Dr
     plausible = 0 < total < _MOST_LOSS and _LASTING[0] * total < shares[i, j, 0] < _LASTING[1] * total
     if not plausible or worst > _OTHER_STEPS * jump or time[onsets[i]] - time[onsets[i] - 1] > _LONGEST_GAP:
         return None
-    # An eclipse of a faint star on the stamp's edge can fall on one pixel too, but it ends.
+    # A rare pointing, or an eclipse of a faint star on the stamp's edge, can fall on one pixel too, but it ends.
     if shares[i, j] @ [1, np.exp(-1 / _HEALING[j])] < _AFTER_A_DAY * total:
         return None
     ends = time[(time > starts[i]) & (time < time[-1] - _REACH / 6)]
