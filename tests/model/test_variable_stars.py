@@ -19,10 +19,10 @@ THRUSTER = 12 * 0.0204336
 def run(tmp_path_factory):
     neighbors = write_field(tmp_path_factory.mktemp("near"), FIELD, [Star(201000002, 12), Star(201000003, 12.5)])
 
-    def run(signal, model="jPLD", magnitude=13.5):
+    def run(signal, model="jPLD", magnitude=13.5, **options):
         sim = simulate(FIELD, Star(201000001, magnitude, signal))
         path = sim.write(tmp_path_factory.mktemp("star"))
-        return everest.detrend(path, neighbors=neighbors, model=model, threads=1), sim.truth
+        return everest.detrend(path, neighbors=neighbors, model=model, threads=1, **options), sim.truth
 
     return run
 
@@ -54,7 +54,7 @@ def test_the_signal_is_kept_and_the_roll_removed(run, quiet, signal, period):
     assert len(star.outmask) + len(star.transitmask) < 0.01 * len(truth)
 
 
-@pytest.mark.filterwarnings("ignore:.*deep transits")
+@pytest.mark.filterwarnings("ignore:.*deep transits", "ignore:.*the aperture has one pixel")
 def test_the_thruster_cycle_is_not_taken_for_the_star(quiet, tmp_path):
     assert quiet.period is None
     # Two pixels leave PLD little to work with, so much of a doubled roll stays in the flux.
@@ -76,15 +76,20 @@ def test_the_papers_models_point_to_jpld(run, quiet, model):
 
 
 def test_the_eclipses_of_a_detached_binary_are_not_outliers(run):
-    with pytest.warns(everest.EverestWarning, match="eclipses were found"):
-        star, truth = run(signals.eclipsing_binary(2308, 4.3, 0.2, 0.3))
-    deep = np.flatnonzero((truth < 0.9) & reference.sound(star))
-    assert not set(deep) & set(star.outmask)
-    np.testing.assert_allclose(star.flux[deep] / np.nanmedian(star.flux), truth[deep], atol=2e-3)
+    errors = []
+    for safeguards in (False, True):
+        with pytest.warns(everest.EverestWarning, match="eclipses were found"):
+            star, truth = run(signals.eclipsing_binary(2308, 4.3, 0.2, 0.3), safeguards=safeguards)
+        deep = np.flatnonzero((truth < 0.9) & reference.sound(star))
+        assert not set(deep) & set(star.outmask)
+        errors.append(star.flux[deep] / np.nanmedian(star.flux) - truth[deep])
+    plain, guarded = errors
+    assert np.abs(plain).max() < 2e-3
+    assert np.mean(guarded**2) <= np.mean(plain**2)
 
 
 def test_the_final_model_equals_dense_algebra_in_log_flux(run):
-    star, _ = run(signals.rr_lyrae(0.57, 0.8), magnitude=15)
+    star, _ = run(signals.rr_lyrae(0.57, 0.8), magnitude=15, safeguards=False)
     record, joint = star._record, star._record.joint
     rows, fitted = np.isfinite(star.flux), star.quality >> 22 == 0
     level = np.median(star.fraw[reference.sound(star)])
