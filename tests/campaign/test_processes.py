@@ -229,6 +229,9 @@ def test_a_star_that_kills_a_local_clusters_only_worker_fails_alone(one_worker, 
 
     # The cluster stays the caller's, and is also kept up when only its address is given.
     with closing(cluster.ClusterPool(one_worker.scheduler_address, tmp_path, print)) as pool:
+        # A worker that dies while its nanny starts is not restarted, and with this cluster's short timeout not closed.
+        assert dict(pool.run([("ready", partial(abs, -1))])) == {"ready": 1}
+        wait_for(lambda: not pool._keeper.unsettled(threads=1))
         outcomes = dict(pool.run([("deadly", partial(os._exit, 1)), ("sum", partial(sum, [1, 2]))]))
     assert (outcomes["deadly"].reason[:17], outcomes["sum"]) == ("every Dask worker", 3)
     one_worker.close()
