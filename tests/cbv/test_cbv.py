@@ -265,7 +265,7 @@ def test_stars_without_cadence_numbers_are_matched_by_time(campaign):
 )  # fmt: skip
 def test_a_star_with_a_wrong_clock_spoils_no_other(campaign, recwarn, column, rows, change, named):
     odd, *others = stars = copy.deepcopy(campaign[:12])
-    getattr(odd, column)[rows] += change
+    getattr(odd._record.photometry, column)[rows] += change
     expected = copy.deepcopy(others) if named else copy.deepcopy(campaign[:12])
     everest.cotrend(expected)
     everest.cotrend(stars)

@@ -228,9 +228,12 @@ def test_short_cadence_summary_is_small_and_has_every_segment(record, tmp_path):
     count, segments = 110_000, 30
     rows = np.resize(np.flatnonzero(record.photometry.usable), count)
     star = record.photometry
+    columns = {name: getattr(star, name)[rows] for name in ("quality", "flux_err", "bad", "missing")}
     record.photometry = dataclasses.replace(
-        star, time=2306.6 + np.arange(count) / 1468, quality=star.quality[rows], pixels=star.pixels[rows, :2]
+        star, time=2306.6 + np.arange(count) / 1468, cadn=np.arange(count), pixels=star.pixels[rows, :2], **columns
     )
+    record.neighbor_vectors = record.neighbor_vectors[rows, :2]
+    record.guard = dataclasses.replace(record.guard, terms=np.zeros((count, 0)), images=np.zeros((0, 2)))
     record.flux = record.fcor = np.random.default_rng(0).normal(1e5, 50, count)
     record.breakpoints = np.linspace(0, count - 1, segments + 1).astype(int)[1:]
     record.lam, record.validation = (np.repeat(x[:1], segments, axis=0) for x in (record.lam, record.validation))
