@@ -30,7 +30,7 @@ def attribute(star: Photometry, found: Sequence[dict[str, Any]], safe_fit: bool)
         if each["harmed"]:
             note(
                 f"{signal} in the raw flux is {percent(abs(signal.amplitude) * signal.kept)} here, since the star's "
-                "own pixels carry it. Give neighbours, or take its size from fraw"
+                "own pixels carry it. If it is real, take its size from fraw"
             )
     if safe_fit:
         worst = max(signals, key=lambda signal: abs(signal.amplitude * (1 - signal.kept_unguarded)))

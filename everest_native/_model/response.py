@@ -33,4 +33,4 @@ def _protected(record: Record) -> list[tuple[float, float]]:
     guard = record.guard
     if guard is None or not (guard.acted or record.periodic):
         return []
-    return [(signal.period, signal.kept) for signal in guard.signals if signal.period > 0]
+    return [(signal.period, signal.kept) for signal in guard.signals if signal.is_wave]

@@ -26,5 +26,6 @@ def draw_response(axes: Axes, record: Record) -> None:
     except InputError:  # some of the original's files have a kernel that the core does not know
         axes.text(0.5, 0.3, "unknown", ha="center", color=GREY, transform=axes.transAxes)
     for signal in record.guard.signals if record.guard else ():
-        axes.plot(signal.period, signal.kept, "o", color=RED, markersize=3)
+        if signal.is_wave:
+            axes.plot(signal.period, signal.kept, "o", color=RED, markersize=3)
     axes.locator_params(axis="y", nbins=4)

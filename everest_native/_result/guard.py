@@ -1,5 +1,6 @@
 """What the safeguards did to a fit, and the signals that they found. Shapes are in cadences n and pixels p."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -7,7 +8,7 @@ from .._base.types import Floats
 
 
 class Signal(NamedTuple):
-    """A wave has a `period`, and dips or flares a `time`, that of the strongest. What does not apply is NaN."""
+    """Waves and trains of dips have a `period`; dips and flares the `time` of the strongest. The rest is NaN."""
 
     amplitude: float  # a fraction of the flux; negative for dips
     period: float  # days
@@ -17,10 +18,14 @@ class Signal(NamedTuple):
     row: float  # where on the stamp its light falls, if not as the target's does
     column: float
 
+    @property
+    def is_wave(self) -> bool:
+        return math.isnan(self.time)
+
     def __str__(self) -> str:
         size = percent(abs(self.amplitude))
         if self.period > 0:
-            return f"a {self.period:.3g}-day signal of {size}"
+            return f"a {self.period:.3g}-day {'signal' if self.is_wave else 'dip'} of {size}"
         return f"a {'dip' if self.amplitude < 0 else 'flare'} of {size} (at time {self.time:.2f})"
 
 
@@ -42,4 +47,4 @@ class Guard:
     @property
     def acted(self) -> bool:
         """Whether there was a leak to cure."""
-        return bool(self.terms.size) or not self.own_pixels
+        return bool(self.terms.size) or not self.own_pixels or any(s.kept != s.kept_unguarded for s in self.signals)

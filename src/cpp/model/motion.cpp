@@ -2,8 +2,8 @@
 
 #include <algorithm>
 #include <cmath>
-#include <random>
 
+#include "numerics/axes.hpp"
 #include "numerics/statistics.hpp"
 
 namespace everest::detail {
@@ -13,48 +13,6 @@ namespace {
 constexpr Index kNeighborComponents = 24;
 constexpr Index kOwnComponents = 3;  // the two axes, and the roll's square
 constexpr Index kRowsPerTerm = 12;   // so that the terms take under a tenth of any signal
-
-using Pixels = std::function<Matrix(const Rows&)>;  // (rows, pixels) fractional fluxes
-
-// Drops the columns that repeat earlier ones.
-Matrix orthonormal(Matrix a) {
-  Index kept = 0;
-  for (Index j = 0; j < a.cols(); ++j) {
-    Matrix column = a.col(j);
-    const double before = column.norm();
-    for (int pass = 0; pass < 2 && kept > 0; ++pass)
-      column -= product(a.leftCols(kept), inner(a.leftCols(kept), column));
-    if (column.norm() > 1e-12 * before) a.col(kept++) = column / column.norm();
-  }
-  return a.leftCols(kept);
-}
-
-// (pixels, count or fewer) The directions in which the pixels change most within two hours.
-Matrix principal_axes(const Pixels& pixels, const Rows& rows, Index bin, Index count) {
-  constexpr Index kSample = 1500;
-  constexpr int kIterations = 2;  // the leading variances fall by decades
-  const Index lag = std::min(4 * bin, length(rows) / 2), pairs = length(rows) - lag;
-  const Index sample = std::min(kSample, pairs);
-  Rows early, late;
-  for (Index i = 0; i < sample; ++i) {
-    early.push_back(rows[i * pairs / sample]);
-    late.push_back(rows[i * pairs / sample + lag]);
-  }
-  Matrix changes = pixels(late) - pixels(early);
-  // A few wild frames must not become the axes.
-  const Vector sizes = changes.rowwise().norm();
-  const double most = 5 * median(sizes);
-  for (Index i = 0; i < sample; ++i)
-    if (sizes[i] > most) changes.row(i) *= most / sizes[i];
-
-  std::mt19937_64 engine(1);
-  Matrix signs(sample, std::min(count, changes.cols()));
-  for (double& sign : signs.reshaped()) sign = engine() >> 63 ? 1 : -1;
-  Matrix axes = orthonormal(inner(changes, signs));
-  for (int i = 0; i < kIterations && axes.cols() > 0; ++i)
-    axes = orthonormal(inner(changes, product(changes, axes)));
-  return axes;
-}
 
 // (n, axes), 0 outside `rows`.
 Matrix project(const Pixels& pixels, const Rows& rows, Index n, View axes) {
@@ -77,13 +35,26 @@ Matrix own_motion(const Problem& problem, const Rows& sound, const Rows& present
   Matrix scores = project(pixels, present, problem.size(),
                           principal_axes(pixels, sound, problem.bin, kOwnComponents));
   const Spline fine(problem.time, kFineKnots, sound);
-  const Vector flux = take(fine.rough(problem.relative(problem.flux)), sound);
-  const Matrix fast = take_rows(fine.rough(scores), sound);
   Index kept = 0;
-  for (Index j = 0; j < scores.cols(); ++j)
-    if (std::abs(fast.col(j).dot(flux)) <
-        (j ? kMostSlope : kMostRollSlope) * fast.col(j).squaredNorm())
+  for (Index j = 0; j < scores.cols(); ++j) {
+    // Judged by what it adds to the powers of the roll, since a fit can take their difference.
+    constexpr Index kPowers = 4;
+    Matrix known(problem.size(), kept ? kept + kPowers - 1 : 0), pair(problem.size(), 2);
+    known.leftCols(kept) = scores.leftCols(kept);
+    if (kept > 0) {
+      const Vector roll = take_rows(scores.col(0), sound);
+      const Eigen::ArrayXd x =
+          (scores.col(0).array() - median(roll)) / (deviation(roll) + kEpsilon);
+      for (Index k = 0; k < kPowers - 1; ++k)
+        known.col(kept + k) = deviation(roll) * x.pow(k + 2.0);
+    }
+    pair << scores.col(j), problem.relative(problem.flux);
+    const Matrix left = fine.rough(pair - MotionFit(known, fine).model(pair));
+    const Matrix fast = take_rows(left, calm_rows(left.col(1), sound));
+    if (std::abs(fast.col(0).dot(fast.col(1))) <
+        (j ? kMostSlope : kMostRollSlope) * fast.col(0).squaredNorm())
       scores.col(kept++) = scores.col(j);
+  }
   return scores.leftCols(kept);
 }
 

@@ -40,4 +40,24 @@ Vector Spectrum::synthesise(const Waves& waves) {
   return y;
 }
 
+Vector Spectrum::power(const Waves& waves) {
+  Vector out(length(waves));
+  for (Index k = 0; k < out.size(); ++k) out[k] = std::norm(waves[k]);
+  return out;
+}
+
+Vector Spectrum::floor(const Vector& power) const {
+  const Index least = 8 * resolution(), count = power.size();
+  const Index most = std::max<Index>(std::lround(std::min<double>(1 / spacing(), count)), least);
+  std::vector<double> places, medians;
+  for (Index at = 0, reach = least; at < count; at += reach / 4) {
+    reach = std::clamp<Index>(2 * at / 3, least, most);
+    const Index first = std::max<Index>(at - reach, 0);
+    places.push_back(at);
+    medians.push_back(median(power.segment(first, std::min(at + reach, count) - first)));
+  }
+  const auto vector = [](const std::vector<double>& v) { return Vector::Map(v.data(), length(v)); };
+  return interpolate(vector(places), vector(medians), Vector::LinSpaced(count, 0, count - 1));
+}
+
 }  // namespace everest::detail

@@ -17,6 +17,10 @@ class Spectrum {
   Waves analyse(const Vector& y, const Rows& rows);  // of y (n), taken as 0 outside `rows`
   Vector synthesise(const Waves& waves);             // (n)
 
+  static Vector power(const Waves& waves);
+  // The median power around each frequency: within a cycle a day, and less on the red slope.
+  Vector floor(const Vector& power) const;
+
   Index size() const { return length(grid_) / 2 + 1; }
   double spacing() const { return spacing_; }       // of the frequencies, per day
   Index resolution() const { return resolution_; }  // frequencies in one cycle over the data

@@ -27,10 +27,13 @@ struct Attempt {
   std::vector<Loss> losses = {};  // one for each source
 };
 
-// Variability without a period may be the sky's after all, and never asks for the safe fit.
+// Variability without a period may be the sky's after all, and is never said to be harmed.
 bool certain(const Source& source) {
-  return source.trace.kind != Trace::kSlow || source.trace.frequency > 0;
+  return source.trace.localised() || source.trace.frequency > 0;
 }
+
+// The safe fit makes the whole light curve noisier, which an event or two do not justify.
+bool recurs(const Source& source) { return source.trace.frequency > 0 || source.members > 2; }
 
 // PLD rightly removes some of the witness's noise, which is no leak.
 bool exceeds(const Loss& loss, const Source& source, double share, double sigmas) {
@@ -64,13 +67,11 @@ Signal describe(const Problem& problem, const Witness& witness, const Images& im
   Index top = 0;
   shape.cwiseAbs().maxCoeff(&top);
   Signal signal;
-  if (source.trace.kind == Trace::kEvent || source.trace.kind == Trace::kMasked) {
-    signal.time = problem.time[witness.sound[top]];
-    signal.amplitude = shape[top];
-  } else {
-    signal.period = source.trace.frequency > 0 ? 1 / source.trace.frequency : 0;
-    signal.amplitude = std::sqrt(2.0) * deviation(take(source.trace.shape, witness.calm));
-  }
+  const Trace& trace = source.trace;
+  signal.period = trace.frequency > 0 ? 1 / trace.frequency : 0;
+  signal.time = trace.localised() ? problem.time[witness.sound[top]] : 0;
+  signal.amplitude =
+      trace.localised() ? shape[top] : std::sqrt(2.0) * deviation(take(trace.shape, witness.calm));
   signal.kept_unguarded = 1 - unguarded;
   signal.kept = 1 - kept;
   const Vector image = problem.in_given_order(images.usual() + source.change);
@@ -142,8 +143,9 @@ void hide(const std::vector<Source>& sources, const Options& options, Problem& p
   for (const Source& source : sources) {
     const Vector& shape = source.trace.shape;
     if (source.trace.kind == Trace::kFast && problem.stellar_group.empty()) waves += shape;
-    if (source.trace.kind != Trace::kEvent) continue;
-    const Flag flag = options.method == Method::kJoint && shape.sum() < 0 ? kTransit : kOutlier;
+    if (!source.trace.localised()) continue;
+    const bool eclipse = source.trace.kind == Trace::kEvent && shape.sum() < 0;
+    const Flag flag = eclipse && options.method == Method::kJoint ? kTransit : kOutlier;
     for (Index i = 0; i < shape.size(); ++i)
       if (shape[i] != 0) problem.events[i] = flag;
   }
@@ -169,18 +171,23 @@ Result fit_star(const Problem& given, const Options& options, Workers& workers) 
       attempt.losses.push_back(images.loss(source, attempt.result.flux));
     }
   };
+  std::vector<Source> hidden;
   const auto fit_again = [&] {
     Attempt attempt{given};
-    hide(sources, options, attempt.problem, safeguards);
+    hide(hidden, options, attempt.problem, safeguards);
     attempt.result = fit_once(attempt.problem, options, safeguards, &motion, workers, 0);
     judge(attempt);
     return attempt;
   };
   // The witness errs too. A fit that does not come closer to it is not worth its noise.
   const auto mends = [&](const Attempt& after, const Attempt& before, const Rows& which) {
-    return std::any_of(which.begin(), which.end(), [&](Index s) {
-      return std::abs(after.losses[s].share) < std::abs(before.losses[s].share) / 2;
-    });
+    double gain = 0;
+    for (Index s = 0; s < length(sources); ++s)
+      gain += sources[s].power *
+              (std::pow(before.losses[s].share, 2) - std::pow(after.losses[s].share, 2));
+    return gain > 0 && std::any_of(which.begin(), which.end(), [&](Index s) {
+             return std::abs(after.losses[s].share) < std::abs(before.losses[s].share) / 2;
+           });
   };
   const auto harmed = [&](const Attempt& attempt) {
     return rows_where(length(sources), [&](Index s) {
@@ -197,12 +204,28 @@ Result fit_star(const Problem& given, const Options& options, Workers& workers) 
   });
   Attempt best = std::move(plain);
   if (!leaking.empty()) {
-    images.blind(sources, safeguards);
+    // A signal that is treated takes on the witness's noise. So that is for those that leak, and
+    // for those that the next fit could turn to, whose image is clearly another.
+    std::vector<Source> marked;
+    for (Index s = 0; s < length(sources); ++s) {
+      const Source& source = sources[s];
+      const bool leaks = std::binary_search(leaking.begin(), leaking.end(), s);
+      const auto apart = [&](double sigmas) {
+        return source.steady.norm() > sigmas * source.steady_error;
+      };
+      if (leaks || apart(kSure)) hidden.push_back(source);
+      if (apart(kSure) || (leaks && (apart(kLikely) || !source.trace.localised())))
+        marked.push_back(source);
+    }
+    images.blind(marked, safeguards);
     if (Attempt blind = fit_again(); mends(blind, best, leaking)) best = std::move(blind);
   }
   Rows left = harmed(best);
-  if (!left.empty() && given.neighbor_pixels() > 0) {
+  const bool lasting =
+      std::any_of(left.begin(), left.end(), [&](Index s) { return recurs(sources[s]); });
+  if (lasting && given.neighbor_pixels() > 0) {
     safeguards = {true, false, {}, {}, {}};
+    hidden = sources;
     if (Attempt safe = fit_again(); mends(safe, best, left)) best = std::move(safe);
     left.clear();  // what even the safe fit lacks is the witness's error
   }

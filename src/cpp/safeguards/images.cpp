@@ -3,56 +3,68 @@
 #include <algorithm>
 #include <cmath>
 
+#include "numerics/axes.hpp"
 #include "numerics/statistics.hpp"
 
 namespace everest::detail {
 namespace {
 
+// Motion changes the fractions at least five times as much as the flux.
+constexpr double kMostMotion = 3;
+
 struct Slopes {
   Vector values, errors;
 };
 
-// Of each column of y (n, m) on x (n), over `rows`. The errors are the larger of those of the white
-// `noise` (m) and of the scatter between days, since what is left of the roll is not white.
-Slopes regress(const Vector& x, View y, const Rows& rows, const Vector& time, const Vector& noise) {
-  const Vector part = take(x, rows);
-  const double power = part.squaredNorm();
+// Of each column of y (n, m) on x (n), over `rows`, less the part along the orthonormal `ignored`
+// (m, any). The errors are the larger of those of the white `noise` (m) and of the scatter between
+// days, since what is left of the roll is not white.
+Slopes regress(const Vector& x, View y, const Rows& rows, const Vector& time, const Vector& noise,
+               View ignored) {
+  Rows day;  // of each row
+  for (Index i = 0, first = 0; i < length(rows); ++i) {
+    const bool next = time[rows[i]] > time[rows[first]] + 1;
+    if (next) first = i;
+    day.push_back(i ? day.back() + next : 0);
+  }
+  Matrix sums = Matrix::Zero(day.back() + 1, y.cols());
+  Vector powers = Vector::Zero(sums.rows());
+  for (Index i = 0; i < length(rows); ++i) powers[day[i]] += x[rows[i]] * x[rows[i]];
+  for (Index j = 0; j < y.cols(); ++j)
+    for (Index i = 0; i < length(rows); ++i) sums(day[i], j) += x[rows[i]] * y(rows[i], j);
+  if (ignored.cols() > 0) add_outer(sums, -1, product(sums, ignored), ignored);
+  const double power = powers.sum();
   Slopes out{Vector(y.cols()), Vector(y.cols())};
   for (Index j = 0; j < y.cols(); ++j) {
-    const Vector values = take_rows(y.col(j), rows);
-    const double slope = part.dot(values) / power;
-    double sum = 0, squares = 0, start = time[rows[0]];
-    for (Index i = 0; i < part.size(); ++i) {
-      if (time[rows[i]] > start + 1) squares += sum * sum, sum = 0, start = time[rows[i]];
-      sum += part[i] * (values[i] - slope * part[i]);
-    }
-    out.values[j] = slope;
-    out.errors[j] = std::max(std::sqrt(squares + sum * sum) / power, noise[j] / std::sqrt(power));
+    out.values[j] = sums.col(j).sum() / power;
+    out.errors[j] = std::max((sums.col(j) - out.values[j] * powers).norm() / power,
+                             noise[j] / std::sqrt(power));
   }
   return out;
 }
 
-bool localised(const Trace& trace) {
-  return trace.kind == Trace::kEvent || trace.kind == Trace::kMasked;
+Vector robust_sigmas(const Matrix& a) {
+  Vector sigmas(a.cols());
+  for (Index j = 0; j < a.cols(); ++j) sigmas[j] = robust_sigma(a.col(j));
+  return sigmas;
 }
 
 struct Group {
   Source sum;
   double strongest;  // the power of the member that gave it its frequency
-  Index members;
 
-  bool repeats() const { return sum.trace.kind == Trace::kEvent && members > 1; }
+  bool repeats() const { return sum.trace.kind == Trace::kEvent && sum.members > 1; }
   bool same_kind(const Source& other) const {
-    return sum.trace.kind == other.trace.kind &&
+    return sum.trace.kind == other.trace.kind && sum.trace.kind != Trace::kTrain &&
            (sum.trace.frequency > 0) == (other.trace.frequency > 0);
   }
 
   // Between the images, in units of what noise and the roll allow. The roll moves an image by up
   // to about its own difference from the aperture's.
   double distance(const Source& other) const {
-    return (sum.change - other.change).norm() /
-           (2 * std::hypot(sum.error, other.error) +
-            std::max(sum.change.norm(), other.change.norm()) + kEpsilon);
+    return (sum.steady - other.steady).norm() /
+           (2 * std::hypot(sum.steady_error, other.steady_error) +
+            std::max(sum.steady.norm(), other.steady.norm()) + kEpsilon);
   }
 
   void add(const Source& other) {
@@ -63,8 +75,10 @@ struct Group {
     sum.trace.noise += share * (other.trace.noise - sum.trace.noise);
     sum.change += share * (other.change - sum.change);
     sum.error = std::hypot((1 - share) * sum.error, share * other.error);
+    sum.steady += share * (other.steady - sum.steady);
+    sum.steady_error = std::hypot((1 - share) * sum.steady_error, share * other.steady_error);
     sum.power += other.power;
-    ++members;
+    ++sum.members;
   }
 };
 
@@ -87,9 +101,38 @@ Images::Images(const Problem& problem, const Witness& witness, double knots)
   const Matrix left = residuals(fractions_);
   fast_ = fine_.rough(left).array().colwise() * light_.array();
   slow_ = coarse_.rough(left).array().colwise() * light_.array();
-  noise_.resize(known.cols());
-  for (Index j = 0; j < known.cols(); ++j)
-    noise_[j] = robust_sigma(take_rows(fast_.col(j), witness.calm));
+  loose_ = loose_axes();
+  constexpr Index kSample = 500;  // rows, which give a scatter to 5 %
+  Rows sample;
+  for (Index i = 0; i < length(witness.calm); i += length(witness.calm) / kSample + 1)
+    sample.push_back(witness.calm[i]);
+  Matrix calm = take_rows(fast_, sample);
+  noise_ = robust_sigmas(calm);
+  if (loose_.cols() > 0) add_outer(calm, -1, product(calm, loose_), loose_);
+  steady_noise_ = robust_sigmas(calm);
+}
+
+// Neighbours far across the field move a little otherwise. In a bright star, what they miss is far
+// larger than a weak signal's mark on the fractions, though it hardly changes the flux.
+Matrix Images::loose_axes() const {
+  constexpr Index kAxes = 6;          // two of motion, their squares and product, and focus
+  constexpr double kMostSlope = 0.2;  // flux over fraction; the sky's and a star's is about 2
+  constexpr double kAboveNoise = 4;   // times the variance of the noisiest pixel's photons
+  const Rows& calm = witness_.calm;
+  const Pixels pixels = [&](const Rows& rows) { return take_rows(fast_, rows); };
+  Matrix axes = principal_axes(pixels, calm, problem_.bin, std::min(kAxes, fast_.cols() / 3));
+  if (axes.cols() == 0) return axes;
+  const Matrix scores = take_rows(product(fast_, axes), calm);
+  const Vector flux = take(fine_.rough(witness_.flux), calm);
+  const double photons = problem_.noise_variance / (problem_.level * problem_.level) *
+                         length(calm) * usual_.maxCoeff();
+  Index kept = 0;
+  for (Index j = 0; j < axes.cols(); ++j) {
+    const double power = scores.col(j).squaredNorm();
+    if (power > kAboveNoise * photons && std::abs(scores.col(j).dot(flux)) < kMostSlope * power)
+      axes.col(kept++) = axes.col(j);
+  }
+  return axes.leftCols(kept);
 }
 
 Matrix Images::residuals(const Matrix& fractions) const {
@@ -101,45 +144,59 @@ const Spline& Images::baseline(const Trace& trace) const {
 }
 
 Rows Images::rows(const Trace& trace) const {
-  if (!localised(trace)) return witness_.calm;
+  if (!trace.localised()) return witness_.calm;
   return rows_where(trace.shape.size(), [&](Index i) { return trace.shape[i] != 0; });
 }
 
 std::optional<Source> Images::examine(Trace trace) const {
   const Rows used = rows(trace);
-  const Vector shape = localised(trace) ? trace.shape : Vector(baseline(trace).rough(trace.shape));
+  const Vector shape = trace.localised() ? trace.shape : Vector(baseline(trace).rough(trace.shape));
   const double power = take(shape, used).squaredNorm();
-  if (!(power > 0)) return std::nullopt;
+  constexpr double kDeepest = -1.2;  // more than all the light, and its noise: a damaged frame
+  if (!(power > 0) || take(shape, used).minCoeff() < kDeepest) return std::nullopt;
+  const Matrix& residuals = trace.kind == Trace::kSlow ? slow_ : fast_;
   const Slopes change =
-      regress(shape, trace.kind == Trace::kSlow ? slow_ : fast_, used, problem_.time, noise_);
+      regress(shape, residuals, used, problem_.time, noise_, Matrix(usual_.size(), 0));
+  const Slopes steady = regress(shape, residuals, used, problem_.time, steady_noise_, loose_);
   Vector usual = usual_;
-  if (localised(trace)) {  // the aperture's image at that pointing
+  if (trace.localised()) {  // the aperture's image at that pointing
     usual.setZero();
     for (const Index i : used)
       usual +=
           shape[i] * shape[i] / power * (fractions_.row(i) - fast_.row(i) / light_[i]).transpose();
   }
-  const Vector image = usual + change.values;
-  const double error = change.errors.norm();
+  const Vector image = usual + steady.values;
 
   // No two images of light lie further apart than 1.4, and those of stars a few pixels wide 0.8.
-  // Motion changes the fractions several times more than the flux.
   constexpr double kFurthest = 1.2;
+  // At an unusual pointing, only the aperture's own image is beyond doubt.
+  constexpr double kSameImage = 0.1;
   // What is slow or has no period may be scattered light or a change of focus. A star's image has
   // no negative part, and is not much flatter than the aperture's own. The margins allow for a
   // wrong sky level.
   constexpr double kMostNegative = 0.15, kFlattest = 0.7;
+  constexpr double kLooseNegative = 0.6;  // what leaving out the loose axes does to a second star's
   const auto negative = [](const Vector& a) { return -a.cwiseMin(0).sum(); };
   const Vector lit = usual.cwiseMax(0) / usual.cwiseMax(0).sum();
-  const bool starlike = negative(image + 2 * change.errors) < kMostNegative + negative(usual) &&
-                        image.squaredNorm() > kFlattest * lit.squaredNorm();
-  const bool stellar = !trace.doubtful && change.values.norm() < kFurthest &&
+  const bool starlike =
+      negative(image + 2 * steady.errors) <
+          kMostNegative + negative(usual_) + (loose_.cols() > 0) * kLooseNegative &&
+      image.squaredNorm() > kFlattest * lit.squaredNorm();
+  // Without a period or a sudden start, only the image speaks for a star, and it must be a usual
+  // one.
+  const bool shapeless = !trace.localised() && trace.frequency == 0;
+  const double furthest = trace.doubtful ? kSameImage : shapeless ? kFurthest / 2 : kFurthest;
+  const bool stellar = steady.values.norm() < furthest &&
+                       (change.values - steady.values).norm() < kMostMotion &&
                        (trace.kind == Trace::kFast || starlike);
-  return Source{std::move(trace), change.values, error, power, stellar};
+  return Source{std::move(trace), change.values,        change.errors.norm(),
+                steady.values,    steady.errors.norm(), power,
+                stellar};
 }
 
 std::vector<Source> Images::sources() const {
   constexpr Index kMostOfAKind = 3;  // an aperture seldom holds more stars that vary
+  constexpr double kAlike = 0.7;     // as a distance: images within 40 degrees of each other
   std::vector<Group> groups;
   // Where a star has shown two events, a third with their image is its own too, though it would
   // not pass for a star's by itself.
@@ -159,9 +216,11 @@ std::vector<Source> Images::sources() const {
         if (!nearest || group.distance(*found) < nearest->distance(*found)) nearest = &group;
       }
       if (second_chance) {
-        if (nearest && nearest->distance(*found) < 0.5) nearest->add(*found);
+        if (nearest && nearest->distance(*found) < kAlike &&
+            (found->change - found->steady).norm() < kMostMotion)
+          nearest->add(*found);
       } else if (!nearest || (nearest->distance(*found) > 1 && alike < kMostOfAKind)) {
-        groups.push_back({*found, found->power, 1});
+        groups.push_back({*found, found->power});
       } else {
         nearest->add(*found);
       }
@@ -177,14 +236,14 @@ Loss Images::loss(const Source& source, const std::vector<double>& flux) const {
   const Spline& spline = baseline(trace);
   const Vector lost =
       spline.rough(witness_.flux - problem_.relative(Vector::Map(flux.data(), length(flux))));
-  const Vector shape = localised(trace) ? trace.shape : Vector(spline.rough(trace.shape));
+  const Vector shape = trace.localised() ? trace.shape : Vector(spline.rough(trace.shape));
   // Over one event, the witness's own error at that pointing does not average down.
   const double alike = trace.kind == Trace::kEvent ? 4.0 * problem_.bin : 1;
   const Vector noise =
       Vector::Constant(1, std::sqrt(alike) * robust_sigma(take(lost, witness_.calm)));
   // A glitch that the fit has mended is no loss.
-  const Rows used = localised(trace) ? rows(trace) : calm_rows(lost, witness_.calm);
-  const Slopes share = regress(shape, lost, used, problem_.time, noise);
+  const Rows used = trace.localised() ? rows(trace) : calm_rows(lost, witness_.calm);
+  const Slopes share = regress(shape, lost, used, problem_.time, noise, Matrix(1, 0));
   return {share.values[0], share.errors[0]};
 }
 

@@ -15,8 +15,11 @@ struct Source {
   Trace trace;    // their sum, with the strongest one's frequency
   Vector change;  // (pixels) b - a
   double error;   // of that, as a length
-  double power;   // the shape's sum of squares
-  bool stellar;   // whether it could be a star's
+  Vector steady;  // (pixels) the same, less what the motion that the witness misses may have added
+  double steady_error;
+  double power;  // the shape's sum of squares
+  bool stellar;  // whether it could be a star's
+  Index members = 1;
 };
 
 // The share of a trace that a light curve lacks, and its error.
@@ -43,16 +46,19 @@ class Images {
  private:
   const Spline& baseline(const Trace& trace) const;
   Rows rows(const Trace& trace) const;
+  Matrix loose_axes() const;
   Matrix residuals(const Matrix& fractions) const;
 
   const Problem& problem_;
   const Witness& witness_;
   Spline fine_, coarse_;
   MotionFit fit_;
-  Vector light_;          // (n) 1 + s
-  Matrix fractions_;      // (n, pixels) 0 where there are no data
-  Vector usual_, noise_;  // (pixels) the median fraction, and the scatter of one cadence
-  Matrix fast_, slow_;    // (n, pixels) their residuals about the fine and the coarse baseline
+  Vector light_;                 // (n) 1 + s
+  Matrix fractions_;             // (n, pixels) 0 where there are no data
+  Vector usual_;                 // (pixels) the median fractions
+  Vector noise_, steady_noise_;  // (pixels) their scatter in one cadence, with and without `loose_`
+  Matrix fast_, slow_;  // (n, pixels) their residuals about the fine and the coarse baseline
+  Matrix loose_;        // (pixels, few) the directions in which the motion is left in those
 };
 
 }  // namespace everest::detail

@@ -17,22 +17,6 @@ constexpr double kSlowestWave = 0.13, kFastWave = 1;
 constexpr int kWitnessPowers = 4;
 constexpr double kWitnessDays = 8;
 
-// The median power around each frequency: within a cycle a day, and less on the red slope.
-Vector power_floor(const Vector& power, const Spectrum& spectrum) {
-  const Index least = 8 * spectrum.resolution(), size = power.size();
-  const Index most =
-      std::max<Index>(std::lround(std::min<double>(1 / spectrum.spacing(), size)), least);
-  std::vector<double> places, medians;
-  for (Index at = 0, reach = least; at < size; at += reach / 4) {
-    reach = std::clamp<Index>(2 * at / 3, least, most);
-    const Index first = std::max<Index>(at - reach, 0);
-    places.push_back(at);
-    medians.push_back(median(power.segment(first, std::min(at + reach, size) - first)));
-  }
-  const auto vector = [](const std::vector<double>& v) { return Vector::Map(v.data(), length(v)); };
-  return interpolate(vector(places), vector(medians), Vector::LinSpaced(size, 0, size - 1));
-}
-
 }  // namespace
 
 Witness::Witness(const Problem& problem, const Motion& motion, const Flags& flags, bool search)
@@ -42,6 +26,8 @@ Witness::Witness(const Problem& problem, const Motion& motion, const Flags& flag
       problem_(problem),
       unusual_(problem.size()) {
   constexpr int kRounds = 3;  // each fits the motion without the signals that the last one found
+  constexpr int kMostTrains = 3;     // each costs a further round
+  constexpr double kTrainKnots = 1;  // days; a finer spline would take much of each dip
   // Times the mean. There the motion's terms extrapolate, or the whole spacecraft is disturbed.
   constexpr double kUnusualLeverage = 8;
   const Vector y = problem.relative(problem.flux);
@@ -59,7 +45,7 @@ Witness::Witness(const Problem& problem, const Motion& motion, const Flags& flag
   if (length(calm) < kFewestCadences) calm = unmasked;
 
   Rows fitted = calm;
-  for (int round = 0; round < (search ? kRounds : 1); ++round) {
+  for (int round = 0; round < (search ? kRounds + length(trains_) : 1); ++round) {
     const Spline fine(problem.time, kFineKnots, fitted);
     const MotionFit fit(terms, fine);
     flux = y - fit.model(y - waves);
@@ -71,17 +57,24 @@ Witness::Witness(const Problem& problem, const Motion& motion, const Flags& flag
     if (search) find_events(flux - waves);
     for (const Range& event : events_)
       std::fill(left_out.begin() + event.begin, left_out.begin() + event.end, kOutlier);
+    for (const Train& train : trains_)
+      for (const Index i : train.rows) left_out[i] = kOutlier;
     Rows outside;
     std::copy_if(unmasked.begin(), unmasked.end(), std::back_inserter(outside),
                  [&](Index i) { return !left_out[i]; });
     if (2 * outside.size() < unmasked.size() || length(outside) < kFewestCadences)
-      events_.clear(), outside = unmasked;  // that is a wave, not events
+      events_.clear(), trains_.clear(), outside = unmasked;  // that is a wave, not events
     fitted = calm_rows(fine.rough(flux - waves), outside);
     calm.clear();
     std::copy_if(fitted.begin(), fitted.end(), std::back_inserter(calm),
                  [&](Index i) { return !unusual_[i]; });
     if (length(calm) < kFewestCadences) calm = fitted;
     if (search) waves = find_waves(Spline(problem.time, kCoarseKnots, calm));
+    if (search && round + 1 == kRounds + length(trains_) && round + 1 < kRounds + kMostTrains) {
+      const Vector left = Spline(problem.time, kTrainKnots, calm).rough(flux - waves);
+      if (Train train = find_train(problem, left, calm); !train.rows.empty())
+        trains_.push_back(std::move(train));
+    }
   }
   baseline_ = waves + Spline(problem.time, kFineKnots, calm).smooth(flux - waves);
 }
@@ -123,9 +116,7 @@ Vector Witness::find_waves(const Spline& coarse) {
   Spectrum spectrum(problem_.time);
   const auto waves_of = [&](const Vector& y) { return spectrum.analyse(coarse.rough(y), calm); };
   const Spectrum::Waves seen = waves_of(flux);
-  Vector power(spectrum.size());
-  for (Index k = 0; k < power.size(); ++k) power[k] = std::norm(seen[k]);
-  const Vector floor = power_floor(power, spectrum);
+  const Vector power = Spectrum::power(seen), floor = spectrum.floor(power);
 
   const auto bin_of = [&](double frequency) {
     return static_cast<Index>(std::min<double>(frequency / spectrum.spacing() + 1, power.size()));
@@ -193,6 +184,17 @@ void Witness::each_trace(const std::function<void(Trace)>& visit) const {
     trace.noise = count * noise / power;
     trace.doubtful = doubtful > power / 2;
     visit(std::move(trace));
+  }
+  Vector open = Vector::Zero(flux.size());  // 1 at the rows that no trace has taken
+  for (const Index i : sound) open[i] = 1;
+  for (const auto& [begin, end] : events_) open.segment(begin, end - begin).setZero();
+  for (const Train& train : trains_) {
+    const Vector box = take(open, train.rows);
+    const double count = box.sum(), depth = box.dot(take(flux - baseline_, train.rows)) / count;
+    Trace trace{Trace::kTrain, Vector::Zero(flux.size()), train.frequency,
+                noise / (count * depth * depth)};
+    for (const Index i : train.rows) trace.shape[i] = depth * open[i], open[i] = 0;
+    if (depth < 0) visit(std::move(trace));
   }
   Spectrum spectrum(problem_.time);
   for (const Band& band : bands_) {

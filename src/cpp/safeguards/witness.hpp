@@ -5,17 +5,20 @@
 #include <complex>
 
 #include "model/motion.hpp"
+#include "safeguards/trains.hpp"
 
 namespace everest::detail {
 
 // Something that stands out in the witness. It may yet turn out to be the spacecraft's.
 struct Trace {
-  enum Kind { kEvent, kFast, kSlow, kMasked };  // waves are fast above one cycle a day
+  enum Kind { kEvent, kTrain, kFast, kSlow, kMasked };  // waves are fast above one cycle a day
   Kind kind = kEvent;
   Vector shape;          // (n) as a fraction of the flux
   double frequency = 0;  // per day, of its peak; 0 for events, and for variability without a period
   double noise = 0;      // the share of its sum of squares that is expected to be noise
   bool doubtful = false;  // it lies where the pointing is unusual
+
+  bool localised() const { return kind != kFast && kind != kSlow; }  // its shape is 0 at most rows
 };
 
 class Witness {
@@ -46,6 +49,7 @@ class Witness {
 
   const Problem& problem_;
   std::vector<Range> events_;  // rows
+  std::vector<Train> trains_;
   std::vector<Band> bands_;
   std::vector<std::complex<double>> waves_;
   Vector baseline_;            // (n) the flux without the events

@@ -105,7 +105,7 @@ struct Safeguards {
 
 // A signal that the safeguards found in a fit that cannot touch it.
 struct Signal {
-  double period = 0;     // days, of its strongest wave; 0 if it has none
+  double period = 0;     // days, of its strongest wave or its dips; 0 if it has none
   double time = 0;       // days, of its deepest dip or highest flare; 0 if it is not made of those
   double amplitude = 0;  // a fraction of the flux; negative for dips
   double kept = 1;       // its size in the result over its size in the summed flux
