@@ -32,6 +32,11 @@ bool certain(const Source& source) {
   return source.trace.localised() || source.trace.frequency > 0;
 }
 
+// Whether its image is not the aperture's. Noise alone gives about one sigma.
+bool apart(const Source& source, double sigmas) {
+  return source.steady.norm() > sigmas * source.doubt;
+}
+
 // The safe fit makes the whole light curve noisier, which an event or two do not justify.
 bool recurs(const Source& source) { return source.trace.frequency > 0 || source.members > 2; }
 
@@ -112,7 +117,8 @@ bool guard_transits(const Problem& problem, const Motion& motion, Result& result
     const double power = shapes.col(t).squaredNorm(), seen = shapes.col(t).dot(dips);
     if (!(std::abs(seen) > kSeen * noise * std::sqrt(power))) continue;
     const auto source = images.examine({Trace::kMasked, seen / power * shapes.col(t)});
-    if (!source || !source->stellar) continue;
+    // Masked rows do not enter the fit, so only another image can leak.
+    if (!source || !source->stellar || !apart(*source, kLikely)) continue;
     const Loss loss = images.loss(*source, result.flux);
     if (exceeds(loss, *source, kLeak, kAtKnownTimes))
       leaking.push_back(*source), before.push_back(loss.share);
@@ -210,11 +216,8 @@ Result fit_star(const Problem& given, const Options& options, Workers& workers) 
     for (Index s = 0; s < length(sources); ++s) {
       const Source& source = sources[s];
       const bool leaks = std::binary_search(leaking.begin(), leaking.end(), s);
-      const auto apart = [&](double sigmas) {
-        return source.steady.norm() > sigmas * source.steady_error;
-      };
-      if (leaks || apart(kSure)) hidden.push_back(source);
-      if (apart(kSure) || (leaks && (apart(kLikely) || !source.trace.localised())))
+      if (leaks || apart(source, kSure)) hidden.push_back(source);
+      if (apart(source, kSure) || (leaks && (apart(source, kLikely) || !source.trace.localised())))
         marked.push_back(source);
     }
     images.blind(marked, safeguards);

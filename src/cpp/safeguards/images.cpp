@@ -43,6 +43,16 @@ Slopes regress(const Vector& x, View y, const Rows& rows, const Vector& time, co
   return out;
 }
 
+// Over how many rows the witness's own error is alike. In one dip it is an error of the baseline or
+// at that pointing, and does not average down. The scatter between several dips shows it.
+double rows_alike(const Trace& trace, const Rows& rows, Index bin) {
+  constexpr Index kSeveral = 4;
+  if (!trace.localised()) return 1;
+  Index runs = 1;
+  for (Index i = 1; i < length(rows); ++i) runs += rows[i] > rows[i - 1] + kSeveral * bin;
+  return runs >= kSeveral ? bin : double(length(rows)) / runs;
+}
+
 Vector robust_sigmas(const Matrix& a) {
   Vector sigmas(a.cols());
   for (Index j = 0; j < a.cols(); ++j) sigmas[j] = robust_sigma(a.col(j));
@@ -77,6 +87,7 @@ struct Group {
     sum.error = std::hypot((1 - share) * sum.error, share * other.error);
     sum.steady += share * (other.steady - sum.steady);
     sum.steady_error = std::hypot((1 - share) * sum.steady_error, share * other.steady_error);
+    sum.doubt = std::hypot((1 - share) * sum.doubt, share * other.doubt);
     sum.power += other.power;
     ++sum.members;
   }
@@ -189,9 +200,16 @@ std::optional<Source> Images::examine(Trace trace) const {
   const bool stellar = steady.values.norm() < furthest &&
                        (change.values - steady.values).norm() < kMostMotion &&
                        (trace.kind == Trace::kFast || starlike);
-  return Source{std::move(trace), change.values,        change.errors.norm(),
-                steady.values,    steady.errors.norm(), power,
-                stellar};
+  return Source{
+      std::move(trace),
+      change.values,
+      change.errors.norm(),
+      steady.values,
+      steady.errors.norm(),
+      std::max(steady.errors.norm(),
+               steady_noise_.norm() * std::sqrt(rows_alike(trace, used, problem_.bin) / power)),
+      power,
+      stellar};
 }
 
 std::vector<Source> Images::sources() const {
@@ -237,12 +255,11 @@ Loss Images::loss(const Source& source, const std::vector<double>& flux) const {
   const Vector lost =
       spline.rough(witness_.flux - problem_.relative(Vector::Map(flux.data(), length(flux))));
   const Vector shape = trace.localised() ? trace.shape : Vector(spline.rough(trace.shape));
-  // Over one event, the witness's own error at that pointing does not average down.
-  const double alike = trace.kind == Trace::kEvent ? 4.0 * problem_.bin : 1;
-  const Vector noise =
-      Vector::Constant(1, std::sqrt(alike) * robust_sigma(take(lost, witness_.calm)));
   // A glitch that the fit has mended is no loss.
   const Rows used = trace.localised() ? rows(trace) : calm_rows(lost, witness_.calm);
+  const double alike = rows_alike(trace, used, problem_.bin);
+  const Vector noise =
+      Vector::Constant(1, std::sqrt(alike) * robust_sigma(take(lost, witness_.calm)));
   const Slopes share = regress(shape, lost, used, problem_.time, noise, Matrix(1, 0));
   return {share.values[0], share.errors[0]};
 }

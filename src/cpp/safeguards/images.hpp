@@ -17,6 +17,7 @@ struct Source {
   double error;   // of that, as a length
   Vector steady;  // (pixels) the same, less what the motion that the witness misses may have added
   double steady_error;
+  double doubt;  // that error, were the noise alike throughout each event
   double power;  // the shape's sum of squares
   bool stellar;  // whether it could be a star's
   Index members = 1;
