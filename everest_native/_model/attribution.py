@@ -59,7 +59,8 @@ def _located(star: Photometry, found: dict[str, Any], usual: Floats) -> Signal:
     source = _centroid(image, places, places[image.argmax()])
     target = _centroid(usual, places, np.array(star.stamp.center or places[usual.argmax()]))
     distance = float(np.hypot(*(source - target)))
-    if not distance > _SHIFTED:
+    flare = not signal.is_wave and signal.amplitude > 0  # so near the target, it may be a pixel that a cosmic ray hit
+    if not distance > (_APART if flare else _SHIFTED):
         return signal
     verdict = "It is probably another star's" if distance > _APART else "The target is blended, and it may be either's"
     note(

@@ -157,9 +157,12 @@ def test_gap_of_many_days(tmp_path, how):
     field = Field(seed=3, cadences=1200, gaps=[(250, 949)])
     tpf = Tpf.simulated(Star(201000013, 12.5, signals.spots(6.0, 0.01)), field)
     rows = np.r_[:250, 950:1200] if how == "rows removed" else np.arange(1200)
-    star = run(tpf.keep_rows(rows).write(tmp_path / "a.fits"))
+    path, truth = tpf.keep_rows(rows).write(tmp_path / "a.fits"), tpf.sim.truth[rows]
+    star, plain = run(path), run(path, safeguards=False)
     assert len(star.flux) == len(rows)
-    assert depth_kept(star, tpf.sim.truth[rows]) == pytest.approx(1, abs=0.03)
+    assert depth_kept(plain, truth) == pytest.approx(1, abs=0.03)
+    # Anchoring trades a step across the gap for a smaller slope, which `depth_kept` would take for the spots.
+    assert np.std((star.flux / truth)[usable(star)]) < 0.5 * np.std((plain.flux / truth)[usable(star)])
     assert star.cdpp < 0.5 * star.cdppr
 
 

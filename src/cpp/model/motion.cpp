@@ -93,8 +93,9 @@ Matrix Motion::terms(int powers, double days, bool across) const {
   if (k == 0) return components_;
   const Index series = powers + (across && k > 1), room = (usable_ / kRowsPerTerm - k) / series;
   const double span = time_[time_.size() - 1] - time_[0];
-  const Matrix splines = room < 4 ? Matrix(Matrix::Ones(time_.size(), 1))
-                                  : Spline(time_, std::max(days, span / (room - 3)), {}).basis();
+  const Matrix splines = room < 4 || days == 0
+                             ? Matrix(Matrix::Ones(time_.size(), 1))
+                             : Spline(time_, std::max(days, span / (room - 3)), {}).basis();
   const Index m = splines.cols();
   Matrix out(time_.size(), k + series * m);
   out.leftCols(k) = components_;

@@ -40,6 +40,28 @@ bool apart(const Source& source, double sigmas) {
 // The safe fit makes the whole light curve noisier, which an event or two do not justify.
 bool recurs(const Source& source) { return source.trace.frequency > 0 || source.members > 2; }
 
+// One event may be a cosmic ray, a stretch where the baseline has only one side, or what the
+// spectrum missed of a greater wave. It is treated like any other, but not put to the user as fact.
+bool worth_telling(const Problem& problem, const Witness& witness, const Source& source,
+                   const std::vector<Source>& sources) {
+  const Vector shape = take(source.trace.shape, witness.sound);
+  if (source.trace.kind != Trace::kEvent || (recurs(source) && shape.sum() < 0)) return true;
+  constexpr double kBriefest = 2.5;  // long cadences at the peak's height
+  Index first = 0;
+  const double size = shape.cwiseAbs().maxCoeff(&first);
+  Index end = first;
+  while (first > 0 && shape[first - 1] != 0) --first;
+  while (end < shape.size() && shape[end] != 0) ++end;
+  if (recurs(source) && end - first > 2 * kBriefest * problem.bin) return true;
+  if (first == 0 || end == shape.size()) return false;
+  if (shape.segment(first, end - first).cwiseAbs().sum() < kBriefest * problem.bin * size)
+    return false;
+  return std::none_of(sources.begin(), sources.end(), [&](const Source& other) {
+    return other.trace.kind == Trace::kFast &&
+           other.trace.shape.maxCoeff() - other.trace.shape.minCoeff() > size;
+  });
+}
+
 // PLD rightly removes some of the witness's noise, which is no leak.
 bool exceeds(const Loss& loss, const Source& source, double share, double sigmas) {
   const double excused = loss.share > 0 ? source.trace.noise : 0;
@@ -235,6 +257,7 @@ Result fit_star(const Problem& given, const Options& options, Workers& workers) 
 
   Result& result = best.result;
   for (Index s = 0; s < length(sources); ++s) {
+    if (!worth_telling(given, witness, sources[s], sources)) continue;
     result.signals.push_back(
         describe(given, witness, images, sources[s], unguarded[s].share, best.losses[s].share));
     result.signals.back().harmed = std::binary_search(left.begin(), left.end(), s);

@@ -9,7 +9,12 @@ Matrix unfounded_trend(const Problem& problem, const Motion& motion, View models
   // Stiffer than the witness's terms, since their slow part is extrapolated from the fast.
   constexpr int kPowers = 2;
   constexpr double kDays = 25;
-  const Matrix terms = motion.terms(kPowers, kDays, false);
+  // Under half of that cannot fix how they change, and a wrong change would be a trend. Higher
+  // powers stand in for it.
+  constexpr double kLongCadence = 0.0204;  // days
+  const bool brief = length(good) * kLongCadence / problem.bin < kDays / 2;
+  const Matrix terms =
+      brief ? motion.terms(2 * kPowers, 0, false) : motion.terms(kPowers, kDays, false);
 
   // Where the model mends a glitch, it says nothing of the trend.
   const Spline all(problem.time, kCoarseKnots, good);
