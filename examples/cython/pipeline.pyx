@@ -6,13 +6,16 @@ from libc.stdint cimport uint8_t
 from everest_native cimport capi
 
 
-def detrend(const double[::1] time, const double[:, ::1] pixels, const double[::1] flux_err):
+def detrend(const double[::1] time, const double[:, ::1] pixels, const double[::1] flux_err, bint guarded=True):
     """The de-trended flux, and its CDPP in ppm."""
     cdef double[::1] flux = np.empty(len(time))
     cdef uint8_t[::1] flags = np.zeros(len(time), np.uint8)
     cdef double cdpp
     with nogil:
-        cdpp = capi.detrend(time, pixels, flux_err, None, None, flags, flux)
+        if guarded:
+            cdpp = capi.detrend(time, pixels, flux_err, None, None, flags, flux)
+        else:
+            cdpp = capi.detrend_unguarded(time, pixels, flux_err, None, None, flags, flux)
     return np.asarray(flux), cdpp
 
 

@@ -29,6 +29,14 @@ def test_detrend_writes_what_the_function_gives(field_files, fitted, tmp_path, c
     assert f"{fitted.cdppr:.1f} -> {fitted.cdpp:.1f} ppm" in capsys.readouterr().out
 
 
+def test_no_safeguards_gives_the_papers_fit(field_files, fitted, tmp_path):
+    target, *neighbors = map(str, field_files)
+    assert main(["detrend", target, "-o", str(tmp_path), "--no-safeguards", "--neighbors", *neighbors]) == 0
+    flux = everest.Everest(next(tmp_path.iterdir())).flux
+    np.testing.assert_array_equal(flux, everest.detrend(target, neighbors=neighbors, safeguards=False).flux)
+    assert reference.ppm(flux, fitted.flux) > 1
+
+
 def test_options_reach_the_fit(field_files, tmp_path):
     options = "--model jpld --neighbors 2 --pld-order 2 --breakpoints 300 --planet 2307 2 0.1 --aperture pipeline"
     assert main(["detrend", str(field_files[0]), "-o", str(tmp_path), *options.split()]) == 0

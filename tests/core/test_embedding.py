@@ -71,6 +71,8 @@ def test_a_cython_extension_calls_the_loaded_core(pipeline, arrays):
     star = everest.detrend_arrays(*arrays)
     np.testing.assert_array_equal(flux, star.flux)
     assert cdpp == star.cdpp
+    plain, _ = pipeline.detrend(*arrays, guarded=False)
+    np.testing.assert_array_equal(plain, everest.detrend_arrays(*arrays, safeguards=False).flux)
     covariance, y = reference.matern(time, error, 50, 3), flux - np.median(flux)
     expected = -(y @ np.linalg.solve(covariance, y) + np.linalg.slogdet(2 * np.pi * covariance)[1]) / 2
     assert pipeline.describe(time, flux, error, 50) == pytest.approx((reference.cdpp(flux), expected))

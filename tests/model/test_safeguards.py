@@ -1,0 +1,135 @@
+"""The safeguards, against signals planted in simulated blends. The truth is the raw flux over a quiet twin's."""
+
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+
+import everest_native as everest
+from everest_native._sim import Companion, Field, Star, signals, simulate, write_field
+
+from support import reference
+
+FIELD = Field(seed=11, cadences=1300)
+EPHEMERIS = (2307.1, 1.3, 0.3)  # too much of the time for the eclipses to be clipped as outliers
+ECLIPSES = signals.transit(*EPHEMERIS, 0.03)
+
+
+def sine(period, amplitude):
+    return lambda time: 1 + amplitude * np.sin(2 * np.pi * time / period)
+
+
+class Fit(NamedTuple):
+    star: everest.Everest
+    quiet: everest.Everest
+
+    def kept(self):
+        """The planted signal's size in `flux` over its size in `fraw`."""
+        rows = reference.sound(self.star) & reference.sound(self.quiet)
+        planted, found = self.star.fraw / self.quiet.fraw, self.star.flux / self.quiet.flux
+        return np.polyfit(planted[rows] / planted[rows].mean(), found[rows] / found[rows].mean(), 1)[0]
+
+
+@pytest.fixture(scope="module")
+def neighbors(tmp_path_factory):
+    return write_field(tmp_path_factory.mktemp("near"), FIELD, [Star(201000002 + i, 12 + i / 4) for i in range(3)])
+
+
+@pytest.fixture(scope="module")
+def observe(tmp_path_factory, neighbors):
+    """Fits a star of Kp 12 with a signal of its `own`, or with a companion that has the `other`."""
+    twins = {}
+
+    def fit(own, companions, model, safeguards, **options):
+        path = simulate(FIELD, Star(201000001, 12, own, (11, 12), companions)).write(tmp_path_factory.mktemp("star"))
+        aperture = np.zeros((11, 12), bool)
+        aperture[2:9, 2:11] = True
+        near = {} if model == "rPLD" else {"neighbors": neighbors}
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", everest.EverestWarning)
+            return everest.detrend(
+                path, model=model, aperture=aperture, safeguards=safeguards, threads=1, **near, **options
+            )
+
+    def observe(own=None, other=None, model="nPLD", safeguards=True, **options):
+        key = (other is not None, model, safeguards)
+        if key not in twins:
+            twins[key] = fit(None, (Companion(2, 1, 1),) if other else (), model, safeguards)
+        return Fit(fit(own, (Companion(2, 1, 1, other),) if other else (), model, safeguards, **options), twins[key])
+
+    return observe
+
+
+@pytest.fixture(scope="module")
+def eclipsed(observe):
+    return observe(other=ECLIPSES)
+
+
+def test_the_papers_fit_loses_a_companions_eclipses_and_the_guarded_one_keeps_them(observe, eclipsed):
+    assert abs(observe(other=ECLIPSES, safeguards=False).kept() - 1) > 0.5
+    assert eclipsed.kept() == pytest.approx(1, abs=0.05)
+
+
+@pytest.mark.parametrize("model", ["nPLD", "jPLD"])
+@pytest.mark.parametrize("period", [0.31, 2.2, 11])
+def test_a_companions_waves_are_kept(observe, model, period):
+    assert observe(other=sine(period, 0.03), model=model).kept() == pytest.approx(1, abs=0.05)
+
+
+def test_without_neighbours_a_signal_is_kept_or_its_loss_is_told(observe):
+    fit = observe(other=sine(0.31, 0.03), model="rPLD")
+    assert abs(fit.kept() - 1) < 0.05 or any("in the raw flux is" in note for note in fit.star.warnings)
+    assert any("0.31-day signal" in note for note in fit.star.warnings)
+
+
+def test_eclipses_are_placed_on_the_star_that_has_them(eclipsed):
+    signal = eclipsed.star._record.guard.signals[0]
+    alone = np.nanmedian(simulate(FIELD, Star(201000001, 12, None, (11, 12))).flux, axis=0)
+    row, column = np.sum(np.indices(alone.shape) * alone, axis=(1, 2)) / alone.sum()
+    assert np.hypot(signal.row - (row + 1), signal.column - (column + 2)) < 0.5
+    assert any("another star's" in note for note in eclipsed.star.warnings)
+
+
+def test_a_lone_stars_own_eclipses_are_kept_and_placed_nowhere_else(observe):
+    fit = observe(own=ECLIPSES, planets=[(*EPHEMERIS[:2], 0.36)])
+    assert fit.kept() == pytest.approx(1, abs=0.01)
+    assert not any("comes from" in note for note in fit.star.warnings)
+
+
+def test_a_companions_eclipses_survive_masking_and_compute(observe):
+    fit = observe(other=ECLIPSES)
+    fit.star.mask_planet(*EPHEMERIS[:2], 0.36)
+    fit.star.compute()
+    assert fit.kept() == pytest.approx(1, abs=0.05)
+
+
+def test_fit_transit_gives_the_diluted_depth_of_a_companions_eclipses(observe):
+    star, quiet = observe(other=ECLIPSES)
+    planted = 1 - np.nanmin(star.fraw / quiet.fraw)
+    star.fit_transit(*EPHEMERIS)
+    assert star.transits[0].depth == pytest.approx(planted, rel=0.05)
+
+
+def test_a_file_computes_the_guarded_flux_again(eclipsed, tmp_path):
+    eclipsed.star.write(tmp_path / "blend.fits")
+    again = everest.Everest(tmp_path / "blend.fits")
+    again.compute()
+    assert reference.ppm(again.flux, eclipsed.star.flux) < 1
+    assert Fit(again, eclipsed.quiet).kept() == pytest.approx(1, abs=0.05)
+
+
+def test_a_quiet_star_is_hardly_noisier(observe):
+    assert observe().quiet.cdpp < 1.02 * observe(safeguards=False).quiet.cdpp
+
+
+@pytest.mark.parametrize("period", [0.1, 0.245, 1.5, 12])
+def test_amplitude_kept_foretells_what_is_left_of_a_small_sine(observe, period):
+    fit = observe(own=sine(period, 3e-5))
+    assert fit.quiet.amplitude_kept(period) == pytest.approx(fit.kept(), abs=0.05)
+
+
+@pytest.mark.parametrize("period", [0, -1, np.nan, "long"])
+def test_amplitude_kept_refuses_what_is_no_period(eclipsed, period):
+    with pytest.raises((TypeError, ValueError), match="period"):
+        eclipsed.star.amplitude_kept(period)
