@@ -97,7 +97,7 @@ def _safeguards(record: Record) -> list[str]:
     if guard is None:
         return ["Fitted without safeguards: signals and slow trends may differ from those in the raw flux"]
     if not guard.acted:
-        return ["Safeguards: slow trends are anchored, and no leak was cured"]
+        return ["Safeguards: slow trends are anchored, and nothing else is changed"]
     changed = [f"{s}, from {s.kept_unguarded:.2f} to {s.kept:.2f}" for s in guard.signals[:_MOST_SIGNALS]]
     cure = "blind regressors" if guard.own_pixels else "a fit on the neighbours alone"
     return [
