@@ -40,6 +40,20 @@ bool apart(const Source& source, double sigmas) {
 // The safe fit makes the whole light curve noisier, which an event or two do not justify.
 bool recurs(const Source& source) { return source.trace.frequency > 0 || source.members > 2; }
 
+// For the paper's GP to follow.
+bool too_sharp(const Source& source) {
+  return source.trace.kind == Trace::kFast ||
+         (source.trace.kind == Trace::kEvent && recurs(source));
+}
+
+// The scatter of a light curve about `signal` (n) and its slow changes, as fractions of the flux.
+double noise_beside(const Vector& signal, const Problem& problem, const Witness& witness,
+                    const Result& result) {
+  const Vector left = problem.relative(Vector::Map(result.flux.data(), problem.size())) - signal;
+  return robust_sigma(
+      take(Spline(problem.time, kFineKnots, witness.calm).rough(left), witness.calm));
+}
+
 // One event may be a cosmic ray, a stretch where the baseline has only one side, or what the
 // spectrum missed of a greater wave. It is treated like any other, but not put to the user as fact.
 bool worth_telling(const Problem& problem, const Witness& witness, const Source& source,
@@ -244,6 +258,20 @@ Result fit_star(const Problem& given, const Options& options, Workers& workers) 
     }
     images.blind(marked, safeguards);
     if (Attempt blind = fit_again(); mends(blind, best, leaking)) best = std::move(blind);
+  } else if (options.method != Method::kJoint) {
+    // Frequent eclipses and fast waves need not leak to do harm: the paper's GP takes them for
+    // noise, and the fit then leaves much of the roll.
+    constexpr double kQuieter = 0.8;  // a smaller gain is not worth leaving the paper's fit
+    Vector known = Vector::Zero(given.size());
+    for (const Source& source : sources)
+      if (too_sharp(source)) hidden.push_back(source), known += source.trace.shape;
+    const double noise = hidden.empty() ? 0 : noise_beside(known, given, witness, best.result);
+    if (deviation(take(known, witness.sound)) > noise) {
+      Attempt calm = fit_again();
+      if (noise_beside(known, given, witness, calm.result) < kQuieter * noise &&
+          harmed(calm).empty())
+        best = std::move(calm);
+    }
   }
   Rows left = harmed(best);
   const bool lasting =
