@@ -27,7 +27,12 @@ class LocalKeeper:
         cluster = self._cluster
         if cluster is None or cluster.status.name != "running":
             return False
-        return not threads or _closing(cluster) or bool(set(cluster.worker_spec) - set(cluster.workers))
+        return (
+            not threads
+            or _closing(cluster)
+            or _starting(cluster)
+            or bool(set(cluster.worker_spec) - set(cluster.workers))
+        )
 
     def refill(self) -> None:
         """Start the workers that it has closed, but is still meant to have."""
@@ -38,6 +43,13 @@ class LocalKeeper:
 def _closing(cluster: Any) -> bool:
     """A worker that is being closed first finishes its restart, and meanwhile holds its name and takes tasks."""
     return not all(future.done() for future in list(getattr(cluster, "_futures", ())))
+
+
+def _starting(cluster: Any) -> bool:
+    """A worker takes tasks before its nanny has seen it start. If it dies then, Dask neither restarts nor closes it."""
+    nannies = list(cluster.workers.values())
+    parts = [*nannies, *(getattr(nanny, "process", None) for nanny in nannies)]
+    return any(part is not None and part.status.name in ("init", "starting") for part in parts)
 
 
 def _refill(cluster: Any) -> None:

@@ -13,6 +13,7 @@ from .._pixels.photometry import Photometry
 from .._result.guard import Signal, percent
 
 _SIGNIFICANT = 2.5  # times the length of an image's error, which is about what noise alone gives
+_SIGNIFICANT_EVENT = 20.0  # a few rows do not average the motion out: lone simulated stars reach 14
 _LEAST_CHANGE = 0.05  # as a length; a tenth of a pixel's shift, or a few per cent of error in the sky
 _CORE = 1.5  # pixels: the nine around a peak
 _SHIFTED = 0.3  # pixels; less may be a wrong sky level, which widens an image but hardly moves it
@@ -47,7 +48,8 @@ def _located(star: Photometry, found: dict[str, Any], usual: Floats) -> Signal:
         found["kept_unguarded"], math.nan, math.nan,
     )  # fmt: skip
     image, places = found["image"], _places(star)
-    if np.linalg.norm(image - usual) < max(_SIGNIFICANT * found["image_error"], _LEAST_CHANGE):
+    significant = _SIGNIFICANT if signal.period > 0 else _SIGNIFICANT_EVENT
+    if np.linalg.norm(image - usual) < max(significant * found["image_error"], _LEAST_CHANGE):
         return signal
     if places is None:
         if image[usual.argmax()] < image.max() / 2:

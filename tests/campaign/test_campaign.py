@@ -505,14 +505,14 @@ def test_a_real_k2sff_file_is_read_and_measured_fairly(data, real, tmp_path, cal
     (path,) = (data / "k2sff").iterdir()
     (tmp_path / "in").mkdir()
     (tmp_path / "in/star.fits.gz").symlink_to(real("221312395"))
-    (row,), _ = few(tmp_path / "in", tmp_path / "out", compare=path.parent)
+    (row,), _ = few(tmp_path / "in", tmp_path / "out", compare=path.parent, safeguards=False)
     assert 1600 < row["k2sff_usable"] < 1998  # the file's rows
     # With our own flux in the place of theirs, the figures must be ours.
     star = everest.Everest(tmp_path / "out" / row["result"])
     with fits.open(path) as hdus:
         hdus[1].data["FCOR"] = star.flux[np.searchsorted(star.cadn, hdus[1].data["CADENCENO"])]
         hdus[:2].writeto(tmp_path / "in/sff.fits")
-    (mirror,), _ = few(tmp_path / "in", tmp_path / "out")
+    (mirror,), _ = few(tmp_path / "in", tmp_path / "out", safeguards=False)
     assert mirror["k2sff_cdpp"] == pytest.approx(star.cdpp, rel=0.03)
     assert mirror["k2sff_cdpp"] < row["k2sff_cdpp"]
 

@@ -93,6 +93,6 @@ def test_kp_9_binary_keeps_its_depth_only_with_collapsed_columns(small_field, fi
         assert depth_kept(star, tpf.sim.truth) == pytest.approx(1, abs=0.03)
 
     pixels, errors = (np.where(star.aperture, tpf[name], np.nan) for name in ("FLUX", "FLUX_ERR"))
-    plain = run(tpf["TIME"], pixels, errors, quality=tpf["QUALITY"], call=everest.detrend_arrays)
+    plain = run(tpf["TIME"], pixels, errors, quality=tpf["QUALITY"], safeguards=False, call=everest.detrend_arrays)
     assert depth_kept(plain, tpf.sim.truth) < 0.5
     assert said(plain.warnings, "look saturated")

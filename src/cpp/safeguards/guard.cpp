@@ -231,9 +231,16 @@ Result fit_star(const Problem& given, const Options& options, Workers& workers) 
              return std::abs(after.losses[s].share) < std::abs(before.losses[s].share) / 2;
            });
   };
+  // A signal far below the strongest may be no more than what was missed of that.
+  const auto height = [&](const Source& source) {
+    return take(source.trace.shape, witness.sound).cwiseAbs().maxCoeff();
+  };
+  double least = 0;
+  for (const Source& source : sources) least = std::max(least, kHarm * height(source));
   const auto harmed = [&](const Attempt& attempt) {
     return rows_where(length(sources), [&](Index s) {
-      return certain(sources[s]) && exceeds(attempt.losses[s], sources[s], kHarm, kSure);
+      return certain(sources[s]) && height(sources[s]) > least &&
+             exceeds(attempt.losses[s], sources[s], kHarm, kSure);
     });
   };
 
