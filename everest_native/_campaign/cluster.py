@@ -99,7 +99,8 @@ class ClusterPool:
                         threads = sum(self._client.nthreads().values())
                     self._staffed = self._staffed or threads > 0
                     self._keeper.refill()
-                held = alone and self._keeper.unsettled(threads)
+                # A worker that Dask never finishes closing must not hold the run for ever.
+                held = alone and turn <= _POLLS_BEFORE_GIVING_UP // 4 and self._keeper.unsettled(threads)
                 room = 0 if held else 2 * threads + 1
                 for label, task in itertools.islice(tasks, max(room - len(flying), 0)):
                     call = partial(_checked, __version__, self._scratch, task)
