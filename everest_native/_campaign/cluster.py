@@ -1,12 +1,13 @@
 """Runs tasks on dask.distributed."""
 
+import asyncio
 import itertools
 import os
 import queue
 import secrets
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError
-from contextlib import contextmanager
+from concurrent.futures import CancelledError, Future
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -86,13 +87,14 @@ class ClusterPool:
         self, tasks: Iterator[tuple[Label, Task]], killers: list[tuple[Label, Task]], alone: bool
     ) -> Iterator[tuple[Label, Any]]:
         """Keeps a few tasks for each thread in flight, so that no memory grows with their number."""
-        flying: dict[Any, tuple[Label, Task]] = {}
-        landed: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        flying: dict[Future[Any], tuple[Any, Label, Task]] = {}  # by the result's delivery, with Dask's future
+        landed: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
         threads = deserted = 0
         try:
             for turn in itertools.count():
                 if self._lost:
-                    yield from ((label, _DESERTED) for label, _ in itertools.chain(flying.values(), tasks))
+                    yield from ((label, _DESERTED) for _, label, _ in flying.values())
+                    yield from ((label, _DESERTED) for label, _ in tasks)
                     return
                 if turn % max(threads, 1) == 0 or deserted or alone:
                     with _in_contact():
@@ -106,12 +108,13 @@ class ClusterPool:
                     call = partial(_checked, __version__, self._scratch, task)
                     with _in_contact():
                         future = self._client.submit(call, key=f"everest-{secrets.token_hex(12)}")
-                    flying[future] = label, task
-                    future.add_done_callback(landed.put)
+                        delivery = self._fetch(future)
+                    flying[delivery] = future, label, task
+                    delivery.add_done_callback(landed.put)
                 if not flying and not held:
                     return
                 try:
-                    future = landed.get(timeout=_POLL)
+                    delivery = landed.get(timeout=_POLL)
                 except queue.Empty:
                     deserted = 1 if threads else deserted + 1
                     if deserted == _POLLS_BEFORE_WARNING:
@@ -120,21 +123,35 @@ class ClusterPool:
                     continue
                 deserted = 0
                 with _in_contact():
-                    outcomes = list(self._collect(future, flying.pop(future), killers))
+                    outcomes = list(self._collect(delivery, *flying.pop(delivery), killers))
                 yield from outcomes
                 if alone:
                     return
         finally:
-            for future in flying:
+            for delivery, (future, _, _) in flying.items():
+                with suppress(RuntimeError):  # the client's event loop has ended, and the delivery with it
+                    delivery.cancel()
                 future.release()
 
+    def _fetch(self, future: Any) -> Future[Any]:
+        """The result, once it is on this machine.
+
+        A finished task's result stays on its worker and dies with it. Asking for it would then block until a
+        worker has computed it again, and meanwhile nothing would start that worker.
+        """
+
+        async def gather() -> Any:
+            return await future
+
+        return asyncio.run_coroutine_threadsafe(gather(), self._client.loop.asyncio_loop)
+
     def _collect(
-        self, future: Any, errand: tuple[Label, Task], killers: list[tuple[Label, Task]]
+        self, delivery: Future[Any], future: Any, label: Label, task: Task, killers: list[tuple[Label, Task]]
     ) -> Iterator[tuple[Label, Any]]:
         try:
-            result = future.result()
+            result = delivery.result()
         except self._distributed.KilledWorker:
-            killers.append(errand)
+            killers.append((label, task))
             return
         except Exception as error:
             if future.status != "error":
@@ -145,4 +162,4 @@ class ClusterPool:
             ) from error
         finally:
             future.release()  # or Dask would compute it again if its worker died
-        yield errand[0], result
+        yield label, result

@@ -239,6 +239,20 @@ def test_a_star_that_kills_a_local_clusters_only_worker_fails_alone(one_worker, 
         everest.campaign("few", "out", scheduler=one_worker)
 
 
+def test_a_result_that_dies_with_its_worker_is_computed_again(one_worker, tmp_path):
+    """It has been reported as finished, and the only worker is gone before the pool asks for it."""
+
+    def tasks():
+        yield "sum", partial(sum, [1, 2])
+        wait_for(lambda: any(task.state == "memory" for task in list(one_worker.scheduler.tasks.values())))
+        wait_for(lambda: not pool._keeper.unsettled(threads=1))
+        one_worker.sync(one_worker.workers[0].close)
+        wait_for(lambda: not one_worker.scheduler.workers)
+
+    with closing(cluster.ClusterPool(one_worker, tmp_path, print)) as pool:
+        assert dict(pool.run(tasks())) == {"sum": 3}
+
+
 def test_a_local_cluster_out_of_reach_is_given_up_on(one_worker, tmp_path, monkeypatch):
     with Client(one_worker.scheduler_address, set_as_default=False) as client:
         wait_for(lambda: client.get_metadata(["cluster-manager-info"], default={}))
