@@ -9,6 +9,7 @@
 #include "c_api.h"
 #include "everest/everest.hpp"
 #include "internal.hpp"
+#include "stamp/deblend.hpp"
 
 namespace everest::bindings {
 namespace {
@@ -44,6 +45,8 @@ class StarArrays {
     star.cadences = rows_ < 0 ? 0 : rows_;
     rows_ = static_cast<py::ssize_t>(star.stellar_terms);
     star.stellar_groups = get<std::uint8_t>("stellar_groups", 1, nullptr);
+    rows_ = static_cast<py::ssize_t>(star.pixels);
+    star.target_image = get<double>("target_image", 1, nullptr);
   }
 
   Star star;
@@ -249,6 +252,27 @@ void define(py::module_& module) {
         return cdpp(flux.data(), flux.size(), bin);
       },
       "flux"_a.noconvert(), "bin"_a = 1);
+  module.def(
+      "deblend",
+      [](const Doubles& rows, const Doubles& columns, const Doubles& light, const Doubles& error,
+         double floor, double floor_error, const std::vector<std::array<double, 5>>& guesses) {
+        const detail::StampImage image{
+            to_vector(rows), to_vector(columns), to_vector(light), to_vector(error),
+            floor,           floor_error};
+        std::vector<detail::StampStar> stars;
+        for (const auto& [row, column, flux, leash, ratio] : guesses)
+          stars.push_back({row, column, flux, leash, ratio});
+        const detail::StampModel model = [&] {
+          const py::gil_scoped_release released;
+          return detail::deblend(image, stars);
+        }();
+        std::vector<double> found;
+        for (const auto& star : model.stars)
+          found.insert(found.end(), {star.row, star.column, star.flux, star.ratio});
+        return py::make_tuple(to_array(found), to_array(model.shares), to_array(model.slopes),
+                              model.sky, model.flux_error);
+      },
+      "rows"_a, "columns"_a, "light"_a, "error"_a, "floor"_a, "floor_error"_a, "stars"_a);
   module.def(
       "find_outliers",
       [](const Doubles& time, const Doubles& flux) {

@@ -11,7 +11,6 @@ namespace {
 
 using RowMajor = Eigen::Map<const Eigen::Matrix<double, -1, -1, Eigen::RowMajor>>;
 
-constexpr double kLongCadence = 0.0204336;  // days
 // Within this range, no square or cube that the fit takes can overflow or vanish.
 constexpr double kLargest = 1e30, kSmallest = 1e-30;
 
@@ -148,6 +147,21 @@ void Problem::protect(const Safeguards& safeguards) {
   waves_ = Vector::Map(safeguards.waves.data(), length(safeguards.waves));
   require(in_range(signals_, 1e12) && in_range(images_, 1e12) && in_range(waves_, 1e12),
           "the safeguards must be finite, below 1e12");
+}
+
+Safeguards Problem::blind_to_target() const {
+  Safeguards safeguards;
+  safeguards.applied = true;
+  if (!star_.target_image || own_pixels() < 2) return safeguards;
+  const Eigen::Map<const Vector> image(star_.target_image, length(pixel_order_));
+  require(in_range(image, 1e6) && image.sum() > 0,
+          "target_image must be finite, with a positive sum");
+  const Vector usual = in_given_order(typical_fractions_.transpose());
+  const Vector change = image / image.sum() - usual / usual.sum();
+  safeguards.images.assign(change.begin(), change.end());
+  for (Index i = 0; i < size(); ++i)
+    safeguards.signals.push_back(faint[i] || std::isnan(flux[i]) ? 0 : 1 - level / flux[i]);
+  return safeguards;
 }
 
 Vector Problem::in_given_order(const Vector& by_brightness) const {

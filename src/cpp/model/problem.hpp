@@ -11,6 +11,7 @@ namespace everest::detail {
 
 using Flags = std::vector<std::uint8_t>;
 
+constexpr double kLongCadence = 0.0204336;  // days
 constexpr Index kFewestCadences = 30;
 // Matrices are kept between steps only for a star with this few segments, which bounds the memory.
 constexpr Index kMostSegmentsHeld = 4;
@@ -24,6 +25,9 @@ class Problem {
 
   // Makes the regressors blind as the safeguards say. Their waves leave the data at `adapt`.
   void protect(const Safeguards& safeguards);
+
+  // Safeguards under which a signal with the target's image, if that is given, changes no fraction.
+  Safeguards blind_to_target() const;
 
   double sigma() const { return std::sqrt(noise_variance); }
   Index size() const { return time.size(); }

@@ -5,6 +5,7 @@
 
 #include "numerics/statistics.hpp"
 #include "safeguards/images.hpp"
+#include "safeguards/verdicts.hpp"
 #include "solve/factor_cache.hpp"
 #include "solve/solve.hpp"
 #include "tuning/grid.hpp"
@@ -14,12 +15,6 @@ namespace everest::detail {
 namespace {
 
 constexpr Index kFewestToJudge = 200;  // cadences; with fewer, nothing stands out from its baseline
-// Shares of a signal. The first is worth a second fit, and the second the noise of the safe one.
-constexpr double kLeak = 0.015, kHarm = 0.05;
-
-// Sigma. Many traces are tried, but only one at a known ephemeris. The errors of slow signals rest
-// on few days, and a large loss of one is worth a try.
-constexpr double kSure = 4, kAtKnownTimes = 3, kLikely = 1.5;
 
 struct Attempt {
   Problem problem;
@@ -27,59 +22,12 @@ struct Attempt {
   std::vector<Loss> losses = {};  // one for each source
 };
 
-// Variability without a period may be the sky's after all, and is never said to be harmed.
-bool certain(const Source& source) {
-  return source.trace.localised() || source.trace.frequency > 0;
-}
-
-// Whether its image is not the aperture's. Noise alone gives about one sigma.
-bool apart(const Source& source, double sigmas) {
-  return source.steady.norm() > sigmas * source.doubt;
-}
-
-// The safe fit makes the whole light curve noisier, which an event or two do not justify.
-bool recurs(const Source& source) { return source.trace.frequency > 0 || source.members > 2; }
-
-// For the paper's GP to follow.
-bool too_sharp(const Source& source) {
-  return source.trace.kind == Trace::kFast ||
-         (source.trace.kind == Trace::kEvent && recurs(source));
-}
-
 // The scatter of a light curve about `signal` (n) and its slow changes, as fractions of the flux.
 double noise_beside(const Vector& signal, const Problem& problem, const Witness& witness,
                     const Result& result) {
   const Vector left = problem.relative(Vector::Map(result.flux.data(), problem.size())) - signal;
   return robust_sigma(
       take(Spline(problem.time, kFineKnots, witness.calm).rough(left), witness.calm));
-}
-
-// One event may be a cosmic ray, a stretch where the baseline has only one side, or what the
-// spectrum missed of a greater wave. It is treated like any other, but not put to the user as fact.
-bool worth_telling(const Problem& problem, const Witness& witness, const Source& source,
-                   const std::vector<Source>& sources) {
-  const Vector shape = take(source.trace.shape, witness.sound);
-  if (source.trace.kind != Trace::kEvent || (recurs(source) && shape.sum() < 0)) return true;
-  constexpr double kBriefest = 2.5;  // long cadences at the peak's height
-  Index first = 0;
-  const double size = shape.cwiseAbs().maxCoeff(&first);
-  Index end = first;
-  while (first > 0 && shape[first - 1] != 0) --first;
-  while (end < shape.size() && shape[end] != 0) ++end;
-  if (recurs(source) && end - first > 2 * kBriefest * problem.bin) return true;
-  if (first == 0 || end == shape.size()) return false;
-  if (shape.segment(first, end - first).cwiseAbs().sum() < kBriefest * problem.bin * size)
-    return false;
-  return std::none_of(sources.begin(), sources.end(), [&](const Source& other) {
-    return other.trace.kind == Trace::kFast &&
-           other.trace.shape.maxCoeff() - other.trace.shape.minCoeff() > size;
-  });
-}
-
-// PLD rightly removes some of the witness's noise, which is no leak.
-bool exceeds(const Loss& loss, const Source& source, double share, double sigmas) {
-  const double excused = loss.share > 0 ? source.trace.noise : 0;
-  return std::abs(loss.share) - excused > std::max(share, sigmas * loss.error);
 }
 
 bool can_leak(const Problem& problem) {
@@ -202,7 +150,7 @@ Result fit_star(const Problem& given, const Options& options, Workers& workers) 
   Safeguards safeguards;
   safeguards.applied = true;
   const Motion motion(given);
-  plain.result = fit_once(plain.problem, options, safeguards, &motion, workers, 1);
+  plain.result = fit_once(plain.problem, options, given.blind_to_target(), &motion, workers, 1);
   if (!can_leak(given)) return plain.result;
 
   const Witness witness(given, motion, given.flags, true);
@@ -221,27 +169,11 @@ Result fit_star(const Problem& given, const Options& options, Workers& workers) 
     judge(attempt);
     return attempt;
   };
-  // The witness errs too. A fit that does not come closer to it is not worth its noise.
   const auto mends = [&](const Attempt& after, const Attempt& before, const Rows& which) {
-    double gain = 0;
-    for (Index s = 0; s < length(sources); ++s)
-      gain += sources[s].power *
-              (std::pow(before.losses[s].share, 2) - std::pow(after.losses[s].share, 2));
-    return gain > 0 && std::any_of(which.begin(), which.end(), [&](Index s) {
-             return std::abs(after.losses[s].share) < std::abs(before.losses[s].share) / 2;
-           });
+    return comes_closer(sources, after.losses, before.losses, which);
   };
-  // A signal far below the strongest may be no more than what was missed of that.
-  const auto height = [&](const Source& source) {
-    return take(source.trace.shape, witness.sound).cwiseAbs().maxCoeff();
-  };
-  double least = 0;
-  for (const Source& source : sources) least = std::max(least, kHarm * height(source));
   const auto harmed = [&](const Attempt& attempt) {
-    return rows_where(length(sources), [&](Index s) {
-      return certain(sources[s]) && height(sources[s]) > least &&
-             exceeds(attempt.losses[s], sources[s], kHarm, kSure);
-    });
+    return harmed_sources(given, witness, sources, attempt.losses);
   };
 
   judge(plain);

@@ -1,8 +1,19 @@
 #include "solve/anchor.hpp"
 
+#include <algorithm>
+
 #include "numerics/statistics.hpp"
 
 namespace everest::detail {
+namespace {
+
+// Whether the pointing mostly drifts, as Kepler's and TESS's do. K2's roll is mostly fast.
+bool drifts(const Vector& motion, const Spline& spline) {
+  const Vector slow = spline.smooth(motion);
+  return deviation(take(slow, spline.rows())) > 2 * deviation(take(motion - slow, spline.rows()));
+}
+
+}  // namespace
 
 Matrix unfounded_trend(const Problem& problem, const Motion& motion, View models,
                        const Rows& good) {
@@ -11,13 +22,15 @@ Matrix unfounded_trend(const Problem& problem, const Motion& motion, View models
   constexpr double kDays = 25;
   // Under half of that cannot fix how they change, and a wrong change would be a trend. Higher
   // powers stand in for it.
-  constexpr double kLongCadence = 0.0204;  // days
   const bool brief = length(good) * kLongCadence / problem.bin < kDays / 2;
-  const Matrix terms =
-      brief ? motion.terms(2 * kPowers, 0, false) : motion.terms(kPowers, kDays, false);
+  const Spline all(problem.time, kCoarseKnots, good);
+  const Matrix linear = motion.terms(0, 0, false);
+  const bool steady = linear.cols() > 0 && drifts(linear.col(0), all);
+  const Matrix terms = steady  ? linear
+                       : brief ? motion.terms(2 * kPowers, 0, false)
+                               : motion.terms(kPowers, kDays, false);
 
   // Where the model mends a glitch, it says nothing of the trend.
-  const Spline all(problem.time, kCoarseKnots, good);
   const Vector first = all.rough(models.col(0) - MotionFit(terms, all).model(models.col(0)));
   const Spline spline(problem.time, kCoarseKnots, calm_rows(first, good));
   const Rows& rows = spline.rows();
@@ -49,6 +62,12 @@ Matrix unfounded_trend(const Problem& problem, const Motion& motion, View models
     const double correction = (slow_data.col(0) - product(slow, weights.col(0))).squaredNorm();
     if (!(correction > 1e-6 * misfit)) break;
     trust = kCorrelated * problem.bin * misfit / length(rows) / correction;
+  }
+  if (steady) {
+    // A little jitter cannot vouch for a large trend, so it counts only as far as the flux has it.
+    const Vector trend = product(slow, weights.col(0));
+    const Vector flux = centred(spline.smooth(problem.data));
+    weights *= std::clamp(trend.dot(flux) / (trend.squaredNorm() + 1e-100), 0.0, 1.0);
   }
   return slow_models - product(slow_terms, weights);
 }

@@ -57,6 +57,11 @@ struct Star {
   // (cadences, 2) The star's place in pixels, as the mission's POS_CORR has it; finite. Optional:
   // the safeguards use it if there are no neighbours.
   const double* positions = nullptr;
+
+  // (pixels) Each one's share of the target's own light, if that is known to differ from its share
+  // of all the light, as in a blend. Optional: with it, the safeguards also protect those of the
+  // target's signals that are too weak to be found.
+  const double* target_image = nullptr;
 };
 
 // How the prior variances are chosen.

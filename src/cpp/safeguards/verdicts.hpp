@@ -1,0 +1,38 @@
+// What the safeguards conclude about a signal: whose it is, and whether a fit has harmed it.
+#pragma once
+
+#include "safeguards/images.hpp"
+
+namespace everest::detail {
+
+// Shares of a signal. The first is worth a second fit, and the second the noise of the safe one.
+constexpr double kLeak = 0.015, kHarm = 0.05;
+
+// Sigma. Many traces are tried, but only one at a known ephemeris. The errors of slow signals rest
+// on few days, and a large loss of one is worth a try.
+constexpr double kSure = 4, kAtKnownTimes = 3, kLikely = 1.5;
+
+// Whether its image is not the aperture's. Noise alone gives about one sigma.
+bool apart(const Source& source, double sigmas);
+// The safe fit makes the whole light curve noisier, which an event or two do not justify.
+bool recurs(const Source& source);
+// For the paper's GP to follow.
+bool too_sharp(const Source& source);
+// PLD rightly removes some of the witness's noise, which is no leak.
+bool exceeds(const Loss& loss, const Source& source, double share, double sigmas);
+
+// One event may be a cosmic ray, a stretch where the baseline has only one side, or what the
+// spectrum missed of a greater wave. It is treated like any other, but not put to the user as fact.
+bool worth_telling(const Problem& problem, const Witness& witness, const Source& source,
+                   const std::vector<Source>& sources);
+
+// The sources that are surely real and surely off by over kHarm. `losses` has one for each.
+Rows harmed_sources(const Problem& problem, const Witness& witness,
+                    const std::vector<Source>& sources, const std::vector<Loss>& losses);
+
+// The witness errs too. So a new fit is worth its noise only if it comes closer to it on the whole,
+// and halves the loss of one of the sources `which`.
+bool comes_closer(const std::vector<Source>& sources, const std::vector<Loss>& after,
+                  const std::vector<Loss>& before, const Rows& which);
+
+}  // namespace everest::detail
