@@ -30,6 +30,11 @@ def cutouts() -> list[Path]:
     return _matching("tess-ic2391/*.fits*")
 
 
+def one_pixel_cutout() -> Path:
+    """A whole sector of one pixel of sky."""
+    return _matching("tess/*1x1.fits")[0]
+
+
 def mission_curves() -> Path:
     """92 SAP light curves of campaign 13, channel 50."""
     return _matching("c13_channel50_sap.npz")[0]

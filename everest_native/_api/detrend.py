@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.convert import as_floats, as_path
@@ -27,7 +26,7 @@ from .._base.types import (
 from .._model.fit import fit
 from .._model.loading import load
 from .._model.neighbor_vectors import array_fractions
-from .._model.neighbors import Regressors, gather
+from .._model.neighbors import Regressors, combined, gather
 from .._model.options import Settings, parse_neighbors
 from .._pixels.aperture import parse_aperture
 from .._pixels.arrays import from_arrays
@@ -204,7 +203,7 @@ def detrend_arrays(
     others: Sequence[object] = given if isinstance(given, list | tuple) else [given]
     integer("the number of neighbours", len(others), 0, MOST_NEIGHBORS)
     blocks = [array_fractions(as_floats("a neighbour", other), order, star) for other in others]
-    vectors = np.hstack([np.zeros((len(star.time), 0)), *blocks])
+    vectors = combined(star, blocks)
     as_switches("mask", mask, len(star.time))
     alone = [_NO_NEIGHBORS] if settings.model == "nPLD" and not blocks else []
     record = fit(replace(star, notes=notes), Regressors(vectors, [0] * len(blocks), notes=alone), known, settings)

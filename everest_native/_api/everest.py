@@ -70,7 +70,6 @@ class Everest:
     model = Stored[str]("The model that was really used.")
     neighbors = Stored[list[int]]("The catalogue numbers of the neighbours used; 0 where a star has none.")
     planets = Stored[list[Planet]]("The (t0, period, duration) of each masked planet.")
-    transits = Stored[list[FittedTransit]]("The results of `fit_transit`.")
     warnings = Stored[list[str]]("Every doubt about this light curve.")
 
     _record: Record
@@ -161,6 +160,16 @@ class Everest:
         return self._record.photometry.stamp.saturated
 
     @property
+    def crowding(self) -> float:
+        """The target's share of the aperture's light, 0 to 1; NaN if unknown. `flux` is not corrected for it."""
+        return self._record.photometry.stamp.crowding
+
+    @property
+    def transits(self) -> list[FittedTransit]:
+        """The results of `fit_transit`."""
+        return [transit._diluted_by(self.crowding) for transit in self._record.transits]
+
+    @property
     def period(self) -> float | None:
         """The period in days whose harmonics jPLD fitted; None for a quiet star or another model."""
         return self._record.joint.period if self._record.joint else None
@@ -234,7 +243,8 @@ class Everest:
         the place of an earlier fit of the same transits, as when the ephemeris is refined. If jPLD
         found a `period`, its whole fit is first repeated with the transits masked, which renews `lam` and the GP.
         `duration` runs from first to fourth contact; `limb_darkening` is quadratic. The result has
-        `depth`, at mid-transit as a fraction of the star's light at the time, and `depth_err`.
+        `depth`, at mid-transit as a fraction of the aperture's light at the time, and `depth_err`. Its
+        `undiluted_depth` and `undiluted_depth_err` are those over `crowding`: what the target alone would show.
         """
         star = self._record.photometry
         with naming(star.label), taking_notes() as notes:
@@ -253,7 +263,7 @@ class Everest:
             trial = with_transit(self._consistent(), others, transit, self._threads)  # an error changes nothing
         self._record = trial
         warn(self._computed(list(dict.fromkeys(notes))), star.label)
-        return trial.transits[-1]
+        return self.transits[-1]
 
     def write(self, path: PathLike) -> Path:
         """Save as FITS, in the original's layout; or `to_table()`, if `path` ends in .csv or .ecsv.

@@ -3,12 +3,15 @@
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from .._base.errors import EverestError, InputError
 from .._base.notes import note, taking_notes
 from .._base.types import BitmaskLike
 from .._model.loading import load
 from .._model.options import Settings
 from .._pixels.aperture import ApertureChoice, catalogue_contamination
+from .._pixels.crowding import from_stored_frames
 from .._pixels.photometry import Photometry
 from . import surroundings
 from .client import Client, NotFoundError
@@ -57,6 +60,8 @@ def _with_extras(
     try:
         stamp.nearby = surroundings.nearby(client, star)
         stamp.contamination = max(stamp.contamination, catalogue_contamination(stamp, star.target))
+        if any(source.id for source in stamp.nearby):
+            stamp.crowding = float(np.fmin(stamp.crowding, from_stored_frames(star)))
     except EverestError as error:
         note(f"the catalogue's nearby sources are left out: {error}")
     try:

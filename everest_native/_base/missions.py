@@ -55,6 +55,9 @@ class Mission:
     thruster_period: float | None = field(default=None, compare=False)  # days between corrections of a roll
     named_bitmasks: Mapping[str, int] = field(default_factory=dict, compare=False)  # by BITMASK_NAMES
     rolling_bands: bool = field(default=True, compare=False)  # whether its electronics make them
+    # Whether its pixels are so wide that stars are blended as a rule, the sky outshines them and is uneven, and a
+    # star lies within a small part of a pixel from where the WCS puts it.
+    wide_field: bool = field(default=False, compare=False)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A pickle of an earlier release lacks the fields that were added since."""
@@ -127,6 +130,7 @@ TESS = Mission(
     short_cadence_neighbor_magnitudes=(7.5, 10),
     named_bitmasks=_named_bitmasks(bits(*range(1, 7), 8, 10, 15), bits(7, 11, 12, 13), bits(*range(1, 17))),
     rolling_bands=False,
+    wide_field=True,
 )
 MISSIONS = {mission.name.lower(): mission for mission in (K2, KEPLER, TESS)}
 

@@ -42,7 +42,7 @@ class UnpreparedError(Exception):
 
 def write_index(job: Job, stars: Iterable[StarFile]) -> None:
     """The headers go to the workers as one file, rather than with every task."""
-    rows = [(star.file, star.digest, star.entry.detrended, _plain(star.entry.target)) for star in stars if star.entry]
+    rows = [(s.file, s.digest, _plain(s.entry.target), s.entry.detrended, s.entry.shown) for s in stars if s.entry]
     (job.scratch / "index.json").write_text(json.dumps(rows))
 
 
@@ -59,8 +59,8 @@ def _target(plain: dict[str, Any]) -> Target:
 def _index(job: Job) -> tuple[list[Entry], dict[str, str | None]]:
     """The entries, and each file's digest."""
     rows = json.loads((job.scratch / "index.json").read_bytes())
-    entries = [Entry(job.folder / name, _target(plain), detrended) for name, _, detrended, plain in rows]
-    return entries, {name: digest for name, digest, _, _ in rows}
+    entries = [Entry(job.folder / name, _target(plain), *facts) for name, _, plain, *facts in rows]
+    return entries, {name: digest for name, digest, *_ in rows}
 
 
 def _store(job: Job, file: str) -> Path:

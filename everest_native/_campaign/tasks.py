@@ -65,6 +65,7 @@ def _row(record: Record) -> dict[str, Any]:
         "cdpp": record.cdpp,
         "cdpp_validation": record.cdppv,
         "depth_kept": record.depth_kept,
+        "crowding": star.stamp.crowding,
         "cadences": len(star.time),
         "usable": int(star.usable.sum() - star.usable[record.foreignmask].sum()) - outliers,
         "outliers": outliers,

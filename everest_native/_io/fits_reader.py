@@ -72,12 +72,13 @@ class Reader:
         """The shape of one cell, by upper-case column name. Empty if this HDU is no table."""
         return {name: shape for name, (_, _, _, shape) in self._layout().items()}
 
-    def table(self, wanted: Collection[str]) -> Columns:
+    def table(self, wanted: Collection[str], most_rows: int | None = None) -> Columns:
         """Those of the wanted columns that exist, in native byte order. Undefined values are NaN."""
         layout = {name: entry for name, entry in self._layout().items() if name in wanted}
         if not layout:
             return {}
         rows, width = self.shape
+        rows = rows if most_rows is None else min(rows, most_rows)
         for name, (_, _, kind, _) in layout.items():
             if kind.kind not in "iuf":
                 raise InputError(f"the column {name} does not hold numbers")

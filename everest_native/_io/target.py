@@ -61,11 +61,14 @@ class Target:
     def same_star(self, other: "Target") -> bool:
         if self.id and other.id:
             return self.id == other.id
-        if self.position and other.position:  # cutouts have no ID, and within two TESS pixels show one star
-            (ra, dec), (other_ra, other_dec) = self.position, other.position
-            east = math.remainder(ra - other_ra, 360) * math.cos(math.radians(dec))
-            return math.hypot(east, dec - other_dec) < 0.012
-        return False
+        return self.separation(other) < 0.012  # cutouts have no ID, and within two TESS pixels show one star
+
+    def separation(self, other: "Target") -> float:
+        """Degrees, if they are few; NaN if a position is unknown."""
+        if not (self.position and other.position):
+            return math.nan
+        (ra, dec), (other_ra, other_dec) = self.position, other.position
+        return math.hypot(math.remainder(ra - other_ra, 360) * math.cos(math.radians(dec)), dec - other_dec)
 
 
 def _mission(header: AnyHeader) -> Mission:

@@ -1,9 +1,9 @@
-"""Which files could serve as a star's neighbours, and in what order, by their first headers alone."""
+"""Which files could serve as a star's neighbours, and in what order, without reading any of them whole."""
 
 import hashlib
 import os
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -12,8 +12,12 @@ from .._base.errors import InputError
 from .._io.fits_reader import peek
 from .._io.header import Header
 from .._io.target import Target
+from .glimpse import apparent_magnitude
 
 _FAINTEST = 3.0  # magnitudes beyond the preferred range; fainter stars add more noise than they explain
+_MOST_GLIMPSED = 200  # cutouts of one CCD and sector; ten good ones are among so many
+_OTHER_CCD = 3.0  # magnitudes that such a cutout loses in rank, since its motion is another
+_NEAREST = 0.04  # degrees: seven of TESS's pixels
 _SUFFIXES = (".fits", ".fit", ".fts", ".gz", ".fz")
 
 
@@ -24,6 +28,7 @@ class Entry:
     path: Path
     target: Target
     detrended: bool  # an EVEREST file rather than a target pixel file
+    shown: float | None = None  # a cutout's magnitude by its pixels, fainter if it is blended
 
 
 def index_folder(folder: Path) -> list[Entry]:
@@ -41,7 +46,25 @@ def index_folder(folder: Path) -> list[Entry]:
             entries.append(Entry(path, Target.from_header(header), "VERSION" in header))
         except InputError:
             continue  # an unrelated file
-    return entries
+    return _glimpsed(entries)
+
+
+def _glimpsed(entries: list[Entry]) -> list[Entry]:
+    """With `shown` for the cutouts, or in a large folder for a sample that new files hardly change."""
+    groups: dict[object, list[Entry]] = {}
+    for entry in entries:
+        if entry.target.mission.wide_field and entry.target.magnitude is None and not entry.detrended:
+            groups.setdefault((entry.target.season, entry.target.group), []).append(entry)
+    shown = {
+        entry.path: apparent_magnitude(entry.path, entry.target.mission)
+        for group in groups.values()
+        for entry in sorted(group, key=lambda entry: _draw(entry.target, 0))[:_MOST_GLIMPSED]
+    }
+    return [replace(entry, shown=shown[entry.path]) if entry.path in shown else entry for entry in entries]
+
+
+def _draw(star: Target, seed: int) -> bytes:
+    return hashlib.blake2b(f"{seed} {star.id or star.position}".encode(), digest_size=8).digest()
 
 
 def ranked(target: Target, short_cadence: bool, entries: Iterable[Entry], seed: int) -> list[Entry]:
@@ -49,15 +72,19 @@ def ranked(target: Target, short_cadence: bool, entries: Iterable[Entry], seed: 
 
     Stars in the preferred magnitudes come first, those on the target's module before the others, in an
     order drawn from the seed. That order does not depend on the target or on which other files exist, so
-    a module's stars share their neighbours, and a new file displaces at most one.
+    a module's stars share their neighbours, and a new file displaces at most one. Cutouts go by their pixels.
     """
     low, high = target.mission.preferred_magnitudes(short_cadence)
 
     def rank(entry: Entry) -> tuple[float, bool, bytes, bool]:
         other = entry.target
         outside = _FAINTEST if other.magnitude is None else max(low - other.magnitude, other.magnitude - high, 0)
-        draw = hashlib.blake2b(f"{seed} {other.id or other.position}".encode(), digest_size=8).digest()
-        return np.ceil(outside), other.group != target.group, draw, entry.detrended
+        elsewhere, outside = other.group != target.group, np.ceil(outside)
+        if entry.shown is not None:
+            outside = max(entry.shown - high, 0) + _OTHER_CCD * elsewhere
+        elif other.magnitude is None and other.mission.wide_field:
+            outside = 2 * _FAINTEST  # after the cutouts that were seen to be of use
+        return outside, elsewhere, _draw(other, seed), entry.detrended
 
     return sorted(suitable(target, short_cadence, entries), key=rank)
 
@@ -69,8 +96,13 @@ def suitable(target: Target, short_cadence: bool, entries: Iterable[Entry]) -> I
         other = entry.target
         same_mode = None in (other.mode, target.mode) or other.mode == target.mode
         bright = (other.magnitude or 0) <= faintest
-        if same_mode and bright and same_season(target, other) and not other.same_star(target):
+        if same_mode and bright and same_season(target, other) and not _overlapping(target, other):
             yield entry
+
+
+def _overlapping(target: Target, other: Target) -> bool:
+    """Whether the other's pixels may hold the target's light, or that of a star that is blended with it."""
+    return other.same_star(target) or (target.mission.wide_field and target.separation(other) < _NEAREST)
 
 
 def same_season(a: Target, b: Target) -> bool:

@@ -10,6 +10,7 @@ from .._base.types import Floats, Ints
 from .._pixels.photometry import Photometry
 from .._planets.ephemeris import check_room
 from .._result.record import Record
+from .drift import without_drift
 from .options import parse_breakpoints
 from .strays import strays
 
@@ -27,10 +28,15 @@ def call(function: Callable[..., T], *arguments: Any, **options: Any) -> T:
         raise InputError(str(error)) from None
 
 
-def core_arrays(star: Photometry, neighbor_vectors: Floats, flags: Ints, positions: Floats | None) -> dict[str, Any]:
+def core_arrays(
+    star: Photometry, neighbor_vectors: Floats, flags: Ints, positions: Floats | None, drift: Floats | None
+) -> dict[str, Any]:
+    pixels = star.pixels
+    if drift is not None:
+        pixels, neighbor_vectors = without_drift(star, neighbor_vectors, drift, flags & (BAD | MISSING | FOREIGN) == 0)
     named = {
         "time": star.time,
-        "pixels": star.pixels,
+        "pixels": pixels,
         "flux_err": star.flux_err,
         "neighbors": neighbor_vectors,
     }
@@ -76,5 +82,6 @@ def solve_inputs(record: Record) -> tuple[dict[str, Any], dict[str, Any], Ints]:
     if guard := record.guard:
         held = {"own_pixels": guard.own_pixels, "signals": guard.terms.T, "images": guard.images, "waves": guard.waves}
         hyperparameters["safeguards"] = held
-    arrays = core_arrays(star, record.neighbor_vectors, flags, guard.positions if guard else None)
+    positions, drift = (guard.positions, guard.drift) if guard else (None, None)
+    arrays = core_arrays(star, record.neighbor_vectors, flags, positions, drift)
     return arrays | {"transit_shapes": shapes}, hyperparameters, stored

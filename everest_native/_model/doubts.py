@@ -1,5 +1,7 @@
 """Looks at a finished fit for signs that its light curve should not be trusted as it stands."""
 
+import math
+
 import numpy as np
 
 from .._base.missions import bits
@@ -8,7 +10,8 @@ from .._result.fcor import fitted_rows
 from .._result.record import Record
 
 _SIGNIFICANT = 5  # sigma
-_CROWDED = 0.05  # another star's light over the target's
+_DILUTED = 0.8  # the target's share of the light; below it, a planet's radius is over a tenth too small
+_CROWDED = 0.05  # another star's light over the target's, where that share is unknown
 _BLENDED = 0.03  # the share of the light by which an eclipse's image differs from the aperture's
 # These bound the cost of the test for a blend. Guides are neighbours' pixels, which show the motion.
 _MOST_PIXELS, _MOST_GUIDES, _MOST_WINDOWS = 30, 12, 800
@@ -83,17 +86,18 @@ def _flagged_signal(record: Record, score: Floats) -> str | None:
 
 
 def _crowding(record: Record, score: Floats) -> str | None:
-    contamination = record.photometry.stamp.contamination
-    if contamination >= _CROWDED:
+    crowding, contamination = record.photometry.stamp.crowding, record.photometry.stamp.contamination
+    if crowding < _DILUTED:
+        sign = f"other light in it leaves the target a share of only {crowding:.0%} (crowding)"
+    elif math.isnan(crowding) and contamination >= _CROWDED:
         sign = f"other light in or beside it is about {contamination:.0%} of the target's"
     elif _blend(record, score) >= _BLENDED:
         sign = "the light that its eclipses remove falls on the pixels unlike the rest, as in a blend"
     else:
         return None
     return (
-        f"the aperture is crowded: {sign}. Depths may be diluted, a signal may be another star's, and PLD may fit "
-        "out part or all of one that is not masked. Mask known eclipses with planets=, and compare with another "
-        "aperture"
+        f"the aperture is crowded: {sign}. Depths are diluted, a signal may be another star's, and PLD may resize "
+        "a weak one. Mask known eclipses with planets=, and compare with another aperture"
     )
 
 

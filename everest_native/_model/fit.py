@@ -16,12 +16,13 @@ from .._io.header import number
 from .._pixels.foreign.screen import screen
 from .._pixels.photometry import Photometry
 from .._planets.ephemeris import Planet, check_room, in_transit, place
-from .._result.fcor import corrected_flux
+from .._result.fcor import corrected_flux, fitted_rows
 from .._result.guard import Guard
 from .._result.record import JointFit, Record, usual_padding
 from .attribution import attribute
 from .core_calls import BAD, FOREIGN, MISSING, TRANSIT, as_masks, call, core_arrays, solve_inputs
 from .doubts import doubts
+from .drift import steadied
 from .inherited import inherit
 from .neighbors import Regressors
 from .options import Settings
@@ -73,6 +74,8 @@ def _progress_bar(star: Photometry, wanted: bool | None) -> Iterator[Callable[[f
 def _take_model(record: Record, result: dict[str, Any]) -> None:
     record.flux, record.cdpp, record.cdppr = result["flux"], result["cdpp"], result["cdpp_raw"]
     record.depth_kept = result["depth_kept"]
+    if record.guard and record.guard.drift is not None:  # the core has not seen the raw flux
+        record.cdppr = core.cdpp(record.photometry.pixels.sum(axis=1)[fitted_rows(record)], record.photometry.bin)
     record.fcor = corrected_flux(record)
 
 
@@ -127,12 +130,16 @@ def _fit(
 ) -> Record:
     neighbor_vectors = neighbors.vectors
     transits: Bools = in_transit(known, star.time) | masked
+    drift = None
+    if settings.safeguards and star.target.mission.wide_field:
+        star, drift = steadied(star, neighbor_vectors, transits)
     flags = BAD * star.bad + MISSING * star.missing + TRANSIT * transits
     flags[list(star.foreign)] |= FOREIGN
     check_room(star.usable, flags > 0)
     breakpoints = _breakpoints(star, settings.breakpoints)
     positions = star.positions if settings.safeguards and not neighbor_vectors.size else None
-    arrays = core_arrays(star, neighbor_vectors, flags, positions)
+    arrays = core_arrays(star, neighbor_vectors, flags, positions, drift)
+    arrays |= {} if star.target_image is None else {"target_image": star.target_image}
 
     def search(stellar: dict[str, Any]) -> dict[str, Any]:
         with _progress_bar(star, settings.progress) as progress:
@@ -153,7 +160,7 @@ def _fit(
 
     shape = (len(result["breakpoints"]), settings.pld_order)
     record = Record(
-        photometry=replace(star, positions=None),
+        photometry=replace(star, positions=None, companions=()),
         neighbor_vectors=neighbor_vectors,
         neighbors=neighbors.ids,
         model="rPLD" if settings.model == "nPLD" and not neighbor_vectors.size else settings.model,
@@ -182,7 +189,7 @@ def _fit(
     if done := result["safeguards"]:
         terms, images = done["signals"].reshape(-1, len(flags)).T, done["images"].reshape(-1, star.pixels.shape[1])
         signals = attribute(star, result["signals"], not done["own_pixels"])
-        record.guard = Guard(done["own_pixels"], terms, images, done["waves"], signals, positions)
+        record.guard = Guard(done["own_pixels"], terms, images, done["waves"], signals, positions, drift)
     _take_model(record, result)
     if shape[0] < len(breakpoints):
         note("a segment had almost no usable cadences, and was merged with the one beside it")

@@ -7,6 +7,7 @@ from typing import IO, Any
 
 from .._base.convert import as_path
 from .._base.errors import InputError, naming
+from .._base.missions import bits
 from .._base.notes import taking_notes
 from .._base.types import BitmaskLike
 from .._io.fits_reader import open_fits
@@ -17,6 +18,8 @@ from .._pixels.extract import extract
 from .._pixels.photometry import Photometry, check_usable, flag_bad
 from .._result.read import FORMAT_KEY, read_record
 from .._result.record import Record
+
+_STRAY_LIGHT = bits(12, 13)  # TESS's own flags for it
 
 
 def read(source: Path | IO[bytes], whole_stamp: bool = False) -> PixelFile | Record:
@@ -99,5 +102,7 @@ def _reflag(star: Photometry, quality_bitmask: BitmaskLike) -> Photometry:
         return star
     bad = flag_bad(star.quality, star.time, star.target, quality_bitmask) & ~star.missing
     bad |= ~star.missing & ~(star.flux_err > 0)
+    if star.target.mission.wide_field:  # what the pixels showed to be ruined stays so
+        bad |= star.bad & (star.quality & ~_STRAY_LIGHT == 0)
     check_usable(~(bad | star.missing))
     return replace(star, bad=bad)

@@ -43,7 +43,9 @@ def prepare(path: Path) -> Neighbor:
     above = level[1:-1] - np.maximum(level[:-2], level[2:])
     good = good[~np.r_[False, above > 10 * white_noise(level), False]]
     objection = None
-    if star.stamp.contamination > _MOST_CONTAMINATION:
+    if star.target.mission.wide_field and star.stamp.crowding >= 0:  # `shared_part` deals with a lesser blend
+        objection = "most of its aperture's light is other stars'" if star.stamp.crowding < 0.5 else None
+    elif star.stamp.contamination > _MOST_CONTAMINATION:
         objection = "another source within 5 magnitudes is in its aperture"
     elif star.stamp.trail_escapes:
         objection = "its bleed trail leaves the stamp"

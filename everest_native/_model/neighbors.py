@@ -14,7 +14,8 @@ from .._base.types import Floats
 from .._pixels.photometry import Photometry
 from .._result.record import Record
 from .candidates import Entry, index_folder, ranked
-from .neighbor_vectors import Neighbor, check_match, gap_notes, prepare, vectors
+from .consensus import shared_part
+from .neighbor_vectors import Neighbor, array_fractions, check_match, gap_notes, prepare, vectors
 from .options import NeighborChoice, Settings
 
 
@@ -68,13 +69,25 @@ def gather(
             chosen = listed(star, wanted.files, settings.threads)
         else:
             chosen = choose(star, supply, wanted.count, settings.seed, settings.threads) if supply else []
+    inside = star.companions[: wanted.count - len(chosen)] if wanted.files is None else ()
+    blocks = [vectors(star, [neighbor]) for neighbor in chosen]
+    blocks += [array_fractions(pixels, slice(None), star) for pixels in inside]
     return Regressors(
-        vectors(star, chosen),
-        [neighbor.target.id or 0 for neighbor in chosen],
+        combined(star, blocks),
+        [*(neighbor.target.id or 0 for neighbor in chosen), *[0] * len(inside)],
         [neighbor.path for neighbor in chosen],
         gap_notes(star, chosen),
-        [*notes, *_shortfall(star, len(chosen), wanted.count, settings.model)],
+        [*notes, *_shortfall(star, len(chosen) + len(inside), wanted.count, settings.model)],
     )
+
+
+def combined(star: Photometry, blocks: Sequence[Floats]) -> Floats:
+    """(n, k) The neighbours' fractions (n, pixels) side by side; in a wide field, the patterns that they share."""
+    if not (blocks and star.target.mission.wide_field):
+        return np.hstack([np.zeros((len(star.time), 0)), *blocks])
+    flux = star.pixels.sum(axis=1, keepdims=True)
+    level = np.median(flux[star.usable])
+    return shared_part(blocks, np.nan_to_num(star.pixels / np.maximum(flux, level / 10)), star.usable)
 
 
 def choose(star: Photometry, supply: Supply, count: int, seed: int, threads: int = 1) -> list[Neighbor]:

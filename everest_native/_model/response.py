@@ -7,6 +7,7 @@ from .._base.types import Floats
 from .._result.fcor import fitted_rows
 from .._result.record import Record
 from .core_calls import call, solve_inputs
+from .drift import fit_drift
 
 _MOST_VALUES = 2_000_000  # of the sines that go through one solve, which holds several copies of them
 
@@ -15,11 +16,14 @@ def amplitude_kept(record: Record, periods: Floats, threads: int) -> Floats:
     """(m) For `periods` (m) in days, averaged over the phase. NaN where the cadences cannot show that period."""
     time, rows = record.photometry.time, fitted_rows(record)
     arrays, hyperparameters, _ = solve_inputs(record)
+    drifted = record.guard is not None and record.guard.drift is not None
+    drift = fit_drift(record.photometry, record.neighbor_vectors, rows) if drifted else None
     kept, step = np.empty(len(periods)), max(_MOST_VALUES // (2 * len(time)), 1)
     for first in range(0, len(periods), step):
         phases = 2 * np.pi * (time - time[0]) / periods[first : first + step, None]
         sines = np.stack([np.cos(phases), np.sin(phases)], axis=1)  # (m, 2, n)
-        left = call(core.response, arrays, hyperparameters, sines, threads).reshape(sines.shape)[..., rows]
+        steady = sines - drift.of(sines.reshape(-1, len(time)).T).T.reshape(sines.shape) if drift else sines
+        left = call(core.response, arrays, hyperparameters, steady, threads).reshape(sines.shape)[..., rows]
         given = sines[..., rows] - sines[..., rows].mean(axis=2, keepdims=True)
         power = np.sum(given**2, axis=(1, 2))
         kept[first : first + step] = np.sum(given * left, axis=(1, 2)) / np.where(power > 1e-9, power, np.nan)

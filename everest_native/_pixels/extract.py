@@ -8,16 +8,25 @@ from .._base.notes import note
 from .._base.statistics import percentiles, sample_rows, white_noise
 from .._base.timeline import cadence_length, cadences_per_bin, make_timeline
 from .._base.types import BitmaskLike, Bools, Floats
-from .._io.header import number
 from .._io.pixel_file import PixelFile, catalogue_position
 from .._io.target import Target
-from . import aperture as apertures
 from . import saturation, sky
 from .aperture import ApertureChoice
+from .companions import companions
+from .crowding import note_if_forced, portray_target, share
 from .foreign.cutting import cut_patch
+from .glare import model as uneven_sky
+from .glare.clearing import clear_sky
 from .locate import Sighting, locate, locate_within
-from .photometry import Photometry, Source, Stamp, assemble, check_usable, empty_frames, flag_bad, steady_pixels
-from .scene import Peak, Scene, survey
+from .photometry import Photometry, assemble, check_usable, empty_frames, flag_bad, steady_pixels
+from .scene import Scene, survey
+from .stamp_choice import choose_stamp
+from .stars.pointing import pointing
+from .stars.portrait import Portrait
+
+_ABOVE_NOISE = 6  # times a half hour's noise: the least level that the fit can divide by
+_LONE = 0.95  # the target's share of the light, above which its image is the aperture's to within the model's error
+_MANY = 0.1  # of the cadences; nearly every sector loses a few to scattered light
 
 
 def extract(
@@ -48,32 +57,68 @@ def extract(
     if unflagged := np.sum(empty & (quality == 0) & ~bad & ~timeline.undated):
         note(f"{unflagged} frames are all zero or NaN with no QUALITY flag, and are flagged as missing")
 
-    sample = sample_rows(usable)
-    frames = cube[sample]
-    has_sky = sky.has_sky(file.sky_subtracted, frames)
-    noise = _pixel_noise(cube, errors, usable) / np.sqrt(cadences_per_bin(cadence_length(timeline.time)))
-    scene = survey(frames, noise, has_sky, target.mission.saturation_limit(target.channel))
+    has_sky = sky.has_sky(file.sky_subtracted, cube[sample_rows(usable)])
+    uneven = has_sky and target.mission.wide_field
+    quiet = uneven_sky.quiet_frames(cube, usable) if uneven else usable
+    sample, per_bin = sample_rows(quiet), cadences_per_bin(cadence_length(timeline.time))
+    noise = _pixel_noise(cube, errors, quiet) / np.sqrt(per_bin)
+    scene = survey(cube[sample], _faint(noise), has_sky, target.mission.saturation_limit(target.channel))
     star = _find_target(scene, file, target, aperture)
-    stamp = _choose_aperture(aperture, scene, star, file, target)
+    portrait = None if as_neighbor and not target.mission.wide_field else portray_target(scene, star, target)
+    stamp = choose_stamp(aperture, scene, star, file, target, portrait, noise)
 
     check_aperture_pixels(int(stamp.aperture.sum()))
     pixels = cube[:, stamp.aperture].astype(float)
     pixels[empty[:, None] | np.isinf(pixels)] = np.nan
     keep = steady_pixels(pixels, usable)
-    level = sky.sky_level(cube, scene, stamp.aperture) if has_sky else sky.residual_level(scene, stamp.aperture)
-    pixels -= np.reshape(level, (-1, 1))
-    stamp.aperture[stamp.aperture.copy()] = keep
+    whole, pixels = stamp.aperture.copy(), pixels[:, keep]
+    stamp.aperture[whole] = keep
+    errors = None if errors is None else errors[:, stamp.aperture].astype(float)
+    light = scene.typical + (scene.sky - portrait.sky if uneven and portrait else 0)
+    level: Floats | float
+    if uneven:
+        cleared = clear_sky(cube, errors, scene, light, portrait, stamp.aperture, usable, quiet, per_bin)
+        level, background = cleared.level, cleared.background
+        if cleared.ruined.sum() > _MANY * usable.sum():
+            note(f"scattered light ruins {cleared.ruined.sum()} cadences, which are flagged as bad")
+        bad = bad if as_neighbor else bad | cleared.ruined  # a neighbour must cover the target's cadences
+    else:
+        level = sky.sky_level(cube, scene, whole) if has_sky else sky.residual_level(scene, whole)
+        background = np.reshape(level, (-1, 1))
+    pixels -= background
+    if star.position is not None:
+        pixels += _shortfall(pixels[sample], scene, portrait, stamp.aperture)
+    note_if_forced(star, portrait)
+    stamp.crowding = share(portrait, light, stamp.aperture, star, file)
+    stamp.sway = portrait.sway(stamp.aperture) if portrait and target.mission.wide_field else 0.0
     stamp.saturated_columns = tuple(c for c in stamp.saturated_columns if stamp.aperture[:, c].any())
-    pixels = saturation.collapse(pixels[:, keep], stamp.aperture, stamp.saturated_columns)
+    pixels = saturation.collapse(pixels, stamp.aperture, stamp.saturated_columns)
     stamp.frames = cube[sample[[0, len(sample) // 2, -1]]].astype(float)
 
-    errors = None if errors is None else errors[:, stamp.aperture].astype(float)
     photometry = assemble(target, timeline, quality, pixels, errors, bad, stamp)
     photometry.headers = file.headers
     if file.positions is not None and not as_neighbor:
         photometry.positions = _bridged(file.positions[timeline.order], timeline.time, usable)
+    if target.mission.wide_field and not as_neighbor:
+        photometry.companions = companions(cube, scene, stamp.aperture, usable)
+        if portrait:
+            photometry.pointing = pointing(cube, portrait, scene.collected, pixels.sum(axis=1), photometry.usable)
+        if portrait and stamp.crowding < _LONE and not stamp.saturated:
+            photometry.target_image = portrait.image(light, stamp.aperture)
     photometry.patch = None if as_neighbor else cut_patch(photometry, cube, level)
     return photometry
+
+
+def _shortfall(pixels: Floats, scene: Scene, portrait: Portrait | None, aperture: Bools) -> float:
+    """What each of `pixels` (frames, p) lacks for their sum to be no less than its own error.
+
+    Forced photometry may find nothing, or less. But a light curve needs a positive level, and within that error the
+    sky's is a matter of choice.
+    """
+    count = pixels.shape[1]
+    error = portrait.flux_error * portrait.unit[aperture].sum() if portrait else scene.least * np.sqrt(count)
+    least = max(error, _ABOVE_NOISE * scene.noise * np.sqrt(count))
+    return float(max(least - percentiles(pixels.sum(axis=1), 50)[0], 0) / count)
 
 
 def _bridged(positions: Floats, time: Floats, usable: Bools) -> Floats | None:
@@ -84,85 +129,20 @@ def _bridged(positions: Floats, time: Floats, usable: Bools) -> Floats | None:
     return np.column_stack([np.interp(time, time[known], axis[known]) for axis in positions.T])
 
 
-def _pixel_noise(cube: Floats, errors: Floats | None, usable: Bools) -> float:
-    """Of one of the fainter pixels in one cadence, e-/s."""
+def _pixel_noise(cube: Floats, errors: Floats | None, usable: Bools) -> Floats:
+    """(rows, columns) Of each pixel in one cadence, e-/s; 0 if unknown."""
     noise = np.zeros(1) if errors is None else percentiles(errors[sample_rows(usable)], 50)[0]
-    if not np.any(noise > 0):
-        noise = white_noise(cube[np.flatnonzero(usable)[:1000]].astype(float))
+    return noise if np.any(noise > 0) else white_noise(cube[np.flatnonzero(usable)[:1000]].astype(float))
+
+
+def _faint(noise: Floats) -> float:
+    """That of one of the fainter pixels."""
     return float(np.percentile(noise[noise > 0], 25)) if np.any(noise > 0) else 0.0
 
 
 def _find_target(scene: Scene, file: PixelFile, target: Target, aperture: ApertureChoice) -> Sighting:
+    position, exact = catalogue_position(file), target.mission.wide_field
     if aperture.image is not None:  # the user may mean any star, and has seen the stamp
-        return locate_within(scene, catalogue_position(file), aperture.image)
+        return locate_within(scene, position, aperture.image, exact)
     guide = file.pipeline_aperture if aperture.kind in ("auto", "pipeline", "threshold") else scene.collected
-    return locate(scene, catalogue_position(file), target.expected_flux, guide)
-
-
-def _choose_aperture(aperture: ApertureChoice, scene: Scene, star: Sighting, file: PixelFile, target: Target) -> Stamp:
-    limit = target.mission.saturation_limit(target.channel)
-    plain = apertures.automatic(scene, star, False)
-    saturated = bool(saturation.saturated_pixels(scene, limit, plain).any())
-    kind = aperture.kind
-    if kind == "pipeline" and not file.pipeline_aperture.any():
-        note("the file has no pipeline aperture, so the automatic one is used")
-        kind = "auto"
-    if aperture.image is not None:
-        mask = aperture.image
-    elif aperture.file:
-        mask = apertures.k2sff(aperture.file, target, scene.collected.shape, saturated)
-    elif kind == "auto":
-        mask = apertures.automatic(scene, star, True) if saturated else plain
-    elif kind == "threshold":
-        mask = _threshold_aperture(file, target, star)
-    else:
-        mask = {"all": scene.covered, "pipeline": file.pipeline_aperture}[kind]
-    if not np.any(mask & scene.collected):
-        raise InputError("the aperture has no pixels with data. Choose another, or use aperture='auto'")
-    if holes := np.sum(mask & ~scene.collected):
-        note(f"{holes} of the aperture's pixels are always NaN or zero, and are left out")
-    mask = mask & scene.collected
-
-    full = saturation.saturated_pixels(scene, limit, mask)
-    padded = saturation.pad_columns(mask, full, scene.collected)
-    if kind in ("custom", "pipeline", "threshold") and padded.sum() > mask.sum():
-        note(f"the star is saturated, so {padded.sum() - mask.sum()} pixels were added to hold its bleed trail")
-    stamp = Stamp(
-        aperture=padded,
-        aperture_name=f"k2sff_{apertures.k2sff_number(saturated)}" if aperture.file else kind,
-        saturated=bool(full.any()),
-        saturated_columns=tuple(np.flatnonzero(full.any(axis=0)).tolist()),
-        trail_escapes=saturation.trail_escapes(full, scene.collected),
-        contamination=apertures.contamination(scene, star, padded),
-        center=star.center,
-        nearby=tuple(_as_source(peak, star, target) for peak in star.others[:20]),
-    )
-    if crowding := number(file.headers.table, "CROWDSAP"):  # the target's share of the light
-        stamp.contamination = max(stamp.contamination, 1 / crowding - 1)
-    if stamp.trail_escapes:
-        note(
-            "the star is saturated and its bleed trail leaves the stamp. Light is lost there, "
-            "so depths and amplitudes may be wrong, and PLD may fit out real signals"
-        )
-    return stamp
-
-
-def _threshold_aperture(file: PixelFile, target: Target, star: Sighting) -> Bools:
-    """From the cadences that lightkurve shows by default, so that it is the mask that its users have seen."""
-    shown = file.quality & target.mission.named_bitmasks["default"] == 0
-    shown &= np.isfinite(file.flux).any(axis=(1, 2))
-    mask = apertures.above_threshold(file.flux[shown] if shown.any() else file.flux)
-    if not mask[star.center]:
-        row, column = star.center
-        note(
-            f"the threshold aperture misses the target at row {row} and column {column} of the stamp, so this may be "
-            "another star's light curve. Use aperture='auto'"
-        )
-    return mask
-
-
-def _as_source(peak: Peak, star: Sighting, target: Target) -> Source:
-    row, column = map(float, peak.at)
-    if target.magnitude is None or peak.height <= 0:
-        return Source(row, column)
-    return Source(row, column, round(target.magnitude - 2.5 * float(np.log10(peak.height / star.height)), 2))
+    return locate(scene, position, target.expected_flux, guide, exact)

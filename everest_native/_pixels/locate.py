@@ -1,6 +1,6 @@
 """Which of the stamp's stars is the target, by its catalogue position and magnitude."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +16,7 @@ _ASTRAY = 6.0  # pixels that proper motion or a pointing error can add
 _LOBES = 3.2  # pixels between the two peaks that one star has at the edge of Kepler's field
 _IMAGE_RADIUS = 1.5  # pixels: the nine around a place, which hold most of a star's light
 _DISPLACED = 1  # pixels; a sound WCS puts a star's centroid closer than this
+_OWN_PEAK = 0.75  # rows or columns from a star to its brightest pixel: half of one, and what a lopsided image adds
 _STANDS_OUT = 2  # times the brightest that a sky pixel may be; the highest of many such pixels can pass it once
 
 # Shares of a star's brightest pixel.
@@ -44,18 +45,18 @@ class Sighting:
     own: Bools  # (rows, columns) the pixels that belong to no other star
     others: list[Peak]
     blend: float  # the light of stars that cannot be told from the target, over the target's
+    lobes: tuple[Pixel, ...] = ()  # its further peaks
+    position: Position | None = None  # where it is measured, if that is the catalogue's place rather than a peak's
+    forced: bool = False  # it has no peak of its own
 
 
-def locate(scene: Scene, position: Position | None, expected: float | None, guide: Bools) -> Sighting:
-    """`expected` is the catalogue magnitude in e-/s. `guide` is an aperture made for the target, or empty."""
+def locate(scene: Scene, position: Position | None, expected: float | None, guide: Bools, exact: bool) -> Sighting:
+    """`expected` is the catalogue magnitude in e-/s. `guide` is an aperture made for the target, or empty.
+
+    `exact` says that the position is good to a small part of a pixel. Only a magnitude then overrules it.
+    """
     stars = _stars(scene)
-    if expected and all(
-        star.height < _STANDS_OUT * scene.least and star.light < expected / _THREE_MAGNITUDES for star in stars
-    ):
-        raise InputError(
-            "there is no star in the stamp: its peaks barely stand out from the sky, and have far less light "
-            "than the header's magnitude. Check that this is the right file"
-        )
+    _check_not_blank(scene, position, expected)
     if position is None:
         return _identify(scene, _central(scene, stars, guide), None, expected)
 
@@ -72,7 +73,7 @@ def locate(scene: Scene, position: Position | None, expected: float | None, guid
         instead = [
             other for other in stars if away[other] <= _ASTRAY and 1 / _MAGNITUDE < other.light / expected < _MAGNITUDE
         ]
-    if not instead and (empty or not (star or expected)):
+    if not instead and not exact and (empty or not (star or expected)):
         instead = [other for other in stars if guide[other.at]]
     if instead and (nearest := min(instead, key=away.__getitem__)) != star:
         note(
@@ -80,31 +81,75 @@ def locate(scene: Scene, position: Position | None, expected: float | None, guid
             f"measured, at {_place(nearest.at)}. {_REMEDY}"
         )
         return _identify(scene, nearest, None, expected)
-    if star:
-        return _identify(scene, star, position, expected)
-
-    row, column = np.unravel_index(np.argmin(np.where(scene.collected, distance, np.inf)), distance.shape)
-    here = (int(row), int(column))
-    if empty:
-        raise InputError(
-            f"there is no star at the target's position, {_place(here)}. "
-            "To measure another star, pass its pixels as aperture="
-        )
-    note(
-        f"the target, at {_place(here)}, has no peak of its own and lies on the flank of another star. "
-        "Much of the flux, and any signal in it, may be that star's"
-    )
-    own = scene.covered & (distances(distance.shape, here) <= _IMAGE_RADIUS)
-    return Sighting(here, max(float(scene.typical[here]), scene.least), own, scene.peaks, blend=1.0)
+    if exact:
+        return _exactly(scene, position, expected)
+    return _identify(scene, star, position, expected) if star else _forced(scene, position)
 
 
-def locate_within(scene: Scene, position: Position | None, aperture: Bools) -> Sighting:
+def locate_within(scene: Scene, position: Position | None, aperture: Bools, exact: bool) -> Sighting:
     """The star that the user's own aperture means: the catalogue's if it lies there, else the middle one."""
     stars = _stars(scene)
+    if position and exact and aperture[_nearest_pixel(scene, position)]:
+        away = distances(aperture.shape, tuple(np.argwhere(aperture).mean(axis=0)))
+        here = _nearest_pixel(scene, position)
+        if not any(away[star.at] < min(away[here], _OWN_PEAK) and not _close(star, position) for star in stars):
+            return _exactly(scene, position, None)
+    _check_not_blank(scene, None, None)
     near = [
         star for star in stars if position and aperture[star.at] and _distance(scene, star, position) <= _IMAGE_RADIUS
     ]
     return _identify(scene, _central(scene, near or stars, aperture), None, None)
+
+
+def _check_not_blank(scene: Scene, position: Position | None, expected: float | None) -> None:
+    """A stamp without stars is refused, unless a target too faint to show can be measured at its position."""
+    stars = _stars(scene)
+    narrow = np.ptp(np.argwhere(scene.collected), axis=0).min() < 2 * int(_IMAGE_RADIUS)
+    if not stars and (position is None or narrow):
+        raise InputError(
+            f"there is no star in the stamp: its brightest pixel has {scene.typical.max():.3g} e-/s, "
+            f"and the sky varies by {max(scene.noise, scene.clutter):.3g}. Check that this is the right file"
+        )
+    least = (expected or 0) / _THREE_MAGNITUDES
+    if least > scene.least and all(star.height < _STANDS_OUT * scene.least and star.light < least for star in stars):
+        raise InputError(
+            "there is no star in the stamp: its peaks barely stand out from the sky, and have far less light "
+            "than the header's magnitude. Check that this is the right file"
+        )
+
+
+def _exactly(scene: Scene, position: Position, expected: float | None) -> Sighting:
+    """The target at this very position, whatever lies beside it."""
+    here = _nearest_pixel(scene, position)
+    star = scene.peaks[scene.owner[here]]
+    if star.saturated and _distance(scene, star, position) <= _REACH:
+        across = abs(np.argwhere(_top(scene, [star], _TRAIL_SHARE))[:, 1].mean() - position[1])
+        if across > _DISPLACED:
+            note(
+                f"the target lies in the bleed trail of a saturated star {across:.1f} columns away, and cannot be told "
+                "from it. Most of the flux, and any signal in it, may be that star's"
+            )
+        return _identify(scene, star, position, expected)
+    if star.height > scene.noise and _close(star, position):
+        return replace(_identify(scene, star, None, expected), position=position)
+    return _forced(scene, position)
+
+
+def _close(star: Peak, position: Position) -> bool:
+    return bool(np.abs(np.subtract(star.at, position)).max() <= _OWN_PEAK)
+
+
+def _forced(scene: Scene, position: Position) -> Sighting:
+    here = _nearest_pixel(scene, position)
+    own = scene.covered & (distances(scene.covered.shape, here) <= _IMAGE_RADIUS)
+    height = max(float(scene.typical[here]), scene.least)
+    return Sighting(here, height, own, _stars(scene), blend=0.0, position=position, forced=True)
+
+
+def _nearest_pixel(scene: Scene, position: Position) -> Pixel:
+    distance = np.where(scene.collected, distances(scene.collected.shape, position), np.inf)
+    row, column = np.unravel_index(distance.argmin(), distance.shape)
+    return int(row), int(column)
 
 
 def _stars(scene: Scene) -> list[Peak]:
@@ -182,4 +227,5 @@ def _identify(scene: Scene, star: Peak, position: Position | None, expected: flo
     elif ratio is None and displaced:
         note(f"the star that is measured, at {_place(star.at)}, is over a pixel from the target's position. {_REMEDY}")
     own = np.isin(scene.owner, [scene.peaks.index(part) for part in parts])
-    return Sighting(star.at, star.height, own, [peak for peak in scene.peaks if peak not in parts], blend)
+    others = [peak for peak in scene.peaks if peak not in parts]
+    return Sighting(star.at, star.height, own, others, blend, tuple(part.at for part in parts[1:]))

@@ -1,5 +1,6 @@
 """The aperture's pixels as time series: what the fit needs of one star, whatever its source."""
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -48,6 +49,8 @@ class Stamp:
     nearby: tuple[Source, ...] = ()
     survey_image: Floats | None = None  # the sky survey's view of the stamp
     center: tuple[int, int] | None = None  # row and column of the target's peak
+    crowding: float = math.nan  # the target's share of the aperture's light
+    sway: float = 0.0  # e-/s by which a sector's usual drift and change of focus move that light, in a wide field
 
 
 @dataclass
@@ -69,6 +72,9 @@ class Photometry:
     positions: Floats | None = None  # (n, 2) the mission's POS_CORR in pixels, until the fit has taken it
     screened: bool = False  # whether they were, and `pixels` holds the corrections
     foreign: tuple[int, ...] = ()  # the rows that it spoils
+    pointing: Floats | None = None  # (n, 3) a wide field's shift in rows and columns, and change of log width
+    target_image: Floats | None = None  # (pixels) each one's share of a blended target's own light, in a wide field
+    companions: tuple[Floats, ...] = ()  # (n, pixels) of a large cutout's other stars, until neighbours are chosen
 
     @cached_property
     def step(self) -> float:

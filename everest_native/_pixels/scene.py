@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._base.errors import InputError
 from .._base.statistics import percentiles
 from .._base.types import Bools, Floats, Ints
 
@@ -36,6 +35,7 @@ class Scene:
     noise: float  # of a sky pixel in one long cadence
     clutter: float  # how uneven the sky is from pixel to pixel
     least: float  # a pixel no brighter than this may be sky
+    sky: float  # the usual level of the one that is still in the frames
     residual: float  # what an earlier subtraction left of the sky, per pixel
     peaks: list[Peak]  # brightest first
     owner: Ints  # each pixel's star, as an index of `peaks`; -1 where not covered
@@ -72,10 +72,11 @@ def survey(frames: Floats, noise: float, has_sky: bool, limit: float) -> Scene:
     """Find the stars in a sample of good `frames`. A pixel is full at `limit` e-/s."""
     collected = collected_pixels(frames)
     typical, swept, highest = percentiles(frames, 50, 95, 97.5)
-    residual = 0.0
+    residual = level = 0.0
     if has_sky:  # before any aperture is known, the faintest third of the stamp stands for it
         sky = percentiles(frames[:, collected].T, 33)[0]
         typical, swept = percentiles(frames - sky[:, None, None], 50, 95)
+        level = float(np.median(sky))
     elif collected.sum() >= _FEWEST_FOR_FLOOR:
         # No star makes a pixel negative. A positive floor may be a star's wings, unless it is flat.
         low, middle, half = np.percentile(typical[collected], [10, 40, 50])
@@ -86,15 +87,10 @@ def survey(frames: Floats, noise: float, has_sky: bool, limit: float) -> Scene:
     below = np.sort(typical[typical < 0])[1:]  # one cold pixel says nothing about the sky
     clutter = float(np.sqrt(np.mean(below**2))) if below.size else 0.0
     least = max(noise, (4.3 if has_sky else 3) * clutter)  # 3 sigma, though the faintest third lies below the mean
-    if typical.max() <= least:
-        raise InputError(
-            f"there is no star in the stamp: its brightest pixel has {typical.max():.3g} e-/s, "
-            f"and the sky varies by {max(noise, clutter):.3g}. Check that this is the right file"
-        )
     image = np.where(covered, np.minimum(typical, _PLATEAU * limit), -np.inf)
     owner, tops = _basins(image, 2 * max(noise, clutter))
     peaks = _measure(typical, owner, tops, least, _PLATEAU * limit)
-    return Scene(collected, covered, typical, swept, highest, noise, clutter, least, residual, peaks, owner)
+    return Scene(collected, covered, typical, swept, highest, noise, clutter, least, level, residual, peaks, owner)
 
 
 def _bridge(image: Floats, collected: Bools) -> tuple[Floats, Bools]:

@@ -41,14 +41,19 @@ def has_sky(subtracted: bool | None, frames: Floats) -> bool:
     return True
 
 
-def sky_level(cube: Floats, scene: Scene, aperture: Bools) -> Floats:
-    """(n) The median of the pixels outside the aperture."""
-    outside = scene.collected & ~aperture
+def sky_pixels(scene: Scene, aperture: Bools) -> Bools:
+    """Those outside the aperture, if there are enough."""
+    outside: Bools = scene.collected & ~aperture
     if outside.sum() < _FEWEST_SKY_PIXELS:
         faintest = np.percentile(scene.typical[scene.collected], _FAINTEST_PERCENTILE)
         outside = scene.collected & (scene.typical <= faintest)
         note("the aperture leaves no room to measure the sky, so the stamp's faintest pixels serve")
-    pixels = cube[:, outside].astype(float)
+    return outside
+
+
+def sky_level(cube: Floats, scene: Scene, aperture: Bools) -> Floats:
+    """(n) The median of the sky's pixels."""
+    pixels = cube[:, sky_pixels(scene, aperture)].astype(float)
     sky: Floats = np.median(pixels, axis=1)
     patchy = ~np.isfinite(sky)
     sky[patchy] = np.where(np.isfinite(pixels[patchy]).any(axis=1), percentiles(pixels[patchy].T, 50)[0], np.nan)

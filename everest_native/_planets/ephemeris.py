@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -54,6 +54,23 @@ class FittedTransit:
     limb_darkening: tuple[float, float]
     depth: float  # at mid-transit, as a fraction of the star's light at the time
     depth_err: float = math.nan
+    _crowding = math.nan  # the star's, and so no field
+
+    def _diluted_by(self, crowding: float) -> "FittedTransit":
+        """A copy that knows the target's share of the light."""
+        copy = replace(self)
+        vars(copy)["_crowding"] = crowding
+        return copy
+
+    @property
+    def undiluted_depth(self) -> float:
+        """`depth` as a fraction of the target's own light, if the transit is the target's. NaN if that is unknown."""
+        return self.depth / self._crowding if self._crowding > 0 else math.nan
+
+    @property
+    def undiluted_depth_err(self) -> float:
+        """From `depth_err` alone: the error of `crowding` is not in it."""
+        return self.depth_err / self._crowding if self._crowding > 0 else math.nan
 
     def shape(self, time: Floats) -> Floats:
         return transit_shape(

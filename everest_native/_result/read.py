@@ -18,6 +18,7 @@ from .._io.header import Header, number, value, whole
 from .._io.pixel_file import Headers
 from .._io.target import Target
 from .._pixels.aperture import catalogue_contamination
+from .._pixels.crowding import from_stored_frames
 from .._pixels.photometry import (
     BAD_BIT,
     FOREIGN_BIT,
@@ -38,6 +39,7 @@ FORMAT_VERSION = 2
 SIGNAL_KEYS = ("AMP", "PER", "TIME", "KEPT", "KEPT0", "ROW", "COL")  # after Snn, for the fields of a Signal
 
 _CBV_COLUMNS = [f"CBV{n:02d}" for n in range(1, MOST_CBVS + 2)]
+_GUARD_COLUMNS = ["BLINDSIG", "BLINDIMG", "WAVES", "POS_CORR", "DRIFT"]
 _NEEDED = ["TIME", "CADN", "FLUX", "FRAW_ERR", "QUALITY"]
 _DAMAGED = "so the file is damaged or incomplete. Download or write it again"
 
@@ -57,7 +59,7 @@ def read_record(reader: Reader, primary: Header) -> Record:
     if pixel_header is None or "FPIX" not in reader.column_shapes():
         raise InputError(f"the PIXELS table is missing, {_DAMAGED}")
     check_aperture_pixels(math.prod(reader.column_shapes()["FPIX"]))
-    arrays |= reader.table(["FPIX", "X1N", "CVCURVES", "STARMOD", "BLINDSIG", "BLINDIMG", "WAVES", "POS_CORR"])
+    arrays |= reader.table(["FPIX", "X1N", "CVCURVES", "STARMOD", "POINTING", "TARGIMG", *_GUARD_COLUMNS])
     count = len(arrays["FPIX"])
     for name in _NEEDED:
         if name not in arrays or arrays[name].shape != (count,):
@@ -70,6 +72,7 @@ def read_record(reader: Reader, primary: Header) -> Record:
     with taking_notes():  # the file's own warnings say what was doubted of its times
         timeline = make_timeline(arrays["TIME"], np.nan_to_num(arrays["CADN"]).astype(np.int64), target.mission)
     curves, images = arrays.pop("CVCURVES", None), arrays.pop("BLINDIMG", np.zeros(0))
+    own = arrays.pop("TARGIMG", None)
     arrays = {name: column[timeline.order] for name, column in arrays.items()}
     quality = np.nan_to_num(arrays["QUALITY"]).astype(np.int64)
     pixels = np.ascontiguousarray(arrays["FPIX"].reshape(count, -1), dtype=float)
@@ -88,6 +91,8 @@ def read_record(reader: Reader, primary: Header) -> Record:
         stamp=stamp,
         headers=Headers(primary, header, aperture_header),
         notes=notes[: whole(header, "NINWARN") or 0],
+        pointing=arrays.get("POINTING"),
+        target_image=None if own is None else own.ravel()[: pixels.shape[1]].astype(float),
         screened=value(header, "SCREENED") is True,
         foreign=tuple(np.flatnonzero(quality & FOREIGN_BIT).tolist()),
     )
@@ -110,6 +115,8 @@ def read_record(reader: Reader, primary: Header) -> Record:
     )
     if (padding := whole(header, "BPAD")) != usual_padding(star):
         record.padding = padding
+    if "CROWDING" not in header:  # the original's file, or one of format 1
+        stamp.crowding = from_stored_frames(star)
     _read_figures(record, header, curves)
     return record
 
@@ -178,6 +185,7 @@ def _guard(header: Header, arrays: Columns, images: Floats, shape: tuple[int, ..
         waves=arrays.get("WAVES", np.zeros(0)).astype(float).ravel(),
         signals=tuple(Signal(*values) for values in _numbers(header, "S", *SIGNAL_KEYS)),
         positions=arrays.get("POS_CORR"),
+        drift=arrays.get("DRIFT"),
     )
 
 
@@ -239,6 +247,8 @@ def _read_stamp(reader: Reader, header: Header, whole_file: bool) -> tuple[Stamp
         trail_escapes=value(header, "BLEEDOUT") is True,
         survey_image=survey if survey is not None and survey.ndim == 2 and survey.size > 1 else None,
     )
+    crowding = number(header, "CROWDING")
+    stamp.crowding, stamp.sway = math.nan if crowding is None else crowding, number(header, "SWAY") or 0.0
     row, column = whole(header, "PEAKROW"), whole(header, "PEAKCOL")
     stamp.center = None if row is None or column is None else (row, column)
     if all(name in frames and frames[name].size == aperture.size for name in names):

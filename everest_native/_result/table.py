@@ -48,6 +48,7 @@ def make_table(record: Record) -> "Table":
         target.mission.season_key.lower(): target.season,
         "model": record.model,
         "cdpp": float(record.cdpp),
+        "crowding": float(star.stamp.crowding),
         "warnings": list(record.warnings),
     }
     return Table([Column(values, name, unit=unit, description=text) for name, values, unit, text in columns], meta=meta)

@@ -115,6 +115,8 @@ def _array_keywords(record: Record) -> Iterator[Entry]:
     yield from zip(("PEAKROW", "PEAKCOL"), stamp.center or (None, None), ["the target on the stamp"] * 2, strict=True)
     yield "SCREENED", star.screened, "the pixels were searched for foreign light"
     yield "CONTAM", stamp.contamination, "brightest other source over the target"
+    yield "CROWDING", stamp.crowding, "the target's share of the aperture's light"
+    yield "SWAY", stamp.sway, "[e-/s] usual change of that light by drift"
     yield "CDPP", record.cdpp, "[ppm] of FLUX"
     yield "CDPPR", record.cdppr, "[ppm] of FRAW"
     yield "CDPPV", record.cdppv, "[ppm] in cross-validation"
@@ -227,6 +229,10 @@ def _pixels(record: Record) -> list[Column]:
     columns: list[Column] = [("FPIX", record.photometry.pixels, "e-/s")]
     if record.neighbor_vectors.size:
         columns.append(("X1N", record.neighbor_vectors, None))
+    if record.photometry.pointing is not None:
+        columns.append(("POINTING", record.photometry.pointing, None))
+    if record.photometry.target_image is not None:
+        columns.append(("TARGIMG", _packed(record.photometry.target_image, record), None))
     if record.joint and record.joint.stellar_model.size:
         columns.append(("STARMOD", record.joint.stellar_model, None))
     if record.validation is not None:
@@ -237,6 +243,7 @@ def _pixels(record: Record) -> list[Column]:
             "BLINDIMG": _packed(guard.images, record),
             "WAVES": guard.waves,
             "POS_CORR": guard.positions,
+            "DRIFT": guard.drift,
         }
         columns += [(name, array, None) for name, array in held.items() if array is not None and array.size]
     return columns

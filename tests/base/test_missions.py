@@ -15,6 +15,7 @@ from everest_native._io.pixel_file import catalogue_position
 from everest_native._model import neighbors
 from everest_native._model.loading import load, read
 from everest_native._model.options import parse_bitmask
+from everest_native._pixels.aperture import parse_aperture
 from everest_native._sim import Companion, Field, Star, signals, simulate
 
 from support.tpf_edits import Tpf, depth_kept, run, said, scatter, usable
@@ -175,8 +176,13 @@ def test_tesscut_cutouts(tmp_path):
 
 
 def test_a_cutout_whose_star_is_not_where_it_was_asked_for(tmp_path):
-    star = load(cutout(Star(1, 11.0)).move_wcs(1.3, 0).write(tmp_path / "a.fits"))[0]
-    assert said(star.notes, "over a pixel from the target's position")
+    tpf = cutout(Star(1, 11.0)).move_wcs(1.3, 0)
+    star = load(tpf.write(tmp_path / "a.fits"))[0]
+    assert said(star.notes, "on the flank of another star")
+    assert star.stamp.crowding < 0.2
+    around = np.zeros(tpf.image.shape, bool)
+    around[tuple(slice(at - 1, at + 2) for at in tpf.peak)] = True
+    assert load(tmp_path / "a.fits", parse_aperture(around))[0].stamp.crowding > 0.95
 
 
 def test_kepler_8_keeps_its_depth_and_gains_no_noise(real):

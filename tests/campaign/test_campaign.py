@@ -117,6 +117,7 @@ def trio(finished, tmp_path):
     return folder
 
 
+@pytest.mark.filterwarnings("ignore:.*201000010.*crowded")
 def test_each_star_is_what_detrend_and_cotrend_give(finished):
     root, table, _ = finished
     alone = [everest.detrend(path, threads=1, **QUICK) for path in sorted((root / "in").iterdir())]

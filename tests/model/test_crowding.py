@@ -41,14 +41,29 @@ def depth_kept(star, truth):
         (Companion(3.5, 1.5, 1.0), "auto", 1.0),
     ],
 )
-def test_deep_eclipses_lose_only_what_dilution_takes_and_are_warned_of(fit, companion, aperture, share):
+def test_deep_eclipses_lose_only_what_dilution_takes_and_are_warned_of_if_it_matters(fit, companion, aperture, share):
     star, truth = fit(13, DEEP, companion, aperture=aperture)
     assert depth_kept(star, truth) == pytest.approx(share, abs=0.04)
-    assert crowded(star)
+    assert crowded(star) == (share < 0.8)
 
 
 def test_a_visible_companion_needs_no_eclipse_to_be_warned_of(fit):
-    assert crowded(fit(13, None, Companion(3.0, 0.0, 0.0))[0])
+    star = fit(13, None, Companion(3.0, 0.0, 0.0), aperture="all")[0]
+    assert star.crowding == pytest.approx(0.5, abs=0.03)
+    assert any(f"a share of only {star.crowding:.0%}" in note for note in star.warnings)
+
+
+@pytest.mark.parametrize("model", ["nPLD", "jPLD"])
+def test_the_undiluted_depth_is_the_targets_own(fit, tmp_path, model):
+    star = fit(13, signals.transit(2307.3, 1.9, 0.16, 0.02), Companion(2.2, 1.0, 0.4), aperture="all", model=model)[0]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", everest.EverestWarning)
+        found = star.fit_transit(2307.3, 1.9, 0.16)
+    assert found.depth == pytest.approx(0.02 / (1 + 10**-0.16), rel=0.05)
+    assert found.undiluted_depth == pytest.approx(0.02, rel=0.05)
+    assert found.undiluted_depth_err == pytest.approx(found.depth_err * found.undiluted_depth / found.depth)
+    (stored,) = everest.Everest(star.write(tmp_path / "star.fits")).transits
+    assert (stored, stored.undiluted_depth) == (found, found.undiluted_depth)
 
 
 def test_a_hidden_companions_eclipses_are_warned_of(fit):

@@ -64,6 +64,6 @@ def test_the_real_crowded_binary_is_warned_of_by_its_stamp_and_by_its_eclipses(r
     (note,) = doubts(record)
     assert "crowded: other light" in note
     assert note in record.warnings
-    record.photometry.stamp.contamination = 0.0
+    record.photometry.stamp.crowding = 1.0
     (note,) = doubts(record)
     assert "as in a blend" in note

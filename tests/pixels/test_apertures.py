@@ -116,8 +116,11 @@ def test_a_background_star_at_the_old_position_is_not_taken(measure):
 def test_no_star_at_the_position(measure):
     tpf = stamp(25, (5, 5, -8))
     tpf.aperture[:] = 1
-    with pytest.raises(everest.InputError, match="no star at the target's position.*aperture="):
-        measure(tpf)
+    star = measure(tpf)
+    assert said(star.notes, "forced photometry")
+    assert said(star.notes, "That is no detection")
+    assert star.stamp.aperture[pixel(tpf)]
+    assert not star.stamp.aperture[pixel(tpf, 5, 5)]
     assert np.median(share(measure(tpf, "all"), 17)) > 0.7
     assert np.median(share(measure(tpf, tpf.image > 10), 17)) > 0.7
 
@@ -126,7 +129,7 @@ def test_no_star_at_the_position(measure):
     ("magnitude", "companion", "words"),
     [
         (16, (0.4, 0.3, -3), "brighter than the header says"),
-        (15, (1.4, 0, -1.3), "that star's"),
+        (15, (1.4, 0, -1.3), "flank of another star"),
         (17, (3, 0.5, -5), "flank of another star"),
         (15, (1.5, 3, -7), "another star"),  # beside a bleed trail
     ],

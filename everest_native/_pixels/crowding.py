@@ -1,0 +1,86 @@
+"""The target's share of its aperture's light, from the model of the stamp and from what catalogues add."""
+
+import math
+
+import numpy as np
+
+from .._base.notes import note
+from .._base.statistics import percentiles, sample_rows
+from .._base.types import Bools, Floats
+from .._io.header import number
+from .._io.pixel_file import PixelFile
+from .._io.target import Target
+from .locate import Sighting
+from .photometry import Photometry
+from .scene import Scene, collected_pixels, grow
+from .stars.portrait import Portrait, Sitter, portray
+
+_DETECTED = 5  # sigma
+_FLANK = 4  # pixels within which a brighter star is named as the cause
+
+
+def portray_target(scene: Scene, star: Sighting, target: Target) -> Portrait | None:
+    """None for a saturated star, whose image is not that of the others, and for a stamp of very few pixels."""
+    full = grow(scene.highest > 0.9 * target.mission.saturation_limit(target.channel))
+    if full[star.center]:
+        return None
+    sitter = Sitter(star.position or star.center, star.position is not None and target.mission.wide_field, star.lobes)
+    return portray(scene.typical + scene.sky, scene.collected & ~full, scene.noise, sitter)
+
+
+def share(portrait: Portrait | None, light: Floats, aperture: Bools, star: Sighting, file: PixelFile) -> float:
+    """`light` is the usual image less the sky. NaN if unknown."""
+    listed = number(file.headers.table, "CROWDSAP") or math.nan  # the mission's, for its own aperture
+    listed = listed if 0 < listed <= 1 else math.nan
+    if portrait is None:
+        return listed
+    # Beyond the model, the light belongs to the star whose slope it lies on.
+    inner, outer = (float(np.maximum(light, 0)[aperture & part].sum()) for part in (portrait.window, ~portrait.window))
+    far = float(np.maximum(light, 0)[aperture & ~portrait.window & star.own].sum())
+    seen = (portrait.share(light, aperture & portrait.window) * inner + far) / max(inner + outer, 1e-300)
+    # The mission's catalogue and the header's magnitude also know of stars too close to be seen apart.
+    theirs = file.pipeline_aperture if file.pipeline_aperture.any() else aperture
+    unseen = listed / max(portrait.share(light, theirs & portrait.window), 1e-3)
+    return min(seen * (unseen if unseen < 1 else 1), 1 / (1 + star.blend))
+
+
+def note_if_forced(star: Sighting, portrait: Portrait | None) -> None:
+    significance = portrait.flux / portrait.flux_error if portrait else math.nan
+    if star.position is None or not (star.forced or significance < _DETECTED):
+        return
+    row, column = star.position
+    away = min((math.dist(peak.at, star.position) for peak in star.others if peak.height > star.height), default=99)
+    why = "has no peak of its own" if star.forced else "is faint"
+    why += f" and lies on the flank of another star, {away:.1f} pixels away" if away <= _FLANK else ""
+    found = f"finds {portrait.flux:.3g} e-/s there, at {significance:.1f} sigma" if portrait else "cannot be fitted"
+    outcome = "Much of the flux, and any signal in it, may be another star's"
+    if not significance >= _DETECTED:
+        outcome = "That is no detection: the flux may be all other stars' and the sky's, and its scale is uncertain"
+    note(
+        f"the target {why}, so this is forced photometry at its position, row {row:.1f} and column {column:.1f} of "
+        f"the stamp. The model of the stamp {found}. {outcome}"
+    )
+
+
+def from_stored_frames(star: Photometry) -> float:
+    """The share by the stamp's three frames and the catalogue's `nearby` stars. NaN if they do not tell."""
+    stamp, target = star.stamp, star.target
+    if stamp.frames is None or stamp.saturated or stamp.aperture.sum() != star.pixels.shape[1] or not star.usable.any():
+        return math.nan
+    usual = percentiles(star.pixels[sample_rows(star.usable)], 50)[0]
+    # The frames are at three roll angles, and may hold the sky or a cosmic ray.
+    frame = stamp.frames[np.nan_to_num(np.std(stamp.frames[:, stamp.aperture] - usual, axis=1), nan=np.inf).argmin()]
+    light = np.zeros(stamp.aperture.shape)
+    light[stamp.aperture] = usual
+    row, column = stamp.center or map(int, np.unravel_index(light.argmax(), light.shape))
+    listed = [
+        ((source.row, source.column), 10 ** (0.4 * float(np.clip(target.magnitude - source.magnitude, -20, 20))))
+        for source in stamp.nearby
+        if source.id not in (None, target.id) and source.magnitude is not None and target.magnitude is not None
+    ]
+    noise = float(np.median(star.flux_err[star.usable]) / np.sqrt(len(usual)))
+    known = collected_pixels(frame[None]) & ~grow(frame > 0.9 * target.mission.saturation_limit(target.channel))
+    portrait = portray(np.nan_to_num(frame), known, noise, Sitter((row, column), listed=listed))
+    if portrait is None or not known[row, column]:
+        return math.nan
+    return portrait.share(np.where(known, frame - portrait.sky, 0), stamp.aperture & portrait.window)

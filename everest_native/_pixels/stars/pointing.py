@@ -1,0 +1,42 @@
+"""How the stamp's stars shift and blur from frame to frame, for a cutout that has no neighbours to show it."""
+
+import numpy as np
+
+from ..._base.statistics import percentiles, sample_rows, white_noise
+from ..._base.types import Bools, Floats
+from .portrait import Portrait
+
+_MISFIT = 5e-3  # of a pixel's light: what the model gets wrong of a drift of a few hundredths of a pixel
+_EXPECTED = 0.05  # pixels, or log width; what the stamp cannot measure to this shrinks to nothing
+_WILDEST = 1e7  # e-/s; a hundred times what a pixel holds
+_LEAK = 0.1  # pixels that a doubling of the target's light may pass for, since its image is not quite the model's
+
+
+def pointing(cube: Floats, portrait: Portrait, known: Bools, flux: Floats, usable: Bools) -> Floats:
+    """(n, 3) The shift in rows and columns and the change of log width, with every star's light and the sky free.
+
+    `flux` (n) is the aperture's.
+    """
+    pixels = portrait.window & known
+    sample = sample_rows(usable)
+    change = cube[:, pixels].astype(float)
+    change -= percentiles(change[sample], 50)[0]
+    change = np.where(np.abs(change) < _WILDEST, change, 0)
+    level = percentiles(change.T, 50)[0][:, None]
+    light = (portrait.target + portrait.others)[pixels]
+    noise = white_noise((change - level)[usable][:1000])
+    error = np.hypot(np.maximum(noise, np.median(noise)), _MISFIT * light) + 1e-12
+
+    # Scattered light may slope and light up any column, by more than a star changes.
+    rows, columns = np.nonzero(pixels)
+    skies = np.vstack([np.ones(len(rows)), rows - rows.mean(), 0.05 * (columns == np.unique(columns)[:, None])])
+    free = [portrait.stars[:, pixels], portrait.unit[None, pixels] * light.sum(), skies * np.std(level[usable])]
+    design = np.vstack([_EXPECTED * portrait.slopes[:, pixels], *free]) / error
+    found = change @ (_EXPECTED * np.linalg.solve(design @ design.T + np.eye(len(design)), design / error)[:3]).T
+
+    # What follows the target's own eclipses and flares is not the pointing's.
+    relative = np.where(usable, flux / np.median(flux[usable]) - 1, 0)
+    steps, moves = np.diff(relative[usable]), np.diff(found[usable], axis=0)
+    leak = steps @ moves / (steps @ steps + np.sum(moves**2, axis=0) / _LEAK**2 + 1e-30)
+    steady: Floats = found - np.outer(relative, leak)
+    return steady
