@@ -5,6 +5,7 @@
 blends    two real stars in one aperture
 hosts     a supernova or an eclipse on a galaxy
 held-out  other stars, offsets and signals, with and without neighbours
+unseen    yet others, which had no part in any tuning
 periodic  real variable stars in TESS cutouts, and the noise of the quiet ones
 noise     CDPP and transit noise of the lone real stars, with and without safeguards
 drift     slow trends, slow sines, and a long transit at a breakpoint
@@ -25,6 +26,7 @@ PARTS = {
     "blends": blends.report,
     "hosts": hosts.report,
     "held-out": held_out.report,
+    "unseen": held_out.report_unseen,
     "periodic": periodic.report,
     "noise": planted.report,
     "drift": drift.report,

@@ -1,4 +1,4 @@
-"""Blends and hosts of other stars, offsets and signals. Tune nothing on these: they show what tuning is worth."""
+"""Blends and hosts of other stars, offsets and signals. Those of `report_unseen` had no part in any tuning."""
 
 import numpy as np
 
@@ -43,3 +43,23 @@ def report(run: Run) -> None:
         Case(Host(_ROTATOR, 1, blur=0.8, neighbors=False), _trials(_CAMPAIGN_18, 6e-3)),
     ]
     twins.report(run, "Held out", cases)
+
+
+def report_unseen(run: Run) -> None:
+    def trials(size: float) -> list[Trial]:
+        planet = Planet(_CAMPAIGN_5 + 2.6, 6.83, 0.21)
+        return [
+            Trial(f"transit of {size:.1%}", shapes.exposed_transit(planet, size), 5),
+            Trial(f"binary of {10 * size:.0%}", signals.eclipsing_binary(_CAMPAIGN_5 + 0.4, 2.87, 0.18, 10 * size), 5),
+            Trial(f"7-hour pulsation of {size:.1%}", shapes.sine(0.293, size), 5),
+            Trial(f"3.4-day rotation of {2 * size:.1%}", shapes.sine(3.43, 2 * size), 40),
+            Trial(f"outburst of {20 * size:.0%}", shapes.outburst(_CAMPAIGN_5 + 12, 3, 20 * size), 40),
+        ]
+
+    cases = [
+        Case(Blend(211906824, 211987102, (0, 3)), trials(0.01)),
+        Case(Blend(211492412, 211541097, (2, 2)), trials(0.005)),
+        Case(Blend(211562654, 211541097, (-1, 2), other_varies=True), trials(0.003)),
+        Case(Host(data.FAINT, 3, offset=(1, 1), blur=1.1), trials(0.05)),
+    ]
+    twins.report(run, "Unseen", cases)

@@ -73,7 +73,8 @@ def _facts(record: Record) -> list[str]:
     lines = [
         f"{record.model} of order {len(record.lam[0])}; neighbours: {len(record.neighbors)}; "
         f"segments: {len(record.breakpoints)}; {len(star.time):,} cadences of {minutes:.3g} min, "
-        f"{len(record.nanmask):,} without data; {star.stamp.aperture.sum()} pixels ({star.stamp.aperture_name})",
+        f"{len(record.nanmask):,} without data; {star.stamp.aperture.sum()} pixels ({star.stamp.aperture_name})"
+        + (f"; {star.stamp.crowding:.0%} of their light is the target's" if star.stamp.crowding >= 0 else ""),
         f"CDPP: raw {ppm(record.cdppr)}, de-trended {ppm(record.cdpp)}. "
         f"Held-out scatter about the GP: {ppm(record.cdppv)}. "
         "Depth kept of a shallow transit that is not masked: "
@@ -96,12 +97,15 @@ def _safeguards(record: Record) -> list[str]:
     guard = record.guard
     if guard is None:
         return ["Fitted without safeguards: signals and slow trends may differ from those in the raw flux"]
+    trends = "slow trends are anchored" if guard.drift is None else "the drift of pointing and focus is fitted first"
     if not guard.acted:
-        return ["Safeguards: slow trends are anchored, and nothing else is changed"]
+        return [f"Safeguards: {trends}, and nothing else is changed"]
     changed = [f"{s}, from {s.kept_unguarded:.2f} to {s.kept:.2f}" for s in guard.signals[:_MOST_SIGNALS]]
-    cure = "blind regressors" if guard.own_pixels else "a fit on the neighbours alone"
+    cure = "a leak was cured by " + ("blind regressors" if guard.own_pixels else "a fit on the neighbours alone")
+    if guard.own_pixels and guard.terms.shape[1] <= 1:
+        cure = "eclipses or fast waves were kept out of the fit"
     return [
-        f"Safeguards: slow trends are anchored, and a leak was cured by {cure}"
+        f"Safeguards: {trends}, and {cure}"
         + "".join(f"; {'share kept of ' * (i == 0)}{text}" for i, text in enumerate(changed))
     ]
 

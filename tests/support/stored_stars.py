@@ -2,7 +2,7 @@
 
     python tests/support/stored_stars.py
 
-writes the present version's files into tests/stored. Files of released versions are never written again.
+writes those of the present version's files that tests/stored lacks. None is ever written again.
 """
 
 import copy
@@ -23,7 +23,7 @@ STORED = Path(__file__).parents[1] / "stored"
 PUBLIC = """id model time cadn fraw fraw_err flux fcor cbv cbv_num quality badmask nanmask outmask transitmask cdpp
     cdppr cdppv depth_kept lam kernel_params breakpoints aperture neighbors saturated planets transits period
     warnings foreignmask"""
-KINDS = ("npld", "jpld", "blend")
+KINDS = ("npld", "jpld", "blend", "tess")
 _BEFORE_FORMAT_2 = {"foreignmask": [], "signals": None, "cbv_prior": None}
 
 
@@ -47,6 +47,10 @@ def rich_stars(folder):
         blend = everest.detrend(pair, model="rPLD", aperture=cutting)
         blend.foreignmask = blend._record.photometry.foreign = (200, 201, 202, 203)  # as if the search had found them
         blend.compute()
+        sector = Field(seed=5, cadences=320, mission="TESS", campaign=15, subtract_sky=False, roll=4)
+        (cutout,) = write_field(folder, sector, [Star(5, 13, None, (7, 7), (Companion(1.6, 0.5, 0.0),))])
+        tess = everest.detrend(cutout, model="rPLD", pld_order=2)
+        assert all(part is not None for part in (tess._record.guard.drift, tess._record.photometry.target_image))
     record = npld._record
     record.cbv = np.linspace(-1, 1, 320)[:, None] ** np.arange(1, 6)
     record.cbv_breakpoints = np.array([99, 319])
@@ -54,7 +58,7 @@ def rich_stars(folder):
     record.warnings.append("λ, 'quotes', a / and a long tail" + " of text&" * 20)
     record.photometry.stamp.survey_image = np.arange(12.0).reshape(3, 4)
     npld.cbv_num = 2
-    return dict(zip(KINDS, (npld, jpld, blend), strict=True))
+    return dict(zip(KINDS, (npld, jpld, blend, tess), strict=True))
 
 
 def plain(value):
@@ -93,6 +97,7 @@ if __name__ == "__main__":
     STORED.mkdir(exist_ok=True)
     with tempfile.TemporaryDirectory() as scratch:
         for model, made in rich_stars(scratch).items():
-            with (STORED / f"format{FORMAT_VERSION}_{model}.json").open("x") as listing:
-                json.dump(public_contents(made), listing)
-            made.write(STORED / f"format{FORMAT_VERSION}_{model}.fits.gz")
+            listing = STORED / f"format{FORMAT_VERSION}_{model}.json"
+            if not listing.exists():
+                listing.write_text(json.dumps(public_contents(made)))
+                made.write(listing.with_suffix(".fits.gz"))
