@@ -33,7 +33,15 @@ def _trials(start: float, size: float) -> list[Trial]:
 def report(run: Run) -> None:
     bright, faint = _trials(_CAMPAIGN_5, 3e-4), _trials(_CAMPAIGN_5, 4e-3)
     transient = Trial("transient of 100 %", shapes.outburst(_CAMPAIGN_5 + 45, 5, 1.0), 40)
+    long = Planet(_CAMPAIGN_5 + 2.6, 6.83, 0.21)
+
+    def few(depth: float) -> list[Trial]:
+        return [Trial(f"11 transits of {depth:.1%}", shapes.exposed_transit(long, depth), 5)]
+
     cases = [
+        Case(Blend(211906824, 211987102, (0, 3)), few(0.01)),
+        Case(Blend(211492412, 211541097, (2, 2)), few(0.005)),
+        Case(Host(data.FAINT, 3, offset=(1, 1), blur=1.1), few(0.05)),
         Case(Blend(211987102, 211906824, (2, -1)), bright),
         Case(Blend(211987102, 211906824, (-2, -2), other_varies=True), _trials(_CAMPAIGN_5, 1e-3)),
         Case(Blend(211562654, 211492412, (-2, 0)), _trials(_CAMPAIGN_5, 6e-4)),
@@ -47,19 +55,19 @@ def report(run: Run) -> None:
 
 def report_unseen(run: Run) -> None:
     def trials(size: float) -> list[Trial]:
-        planet = Planet(_CAMPAIGN_5 + 2.6, 6.83, 0.21)
+        planet = Planet(_CAMPAIGN_5 + 1.1, 5.19, 0.17)
         return [
             Trial(f"transit of {size:.1%}", shapes.exposed_transit(planet, size), 5),
-            Trial(f"binary of {10 * size:.0%}", signals.eclipsing_binary(_CAMPAIGN_5 + 0.4, 2.87, 0.18, 10 * size), 5),
-            Trial(f"7-hour pulsation of {size:.1%}", shapes.sine(0.293, size), 5),
-            Trial(f"3.4-day rotation of {2 * size:.1%}", shapes.sine(3.43, 2 * size), 40),
-            Trial(f"outburst of {20 * size:.0%}", shapes.outburst(_CAMPAIGN_5 + 12, 3, 20 * size), 40),
+            Trial(f"binary of {10 * size:.0%}", signals.eclipsing_binary(_CAMPAIGN_5 + 0.9, 3.61, 0.22, 10 * size), 5),
+            Trial(f"10-hour pulsation of {size:.1%}", shapes.sine(0.417, size), 5),
+            Trial(f"4.6-day rotation of {2 * size:.1%}", shapes.sine(4.63, 2 * size), 40),
+            Trial(f"outburst of {20 * size:.0%}", shapes.outburst(_CAMPAIGN_5 + 52, 4, 20 * size), 40),
         ]
 
     cases = [
-        Case(Blend(211906824, 211987102, (0, 3)), trials(0.01)),
-        Case(Blend(211492412, 211541097, (2, 2)), trials(0.005)),
-        Case(Blend(211562654, 211541097, (-1, 2), other_varies=True), trials(0.003)),
-        Case(Host(data.FAINT, 3, offset=(1, 1), blur=1.1), trials(0.05)),
+        Case(Blend(211906824, 211987102, (-2, 2)), trials(0.012)),
+        Case(Blend(211541097, 211492412, (3, 0)), trials(0.004)),
+        Case(Blend(211492412, 211562654, (1, -2), other_varies=True), trials(0.006)),
+        Case(Host(data.FAINT, 1.5, offset=(0, -1), blur=1.2), trials(0.05)),
     ]
     twins.report(run, "Unseen", cases)

@@ -119,6 +119,28 @@ def test_a_file_computes_the_guarded_flux_again(eclipsed, tmp_path):
     assert Fit(again, eclipsed.quiet).kept() == pytest.approx(1, abs=0.05)
 
 
+def test_a_few_shallow_transits_in_a_blend_of_real_stars_keep_their_depth(real):
+    """The roll spoils the images of some of them, and blind regressors alone leave the others too shallow."""
+    stars = [everest.Everest(real(name)) for name in ("211906824", "211987102", "211492412", "211541097", "211562654")]
+    pixels = [star._record.photometry.pixels for star in stars]
+    time, cubes = stars[0].time, np.zeros((2, len(stars[0].time), 24, 24))
+    for cube, star, light, centre in zip(cubes, stars, pixels, ((10, 10), (10, 13)), strict=False):
+        places = np.argwhere(star.aperture)
+        rows, columns = (places - places[np.nanmedian(light, axis=0).argmax()] + centre).T
+        cube[:, rows, columns] = light
+    target, other = cubes[:, :, np.nanmedian(cubes.sum(axis=0), axis=0) != 0]
+    near = [np.where(star.good[:, None], light, np.nan) for star, light in zip(stars[2:], pixels[2:], strict=True)]
+    options = {"neighbors": near, "mask": ~(stars[0].good & stars[1].good), "threads": 1}
+    transits = signals.transit(2309.6, 6.83, 0.21, 0.01)(time)[:, None]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", everest.EverestWarning)
+        error = np.hypot(stars[0].fraw_err, stars[1].fraw_err)
+        fit = Fit(
+            *(everest.detrend_arrays(time, target * signal + other, error, **options) for signal in (transits, 1))
+        )
+    assert fit.kept() == pytest.approx(1, abs=0.05)
+
+
 def test_a_quiet_star_is_hardly_noisier(observe):
     assert observe().quiet.cdpp < 1.02 * observe(safeguards=False).quiet.cdpp
 

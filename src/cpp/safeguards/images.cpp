@@ -93,6 +93,15 @@ struct Group {
   }
 };
 
+// One of a series of eclipses has the size of the others, even where the roll spoils its image.
+bool like_its_dips(const Source& series, const Source& event) {
+  constexpr Index kFewest = 4;
+  constexpr double kFactor = 2;  // in the sum of squares, or 40 % in depth
+  const double ratio = event.power * series.members / series.power;
+  return series.members >= kFewest && series.trace.shape.sum() < 0 && event.trace.shape.sum() < 0 &&
+         ratio < kFactor && ratio > 1 / kFactor;
+}
+
 }  // namespace
 
 Images::Images(const Problem& problem, const Witness& witness, double knots)
@@ -234,9 +243,14 @@ std::vector<Source> Images::sources() const {
         if (!nearest || group.distance(*found) < nearest->distance(*found)) nearest = &group;
       }
       if (second_chance) {
-        if (nearest && nearest->distance(*found) < kAlike &&
-            (found->change - found->steady).norm() < kMostMotion)
+        const bool same_image = nearest && nearest->distance(*found) < kAlike &&
+                                (found->change - found->steady).norm() < kMostMotion;
+        if (same_image) {
           nearest->add(*found);
+        } else if (nearest && like_its_dips(nearest->sum, *found)) {
+          found->change = nearest->sum.change, found->steady = nearest->sum.steady;
+          nearest->add(*found);
+        }
       } else if (!nearest || (nearest->distance(*found) > 1 && alike < kMostOfAKind)) {
         groups.push_back({*found, found->power});
       } else {

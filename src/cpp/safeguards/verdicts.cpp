@@ -38,6 +38,11 @@ bool apart(const Source& source, double sigmas) {
 
 bool recurs(const Source& source) { return source.trace.frequency > 0 || source.members > 2; }
 
+bool leak_expected(const Source& source) {
+  const bool dips = source.trace.localised() && source.trace.shape.sum() < 0;
+  return dips && recurs(source) && apart(source, kSure);
+}
+
 bool too_sharp(const Source& source) {
   return source.trace.kind == Trace::kFast ||
          (source.trace.kind == Trace::kEvent && recurs(source));
@@ -77,7 +82,7 @@ Rows harmed_sources(const Problem& problem, const Witness& witness,
   return rows_where(length(sources), [&](Index s) {
     const Source& source = sources[s];
     return certain(source) && height(witness, source) > least &&
-           exceeds(losses[s], source, kHarm, kSure) &&
+           exceeds(losses[s], source, kHarm, leak_expected(source) ? kLikely : kSure) &&
            !false_end(problem, witness, source, sources);
   });
 }

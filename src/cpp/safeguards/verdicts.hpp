@@ -16,6 +16,9 @@ constexpr double kSure = 4, kAtKnownTimes = 3, kLikely = 1.5;
 bool apart(const Source& source, double sigmas);
 // The safe fit makes the whole light curve noisier, which an event or two do not justify.
 bool recurs(const Source& source);
+// Recurring dips that are surely of another image than the aperture's. A few dips measure their
+// loss roughly, and it need not be sure to be believed.
+bool leak_expected(const Source& source);
 // For the paper's GP to follow.
 bool too_sharp(const Source& source);
 // PLD rightly removes some of the witness's noise, which is no leak.
