@@ -95,7 +95,7 @@ def detrend(
         For the choice of neighbours and the optimisers' restarts.
     safeguards
         Whether to keep the star's signals and slow trends at their size in `fraw`, and to flag foreign light.
-        False gives the paper's fit and nothing more.
+        In TESS a weak trend of weeks may go with the drift. False gives the paper's fit and nothing more.
     quality_bitmask
         The QUALITY bits that keep a cadence out of the fit. By default, the paper's, less K2's bit 16 where
         the mission ignores it. "none", "default", "hard" and "hardest" mean what they do in lightkurve.

@@ -4,6 +4,7 @@ import numpy as np
 
 from .types import Bools, Floats, Ints
 
+_EVENT_WINDOW = 20  # half hours on each side, of which a flare or an eclipse fills under half
 _SAMPLE = 400  # frames that images are made from
 
 
@@ -19,6 +20,23 @@ def percentiles(frames: Floats, *percents: float) -> list[Floats]:
     last = np.maximum(np.isfinite(ordered).sum(axis=0) - 1, 0)
     picks = [np.rint(last * percent / 100).astype(int)[None] for percent in percents]
     return [np.nan_to_num(np.take_along_axis(ordered, pick, axis=0)[0].astype(float)) for pick in picks]
+
+
+def running_median(series: Floats, half: int, step: int = 1) -> Floats:
+    """Of `series` (n, ...) along time, over `half` rows on each side of every `step`th row."""
+    padded = np.pad(series[::step], [(half, half)] + [(0, 0)] * (series.ndim - 1), "reflect")
+    medians: Floats = np.median(np.lib.stride_tricks.sliding_window_view(padded, 2 * half + 1, axis=0), axis=-1)
+    return medians[np.arange(len(series)) // step]
+
+
+def without_events(flux: Floats, rows: Bools, per_bin: int) -> Bools:
+    """(n) The `rows` less those in and beside flares and eclipses, if that leaves most. `per_bin` make half an hour."""
+    off = flux[rows] - running_median(flux[rows], _EVENT_WINDOW, per_bin)
+    far = np.abs(off) > 5 * 1.4826 * np.median(np.abs(off))
+    beside = np.convolve(far, np.ones(4 * per_bin + 1))[2 * per_bin : -2 * per_bin] > 0.5
+    calm = rows.copy()
+    calm[rows] = ~beside if beside.mean() < 0.5 else True
+    return calm
 
 
 def white_noise(series: Floats) -> Floats:

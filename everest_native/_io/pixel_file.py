@@ -162,6 +162,14 @@ def _logical(content: object) -> bool | None:
 
 def catalogue_position(file: PixelFile) -> tuple[float, float] | None:
     """The target's (row, column) by the WCS, or None if that is unknown or off the stamp."""
+    position = wcs_position(file)
+    if position is None or not all(-1 < at < size for at, size in zip(position, file.flux.shape[1:], strict=True)):
+        return None
+    return position
+
+
+def wcs_position(file: PixelFile, reference: bool = False) -> tuple[float, float] | None:
+    """The same, also off the stamp. With `reference`, that of the WCS's own reference point."""
     primary, table = file.headers.primary, file.headers.table
     n = _column_number(table, "FLUX")
     # The table's keywords come first: lightkurve's cutouts leave the aperture's as they were.
@@ -177,7 +185,7 @@ def catalogue_position(file: PixelFile) -> tuple[float, float] | None:
         # The missions put the reference point on the target, and TESS moves it on by the proper motion.
         motion = math.hypot(number(primary, "PMRA") or 0, number(primary, "PMDEC") or 0)  # mas/yr
         degrees = _tangent_plane(target, sky)
-        if np.hypot(*degrees) > 1e-5 + 50 * motion / 3.6e6:
+        if not reference and np.hypot(*degrees) > 1e-5 + 50 * motion / 3.6e6:
             matrix = np.array([[number(header, matrix_key.format(i, j)) for j in (1, 2)] for i in (1, 2)], float)
             matrix = scale[:, None] * np.where(np.isnan(matrix), np.eye(2), matrix)
             # Cutouts of very few pixels have a WCS that is fitted to nothing, with degrees to the pixel.
@@ -185,7 +193,7 @@ def catalogue_position(file: PixelFile) -> tuple[float, float] | None:
                 continue
             pixel = pixel + np.linalg.solve(matrix, degrees)
         column, row = (pixel - 1).tolist()
-        return (row, column) if -1 < row < file.flux.shape[1] and -1 < column < file.flux.shape[2] else None
+        return row, column
     return None
 
 

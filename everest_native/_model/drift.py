@@ -9,7 +9,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._base.statistics import percentiles, white_noise
+from .._base.notes import note
+from .._base.statistics import percentiles, running_median, white_noise, without_events
 from .._base.types import Bools, Floats
 from .._pixels.photometry import Photometry
 from .._pixels.stars.portrait import SECTOR_MOTION
@@ -24,6 +25,7 @@ _AROUND, _JOLT = 3, 12.0  # half hours on each side of a cadence, and the sigma 
 _JITTER = 3.0  # about the vectors' whole change over their fast part, which keeps their size
 _SWING, _UNUSUAL = 3.0, 6.0  # a swing departs from the days around it by this many times as much as most cadences do
 _DOUBT = 3.0  # times the noise; an error of twice that still stays under ten
+_LARGE = 0.05  # of the flux; only a faint or blended star drifts by more
 _MOVED = 0.5  # of the light that shifts between an aperture's pixels, about this much crosses its edge
 
 
@@ -87,11 +89,11 @@ def fit_drift(star: Photometry, vectors: Floats, rows: Bools) -> DriftFit | None
     guides, own = _guides(star, vectors)
     if not rows.any() or not np.any(guides[rows] != guides[rows][:1]):
         return None
-    bins = Bins(star.time, rows)
+    bins = Bins(star.time, without_events(star.pixels.sum(axis=1), rows, star.bin))
     count = len(bins.time)
     if count < _BINS_PER_PATTERN * guides.shape[1]:
         return None
-    patterns = bins.smooth(guides)  # their noise would count against them
+    patterns = Bins(star.time, rows).smooth(guides)  # their noise would count against them
     design, pixels = bins.means(patterns), bins.means(star.pixels)
     centre, usual = design.mean(axis=0), pixels.mean(axis=0)
     left, sizes, right = np.linalg.svd(design - centre, full_matrices=False)
@@ -111,19 +113,29 @@ def fit_drift(star: Photometry, vectors: Floats, rows: Bools) -> DriftFit | None
     return DriftFit(bins, patterns, weigher - weigher.mean(axis=1, keepdims=True), covariance)
 
 
-def steadied(star: Photometry, vectors: Floats, transits: Bools) -> tuple[Photometry, Floats | None]:
+def steadied(star: Photometry, vectors: Floats, transits: Bools, flagged: bool) -> tuple[Photometry, Floats | None]:
     """The star with the cadences of unsteady pointing or focus flagged, and its drift (n) in e-/s if that is known.
 
     Only neighbours flag cadences. In the stamp's own stars, an eclipse or a flare could pass for a jolt.
+    `flagged` says that an earlier fit has done so.
     """
-    own = _guides(star, vectors)[1]
-    bad = star.bad if own else star.bad | _jolts(star, vectors)
+    flagging = not (flagged or _guides(star, vectors)[1])
+    bad = star.bad | _jolts(star, vectors) if flagging else star.bad
     rows = ~(bad | star.missing | transits)
     rows[list(star.foreign)] = False
     found = fit_drift(star, vectors, rows)
-    if found and not own:
+    if found and flagging:
         bad = bad | found.unsettled(float(np.median(star.flux_err[rows]) / np.sqrt(star.bin))) & ~star.missing
-    return replace(star, bad=bad), found.of(star.pixels.sum(axis=1, keepdims=True))[:, 0] if found else None
+    if found is None:
+        return replace(star, bad=bad), None
+    flux = star.pixels.sum(axis=1)
+    drift = found.of(flux[:, None])[:, 0]
+    if (size := np.ptp(np.percentile(drift[rows], [5, 95])) / np.median(flux[rows])) > _LARGE:
+        note(
+            f"a drift of {size:.0%} is put down to pointing and focus, and removed. If the star itself changes over "
+            "weeks by as much or less, that may have gone with it: compare fraw"
+        )
+    return replace(star, bad=bad), drift
 
 
 def without_drift(star: Photometry, vectors: Floats, drift: Floats, rows: Bools) -> tuple[Floats, Floats]:
@@ -134,6 +146,7 @@ def without_drift(star: Photometry, vectors: Floats, drift: Floats, rows: Bools)
     guides, own = _guides(star, vectors)
     slow = Bins(star.time, rows).smooth(guides)
     design = slow - slow[rows].mean(axis=0)
+    rows = without_events(star.pixels.sum(axis=1), rows, star.bin)
     shares = star.pixels[rows].mean(axis=0) / star.pixels[rows].sum(axis=1).mean()
     moved = star.pixels[rows] - np.outer(star.pixels[rows].sum(axis=1), shares)
     shifted = design @ np.linalg.lstsq(design[rows], moved, rcond=1e-6)[0]  # its sum over the pixels is 0
@@ -146,9 +159,7 @@ def _jolts(star: Photometry, vectors: Floats) -> Bools:
     if not 0 < vectors.shape[1] <= _MOST_PATTERNS or rows.sum() < 100:
         return np.zeros(len(rows), bool)
     kept = vectors[rows]
-    padded = np.pad(kept, ((_AROUND * star.bin,) * 2, (0, 0)), "reflect")[:: star.bin]
-    usual = np.median(np.lib.stride_tricks.sliding_window_view(padded, 2 * _AROUND + 1, axis=0), axis=2)
-    off = np.abs(kept - usual[np.minimum(np.arange(len(kept)) // star.bin, len(usual) - 1)])
+    off = np.abs(kept - running_median(kept, _AROUND, star.bin))
     scatter = np.maximum(1.4826 * np.median(off, axis=0), white_noise(kept))
     far = np.zeros(len(rows), bool)
     far[rows] = np.any(off > np.maximum(_JOLT * scatter, kept.std(axis=0)) + 1e-12, axis=1)

@@ -114,25 +114,31 @@ def fit(
     """
     if stored and stored.guard and star.positions is None:
         star = replace(star, positions=stored.guard.positions)
+    guarded_before = star.screened
     star = screen(star) if settings.safeguards else replace(star, patch=None)
     star = replace(star, notes=[*star.notes, *neighbors.gaps])  # these hold for as long as the vectors are reused
     with naming(star.label), taking_notes() as notes:
         known = [place(planet, star.target.mission, star.time) for planet in planets]
         earlier, rows = inherit(stored, known)
-        record = _fit(star, neighbors, earlier + known, rows | masked, settings)
+        record = _fit(star, neighbors, earlier + known, rows | masked, settings, guarded_before)
     record.warnings = [*star.notes, *neighbors.notes, *notes, *doubts(record)]
     record.inputs = [path.resolve() for path in filter(None, [star.path, *neighbors.paths])]
     return record
 
 
 def _fit(
-    star: Photometry, neighbors: Regressors, known: list[Planet], masked: Bools | bool, settings: Settings
+    star: Photometry,
+    neighbors: Regressors,
+    known: list[Planet],
+    masked: Bools | bool,
+    settings: Settings,
+    guarded_before: bool,
 ) -> Record:
     neighbor_vectors = neighbors.vectors
     transits: Bools = in_transit(known, star.time) | masked
     drift = None
     if settings.safeguards and star.target.mission.wide_field:
-        star, drift = steadied(star, neighbor_vectors, transits)
+        star, drift = steadied(star, neighbor_vectors, transits, guarded_before)
     flags = BAD * star.bad + MISSING * star.missing + TRANSIT * transits
     flags[list(star.foreign)] |= FOREIGN
     check_room(star.usable, flags > 0)

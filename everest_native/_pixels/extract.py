@@ -1,5 +1,7 @@
 """From a stamp of pixels to the aperture's time series."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._base.errors import InputError
@@ -8,9 +10,10 @@ from .._base.notes import note
 from .._base.statistics import percentiles, sample_rows, white_noise
 from .._base.timeline import cadence_length, cadences_per_bin, make_timeline
 from .._base.types import BitmaskLike, Bools, Floats
-from .._io.pixel_file import PixelFile, catalogue_position
+from .._io.pixel_file import PixelFile
 from .._io.target import Target
 from . import saturation, sky
+from .aim import aim
 from .aperture import ApertureChoice
 from .companions import companions
 from .crowding import note_if_forced, portray_target, share
@@ -75,9 +78,12 @@ def extract(
     stamp.aperture[whole] = keep
     errors = None if errors is None else errors[:, stamp.aperture].astype(float)
     light = scene.typical + (scene.sky - portrait.sky if uneven and portrait else 0)
+    steady = _always_there(cube, scene, usable) if target.mission.wide_field else scene.collected
     level: Floats | float
     if uneven:
-        cleared = clear_sky(cube, errors, scene, light, portrait, stamp.aperture, usable, quiet, per_bin)
+        cleared = clear_sky(
+            cube, errors, replace(scene, collected=steady), light, portrait, stamp.aperture, usable, quiet, per_bin
+        )
         level, background = cleared.level, cleared.background
         if cleared.ruined.sum() > _MANY * usable.sum():
             note(f"scattered light ruins {cleared.ruined.sum()} cadences, which are flagged as bad")
@@ -102,11 +108,17 @@ def extract(
     if target.mission.wide_field and not as_neighbor:
         photometry.companions = companions(cube, scene, stamp.aperture, usable)
         if portrait:
-            photometry.pointing = pointing(cube, portrait, scene.collected, pixels.sum(axis=1), photometry.usable)
+            photometry.pointing = pointing(cube, portrait, steady, pixels.sum(axis=1), photometry.usable, per_bin)
         if portrait and stamp.crowding < _LONE and not stamp.saturated:
             photometry.target_image = portrait.image(light, stamp.aperture)
     photometry.patch = None if as_neighbor else cut_patch(photometry, cube, level)
     return photometry
+
+
+def _always_there(cube: Floats, scene: Scene, usable: Bools) -> Bools:
+    """The pixels that are hardly ever NaN, if they are most. One that comes and goes would put steps into the sky."""
+    steady: Bools = scene.collected & (np.isfinite(cube[sample_rows(usable)]).mean(axis=0) > 0.98)
+    return steady if 2 * steady.sum() > scene.collected.sum() else scene.collected
 
 
 def _shortfall(pixels: Floats, scene: Scene, portrait: Portrait | None, aperture: Bools) -> float:
@@ -141,7 +153,7 @@ def _faint(noise: Floats) -> float:
 
 
 def _find_target(scene: Scene, file: PixelFile, target: Target, aperture: ApertureChoice) -> Sighting:
-    position, exact = catalogue_position(file), target.mission.wide_field
+    position, exact = aim(file, target, aperture.image is None)
     if aperture.image is not None:  # the user may mean any star, and has seen the stamp
         return locate_within(scene, position, aperture.image, exact)
     guide = file.pipeline_aperture if aperture.kind in ("auto", "pipeline", "threshold") else scene.collected

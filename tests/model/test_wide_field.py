@@ -10,7 +10,7 @@ from everest_native._model import neighbors
 from everest_native._model.loading import load
 
 from support.cutouts import DAYS, Light, cutout, sine, size_of, worst_hours
-from support.tpf_edits import run, said
+from support.tpf_edits import Tpf, run, said
 
 BESIDE = Light(20000, 2.2, 1.0)  # whose light the drift moves in and out of a faint target's aperture
 ECLIPSES = 1 - 0.4 * (DAYS % 1.9 < 0.2)
@@ -93,6 +93,32 @@ def test_a_large_cutouts_own_stars_are_its_neighbours(tmp_path):
     assert not said(star.warnings, "neighbours")
     assert worst_hours(star) < 3
     assert run(path, neighbors=0).neighbors == []
+
+
+@pytest.mark.parametrize("name", ["93267903", "93273279"])
+@pytest.mark.parametrize("event", ["flare", "eclipses"])
+def test_a_real_stars_events_do_not_pass_for_motion(real, tmp_path, name, event):
+    """They are planted with the image of all the light around the target, which is not the model's."""
+    tpf = Tpf.read(real(name))
+    days = tpf["TIME"] - tpf["TIME"][400]
+    signal = np.where(days >= 0, np.exp(-np.abs(days) / 0.05), 0)
+    if event == "eclipses":
+        signal = -0.4 * np.exp(-(((days % 2.3 - 1) / 0.06) ** 2))
+    image = np.maximum(tpf.image - np.percentile(tpf.image, 10), 0) * (np.hypot(*(np.indices((8, 8)) - 4)) < 2.6)
+    tpf["FLUX"] = tpf["FLUX"] + signal[:, None, None] * image
+    star = run(tpf.write(tmp_path / "a.fits"))
+    assert size_of(signal, star) == pytest.approx(size_of(signal, star, star.fraw), rel=0.05)
+    assert star.good[np.abs(signal) > 0.2].mean() > 0.9
+
+
+def test_fitting_a_result_again_flags_no_more(real, tmp_path):
+    first = run(real("93268096"), neighbors=10)
+    np.testing.assert_array_equal(run(first.write(tmp_path / "a.fits"), neighbors=10).badmask, first.badmask)
+
+
+def test_a_large_drift_is_told_of(guides, tmp_path):
+    assert not said(run(write(tmp_path, 1, Light(20000)), neighbors=guides).warnings, "a drift of")
+    assert said(run(write(tmp_path, 1, Light(100), BESIDE), neighbors=guides).warnings, "a drift of")
 
 
 def test_a_jolt_of_the_pointing_is_flagged_and_a_flare_is_not(guides, tmp_path):

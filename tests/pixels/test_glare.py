@@ -36,6 +36,16 @@ def test_an_eclipse_keeps_its_depth_in_scattered_light_and_out_of_it(tmp_path, s
     assert size_of(eclipse, star) == pytest.approx(1, abs=0.02)
 
 
+@pytest.mark.parametrize("days", [0.05, 3])
+def test_an_outburst_that_lights_the_whole_stamp_is_not_scattered_light(tmp_path, days):
+    outburst = 1 + 30 * np.where(DAYS >= 4, np.exp(-np.abs(DAYS - 4) / days), 0)
+    tpf = cutout(Light(3000, signal=outburst), size=7, glare=GLARE[:, None, None])
+    star = run(tpf.write(tmp_path / "a.fits"))
+    assert star.good[(outburst > 5) & (GLARE < 100)].all()
+    change = np.polyfit(outburst[star.good], star.flux[star.good], 1)[0]
+    assert change == pytest.approx(tpf.images[0][star.aperture].sum(), rel=0.03)
+
+
 def test_a_faint_stars_signal_does_not_go_into_the_sky(tmp_path):
     signal = sine(1.7, 0.3)
     tpf = cutout(Light(100, signal=signal), size=8, glare=GLARE[:, None, None])
@@ -63,13 +73,16 @@ def test_ruined_cadences_stay_flagged_and_many_are_warned_of(tmp_path):
     np.testing.assert_array_equal(again.badmask, star.badmask)
 
 
-@pytest.mark.parametrize("damage", ["no errors", "NaN pixels", "off the edge", "wild frame"])
+@pytest.mark.parametrize("damage", ["no errors", "NaN pixels", "NaN columns", "off the edge", "wild frame"])
 def test_a_damaged_cutout(tmp_path, damage):
     tpf = cutout(Light(1000), glare=LIGHTS["straps"])
     if damage == "no errors":
         tpf["FLUX_ERR"][:] = 0
     elif damage == "NaN pixels":
         tpf["FLUX"][::7, 1, 2] = tpf["FLUX"][:, 9, 9] = tpf["FLUX"][300] = np.nan
+    elif damage == "NaN columns":
+        tpf["FLUX"][:, :, :3] += 100 * np.arange(11)[:, None] ** 2 / 30
+        tpf["FLUX"][250:, :, :3] = np.nan
     elif damage == "off the edge":
         tpf["FLUX"][:, :3] = 0
     else:

@@ -108,6 +108,21 @@ def test_a_star_with_a_magnitude_is_still_followed_to_where_it_has_moved(tmp_pat
     assert star.stamp.aperture[tpf.peak]
 
 
+@pytest.mark.parametrize("options", [{"size": 5}, {"size": 7}, {"center": (3, 4), "size": 6}])
+def test_lightkurves_cutout_still_has_its_target(real, options):
+    import lightkurve
+
+    whole = load(real("92475268"))[0]
+    part = load(lightkurve.TessTargetPixelFile(real("92475268")).cutout(**options))[0]
+    assert part.notes == []
+    assert np.nanmedian(part.pixels.sum(axis=1)) == pytest.approx(np.nanmedian(whole.pixels.sum(axis=1)), rel=0.15)
+
+
+def test_a_target_off_the_stamp_is_warned_of(tmp_path):
+    tpf = cutout(Light(2000), Light(2000, 4, 0)).crop(slice(7, 11), slice(0, 11))
+    assert said(measured(tpf, tmp_path).notes, "off the stamp")
+
+
 def test_a_saturated_stars_share_is_unknown(tmp_path):
     tpf = Tpf.simulated(Star(201000021, 9.5), replace(BRIEF, cadences=60))
     assert np.isnan(measured(tpf, tmp_path).stamp.crowding)

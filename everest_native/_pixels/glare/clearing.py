@@ -13,6 +13,8 @@ from .model import FLAT_FIELD, STANDS_OUT, measure
 
 _WINGS = 4e-3  # of the target's light in one pixel; with what lies beyond, the sky takes about 1 % of a signal
 _FEWEST_FOR_SKY = 20  # pixels
+_BEYOND_SKY = 0.5  # of the scattered light in the aperture; straps and slopes are a tenth of it at most
+_MOST_LEFT = 10  # times the flat field's error; a larger match with the sky is the star's own light in its pixels
 _MEMORY = 4  # half hours from which the star's next flux is predicted; enough for two waves
 # A cadence is ruined if its photon noise, or the error of its sky, is this many times a quiet one's noise. Either
 # then stays under ten times that in all but one cadence in a hundred.
@@ -53,10 +55,12 @@ def clear_sky(
     floor = (usual - light[aperture].sum()) / count
     noise = _noise(errors, flux, excess * count / max(usual, 1e-30), quiet & rows)
 
-    left, error = _regress(flux, noise, excess, rows, count, per_bin)
+    # An outburst lifts the whole stamp a little. No error of the sky is as large, and its photon noise is no ruin.
+    stellar = np.abs(flux - usual) > _BEYOND_SKY * count * np.abs(excess) + _NOISIER * noise
+    left, error = _regress(flux, noise, excess, rows & ~(stellar & ~quiet), count, per_bin)
     background += (floor + left / count * excess)[:, None]
     doubt = np.hypot(error * excess, sky.doubt) * np.sqrt(per_bin)  # it does not average out
-    ruined = rows & ~quiet & (np.hypot(noise / _NOISIER, doubt / _DOUBTFUL) > np.median(noise[quiet]))
+    ruined = rows & ~quiet & ~stellar & (np.hypot(noise / _NOISIER, doubt / _DOUBTFUL) > np.median(noise[quiet]))
     return Cleared(background.mean(axis=1), background, ruined)
 
 
@@ -112,4 +116,4 @@ def _regress(flux: Floats, errors: Floats, sky: Floats, rows: Bools, count: int,
         weights = usual / np.maximum(scores / scatter / STANDS_OUT, 1)
         precision = np.sum((weights * glare / scatter) ** 2) + prior**-2
         found = float(np.sum(weights**2 * glare * news) / scatter**2 / precision)
-    return found, float(precision**-0.5)
+    return float(np.clip(found, -_MOST_LEFT * prior, _MOST_LEFT * prior)), float(precision**-0.5)

@@ -76,11 +76,11 @@ def measure(
     if free.sum() >= _FEWEST_FOR_PLANE and window.sum() <= _MOST_FOR_STRAPS:
         columns = np.arange(window.shape[1]) == np.flatnonzero(window.any(axis=0))[:, None, None]
         left = change - terms @ shapes[:, window]
-        # One wild pixel in one frame must not set the straps or the stars' patterns for all.
+        # A wild pixel or a great flare must not set the straps or the stars' patterns for all.
         limit = _WILD * (
             np.abs(terms[:, :1]) + np.abs(stars[0, window]) + percentiles(np.abs(left[sample]), 90)[0].max()
         )
-        left = np.where(np.abs(left) < limit, left, 0)
+        left[np.any(np.abs(left) > limit, axis=1)] = 0
         shapes = np.concatenate([shapes, np.broadcast_to(columns, (len(columns), *window.shape))])
         whitener = _whitener(left[sample], stars[1:, window])
         more, doubt = _straps(left, shapes[:, window], whitener, terms[:, 0], shapes[:, aperture].sum(axis=1))

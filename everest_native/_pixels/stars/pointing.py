@@ -2,20 +2,21 @@
 
 import numpy as np
 
-from ..._base.statistics import percentiles, sample_rows, white_noise
+from ..._base.statistics import percentiles, sample_rows, white_noise, without_events
 from ..._base.types import Bools, Floats
 from .portrait import Portrait
 
 _MISFIT = 5e-3  # of a pixel's light: what the model gets wrong of a drift of a few hundredths of a pixel
 _EXPECTED = 0.05  # pixels, or log width; what the stamp cannot measure to this shrinks to nothing
 _WILDEST = 1e7  # e-/s; a hundred times what a pixel holds
-_LEAK = 0.1  # pixels that a doubling of the target's light may pass for, since its image is not quite the model's
+_LEAK = 0.3  # of the range of the target's light in each pixel
 
 
-def pointing(cube: Floats, portrait: Portrait, known: Bools, flux: Floats, usable: Bools) -> Floats:
+def pointing(cube: Floats, portrait: Portrait, known: Bools, flux: Floats, usable: Bools, per_bin: int) -> Floats:
     """(n, 3) The shift in rows and columns and the change of log width, with every star's light and the sky free.
 
-    `flux` (n) is the aperture's.
+    `flux` (n) is the aperture's. The target's image is not quite the model's, so its changes would pass for motion.
+    Its flares and eclipses are therefore bridged, and its pixels count the less, the more it varies.
     """
     pixels = portrait.window & known
     sample = sample_rows(usable)
@@ -25,7 +26,9 @@ def pointing(cube: Floats, portrait: Portrait, known: Bools, flux: Floats, usabl
     level = percentiles(change.T, 50)[0][:, None]
     light = (portrait.target + portrait.others)[pixels]
     noise = white_noise((change - level)[usable][:1000])
-    error = np.hypot(np.maximum(noise, np.median(noise)), _MISFIT * light) + 1e-12
+    calm = without_events(flux, usable, per_bin)
+    own = np.ptp(np.percentile(flux[calm], [0.5, 99.5])) * portrait.unit[pixels] / portrait.unit[pixels].sum()
+    error = np.sqrt(np.maximum(noise, np.median(noise)) ** 2 + (_MISFIT * light) ** 2 + (_LEAK * own) ** 2) + 1e-12
 
     # Scattered light may slope and light up any column, by more than a star changes.
     rows, columns = np.nonzero(pixels)
@@ -34,9 +37,5 @@ def pointing(cube: Floats, portrait: Portrait, known: Bools, flux: Floats, usabl
     design = np.vstack([_EXPECTED * portrait.slopes[:, pixels], *free]) / error
     found = change @ (_EXPECTED * np.linalg.solve(design @ design.T + np.eye(len(design)), design / error)[:3]).T
 
-    # What follows the target's own eclipses and flares is not the pointing's.
-    relative = np.where(usable, flux / np.median(flux[usable]) - 1, 0)
-    steps, moves = np.diff(relative[usable]), np.diff(found[usable], axis=0)
-    leak = steps @ moves / (steps @ steps + np.sum(moves**2, axis=0) / _LEAK**2 + 1e-30)
-    steady: Floats = found - np.outer(relative, leak)
-    return steady
+    rows = np.flatnonzero(calm)
+    return np.column_stack([np.interp(np.arange(len(calm)), rows, series) for series in found[rows].T])
