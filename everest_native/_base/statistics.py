@@ -1,10 +1,15 @@
 """Robust statistics along time, quick enough for whole cubes of pixels."""
 
+from typing import Literal
+
 import numpy as np
 
 from .types import Bools, Floats, Ints
 
 _EVENT_WINDOW = 20  # half hours on each side, of which a flare or an eclipse fills under half
+Ends = Literal["edge", "reflect"]
+
+_PAUSE = 0.5  # days
 _SAMPLE = 400  # frames that images are made from
 
 
@@ -22,16 +27,20 @@ def percentiles(frames: Floats, *percents: float) -> list[Floats]:
     return [np.nan_to_num(np.take_along_axis(ordered, pick, axis=0)[0].astype(float)) for pick in picks]
 
 
-def running_median(series: Floats, half: int, step: int = 1) -> Floats:
+def running_median(series: Floats, half: int, step: int, ends: Ends) -> Floats:
     """Of `series` (n, ...) along time, over `half` rows on each side of every `step`th row."""
-    padded = np.pad(series[::step], [(half, half)] + [(0, 0)] * (series.ndim - 1), "reflect")
+    padded = np.pad(series[::step], [(half, half)] + [(0, 0)] * (series.ndim - 1), ends)
     medians: Floats = np.median(np.lib.stride_tricks.sliding_window_view(padded, 2 * half + 1, axis=0), axis=-1)
     return medians[np.arange(len(series)) // step]
 
 
-def without_events(flux: Floats, rows: Bools, per_bin: int) -> Bools:
-    """(n) The `rows` less those in and beside flares and eclipses, if that leaves most. `per_bin` make half an hour."""
-    off = flux[rows] - running_median(flux[rows], _EVENT_WINDOW, per_bin)
+def without_events(time: Floats, flux: Floats, rows: Bools, per_bin: int, ends: Ends) -> Bools:
+    """(n) The `rows` less those in and beside flares and eclipses, if that leaves most. `per_bin` make half an hour.
+
+    With "edge", a steep change at a pause in the data counts as the instrument's settling, and so as no event.
+    """
+    stretches = np.split(flux[rows], 1 + np.flatnonzero(np.diff(time[rows]) > _PAUSE))
+    off = np.concatenate([part - running_median(part, _EVENT_WINDOW, per_bin, ends) for part in stretches])
     far = np.abs(off) > 5 * 1.4826 * np.median(np.abs(off))
     beside = np.convolve(far, np.ones(4 * per_bin + 1))[2 * per_bin : -2 * per_bin] > 0.5
     calm = rows.copy()

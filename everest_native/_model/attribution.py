@@ -37,7 +37,7 @@ def attribute(star: Photometry, found: Sequence[dict[str, Any]], safe_fit: bool)
         worst = max(signals, key=lambda signal: abs(signal.amplitude * (1 - signal.kept_unguarded)))
         note(
             f"the star's own pixels carry {worst}, and PLD left {percent(worst.kept_unguarded)} of it. "
-            "So the fit is on the neighbours' pixels alone, which is true but noisier"
+            "So the fit is made without them, which is true but noisier"
         )
     return signals
 

@@ -15,11 +15,10 @@ _QUORUM = 0.13  # the share of the other stars that must show a pattern too; one
 _BY_CHANCE = 0.85  # the correlation that two stars' slow changes can reach
 _FEWEST_VOTERS = 3
 _SCALE = 0.03  # the first pattern's rms: about as much as a small aperture's own fractions change
-_FALL = 0.9  # and each further one's over the last's, so that the core's principal components keep their order
 
 
 def shared_part(blocks: Sequence[Floats], own: Floats, rows: Bools) -> Floats:
-    """(n, patterns) What `blocks` (n, pixels) share, the most common first; one column of zeros if nothing.
+    """(n, patterns) What `blocks` (n, pixels) share, the largest first; one column of zeros if nothing.
 
     This is the generalised canonical correlation of the `rows`. Among few, the target's `own` fractions vote too.
     """
@@ -33,8 +32,17 @@ def shared_part(blocks: Sequence[Floats], own: Floats, rows: Bools) -> Floats:
     shared = bases @ patterns[: bases.shape[1], chosen]
     if not shared.size:
         return np.zeros((len(rows), 1))
-    scaled: Floats = shared / shared[rows].std(axis=0) * _SCALE * _FALL ** np.arange(len(chosen))
+    # Turned and scaled to say how much each moves the neighbours' light, which is how much it may move the target's.
+    shared = shared @ np.linalg.inv(np.linalg.qr(shared[rows], "r"))
+    turn, sizes, _ = np.linalg.svd(shared[rows].T @ np.hstack([_unit(block[rows]) for block in blocks]), False)
+    scaled: Floats = shared @ turn * sizes / sizes[0] * _SCALE * np.sqrt(rows.sum())
     return scaled
+
+
+def _unit(block: Floats) -> Floats:
+    changes = block - block.mean(axis=0)
+    unit: Floats = changes / (np.linalg.norm(changes) + 1e-30)
+    return unit
 
 
 def _basis(block: Floats, rows: Bools) -> Floats:

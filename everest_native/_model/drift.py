@@ -89,7 +89,7 @@ def fit_drift(star: Photometry, vectors: Floats, rows: Bools) -> DriftFit | None
     guides, own = _guides(star, vectors)
     if not rows.any() or not np.any(guides[rows] != guides[rows][:1]):
         return None
-    bins = Bins(star.time, without_events(star.pixels.sum(axis=1), rows, star.bin))
+    bins = Bins(star.time, without_events(star.time, star.pixels.sum(axis=1), rows, star.bin, "reflect"))
     count = len(bins.time)
     if count < _BINS_PER_PATTERN * guides.shape[1]:
         return None
@@ -107,7 +107,7 @@ def fit_drift(star: Photometry, vectors: Floats, rows: Bools) -> DriftFit | None
         # (k, pixels) The light that each pattern moves between pixels, beyond the brightening of all in proportion.
         moved = design.T @ (pixels - usual - np.outer(flux, usual / usual.sum()))
         prior = _MOVED**2 * moved @ moved.T
-        prior += (np.trace(prior) / 3 + count * sway**2) / len(prior) * np.eye(len(prior))
+        prior += (np.trace(prior) / 3 + count * sway**2) * np.diag(sizes[strong] ** 2 / np.sum(sizes**2))
     noise = np.median(star.flux_err[rows]) ** 2 / np.median(bins.counts) + _MATCH**2 * np.trace(prior) / count
     weigher, covariance = _weigher(bins.time, flux, design, prior, noise)
     return DriftFit(bins, patterns, weigher - weigher.mean(axis=1, keepdims=True), covariance)
@@ -146,11 +146,14 @@ def without_drift(star: Photometry, vectors: Floats, drift: Floats, rows: Bools)
     guides, own = _guides(star, vectors)
     slow = Bins(star.time, rows).smooth(guides)
     design = slow - slow[rows].mean(axis=0)
-    rows = without_events(star.pixels.sum(axis=1), rows, star.bin)
+    rows = without_events(star.time, star.pixels.sum(axis=1), rows, star.bin, "reflect")
     shares = star.pixels[rows].mean(axis=0) / star.pixels[rows].sum(axis=1).mean()
     moved = star.pixels[rows] - np.outer(star.pixels[rows].sum(axis=1), shares)
     shifted = design @ np.linalg.lstsq(design[rows], moved, rcond=1e-6)[0]  # its sum over the pixels is 0
-    return star.pixels - shifted - np.outer(drift, shares), vectors if own else _JITTER * (vectors - slow)
+    # The stamp's own pointing is not free of the star's signals. A constant keeps the core from looking for motion in
+    # the star's pixels too, so that its witness is the raw flux less the drift.
+    guides = np.zeros((len(slow), 1)) if own else _JITTER * (guides - slow)
+    return star.pixels - shifted - np.outer(drift, shares), guides
 
 
 def _jolts(star: Photometry, vectors: Floats) -> Bools:
@@ -159,7 +162,7 @@ def _jolts(star: Photometry, vectors: Floats) -> Bools:
     if not 0 < vectors.shape[1] <= _MOST_PATTERNS or rows.sum() < 100:
         return np.zeros(len(rows), bool)
     kept = vectors[rows]
-    off = np.abs(kept - running_median(kept, _AROUND, star.bin))
+    off = np.abs(kept - running_median(kept, _AROUND, star.bin, "reflect"))
     scatter = np.maximum(1.4826 * np.median(off, axis=0), white_noise(kept))
     far = np.zeros(len(rows), bool)
     far[rows] = np.any(off > np.maximum(_JOLT * scatter, kept.std(axis=0)) + 1e-12, axis=1)

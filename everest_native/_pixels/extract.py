@@ -108,7 +108,7 @@ def extract(
     if target.mission.wide_field and not as_neighbor:
         photometry.companions = companions(cube, scene, stamp.aperture, usable)
         if portrait:
-            photometry.pointing = pointing(cube, portrait, steady, pixels.sum(axis=1), photometry.usable, per_bin)
+            photometry.pointing = pointing(cube, portrait, steady, photometry)
         if portrait and stamp.crowding < _LONE and not stamp.saturated:
             photometry.target_image = portrait.image(light, stamp.aperture)
     photometry.patch = None if as_neighbor else cut_patch(photometry, cube, level)

@@ -101,7 +101,7 @@ def _safeguards(record: Record) -> list[str]:
     if not guard.acted:
         return [f"Safeguards: {trends}, and nothing else is changed"]
     changed = [f"{s}, from {s.kept_unguarded:.2f} to {s.kept:.2f}" for s in guard.signals[:_MOST_SIGNALS]]
-    cure = "a leak was cured by " + ("blind regressors" if guard.own_pixels else "a fit on the neighbours alone")
+    cure = "a leak was cured by " + ("blind regressors" if guard.own_pixels else "a fit without the star's own pixels")
     if guard.own_pixels and guard.terms.shape[1] <= 1:
         cure = "eclipses or fast waves were kept out of the fit"
     return [

@@ -53,8 +53,9 @@ def test_a_transit_has_one_depth_and_one_ephemeris_in_all_seasons(seasons):
         assert np.median(table["flux"][rows]) == pytest.approx(1)
         for name in ("flux", "flat"):
             assert np.polyfit(shape[rows], table[name][rows], 1)[0] == pytest.approx(1, abs=0.06)
-    outside = (table["season"] == 15) & (shape == 1)
-    assert np.std(table["flat"][outside]) == pytest.approx(np.median(table["flat_err"][outside]), rel=0.25)
+    star, rows = seasons[0], table["season"] == 15
+    for name in ("flux_err", "flat_err"):
+        assert np.median(table[name][rows]) == pytest.approx(2 * np.nanmedian(star.flux_err / star.flux), rel=0.05)
 
 
 def test_files_give_the_same_and_the_table_can_be_saved(seasons, tmp_path):

@@ -210,13 +210,19 @@ def test_a_k2sff_mask_of_another_shape_is_passed_over(archive, pixel_files, mask
     np.testing.assert_array_equal(star.aperture, load(pixel_files[TARGET])[0].stamp.aperture)
 
 
+def test_a_listed_star_too_close_to_be_seen_takes_its_share_of_the_light(archive, pixel_files):
+    alone = load(pixel_files[TARGET])[0]
+    add_source(archive, pixel_files[TARGET], COMPANION, alone.target.magnitude, *alone.stamp.center)
+    with pytest.warns(everest.EverestWarning, match="crowded"):
+        assert everest.detrend(TARGET, model="rPLD", **QUICK).crowding == pytest.approx(0.5, abs=0.1)
+
+
 @pytest.mark.filterwarnings("error::astropy.io.fits.verify.VerifyWarning")
 def test_sources_and_survey_image_reach_the_file(archive, pixel_files):
     add_source(archive, pixel_files[TARGET], COMPANION, 10.0, 1.05, 8.25)
     add_source(archive, pixel_files[TARGET], COMPANION + 1, None, -2.0, 4.0)
     add_source(archive, pixel_files[TARGET], COMPANION + 2, 15.0, -5.0, 4.0)
-    with pytest.warns(everest.EverestWarning, match="crowded"):  # by the first of them
-        everest.detrend(TARGET, model="rPLD", **QUICK).write("star.fits")
+    everest.detrend(TARGET, model="rPLD", **QUICK).write("star.fits")
     stamp = open_record(Path("star.fits")).photometry.stamp
     assert [(source.id, source.magnitude) for source in stamp.nearby] == [(COMPANION, 10.0), (COMPANION + 1, None)]
     np.testing.assert_allclose([(s.row, s.column) for s in stamp.nearby], [(1.05, 8.25), (-2, 4)], atol=1e-3)

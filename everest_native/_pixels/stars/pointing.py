@@ -4,6 +4,7 @@ import numpy as np
 
 from ..._base.statistics import percentiles, sample_rows, white_noise, without_events
 from ..._base.types import Bools, Floats
+from ..photometry import Photometry
 from .portrait import Portrait
 
 _MISFIT = 5e-3  # of a pixel's light: what the model gets wrong of a drift of a few hundredths of a pixel
@@ -12,13 +13,13 @@ _WILDEST = 1e7  # e-/s; a hundred times what a pixel holds
 _LEAK = 0.3  # of the range of the target's light in each pixel
 
 
-def pointing(cube: Floats, portrait: Portrait, known: Bools, flux: Floats, usable: Bools, per_bin: int) -> Floats:
+def pointing(cube: Floats, portrait: Portrait, known: Bools, star: Photometry) -> Floats:
     """(n, 3) The shift in rows and columns and the change of log width, with every star's light and the sky free.
 
-    `flux` (n) is the aperture's. The target's image is not quite the model's, so its changes would pass for motion.
+    The target's image is not quite the model's, so its changes would pass for motion.
     Its flares and eclipses are therefore bridged, and its pixels count the less, the more it varies.
     """
-    pixels = portrait.window & known
+    pixels, flux, usable = portrait.window & known, star.pixels.sum(axis=1), star.usable
     sample = sample_rows(usable)
     change = cube[:, pixels].astype(float)
     change -= percentiles(change[sample], 50)[0]
@@ -26,7 +27,7 @@ def pointing(cube: Floats, portrait: Portrait, known: Bools, flux: Floats, usabl
     level = percentiles(change.T, 50)[0][:, None]
     light = (portrait.target + portrait.others)[pixels]
     noise = white_noise((change - level)[usable][:1000])
-    calm = without_events(flux, usable, per_bin)
+    calm = without_events(star.time, flux, usable, star.bin, "edge")
     own = np.ptp(np.percentile(flux[calm], [0.5, 99.5])) * portrait.unit[pixels] / portrait.unit[pixels].sum()
     error = np.sqrt(np.maximum(noise, np.median(noise)) ** 2 + (_MISFIT * light) ** 2 + (_LEAK * own) ** 2) + 1e-12
 

@@ -90,7 +90,7 @@ Motion::Motion(const Problem& problem) : time_(problem.time) {
 
 Matrix Motion::terms(int powers, double days, bool across) const {
   const Index k = components_.cols();
-  if (k == 0 || powers == 0) return components_;
+  if (k == 0) return components_;
   const Index series = powers + (across && k > 1), room = (usable_ / kRowsPerTerm - k) / series;
   const double span = time_[time_.size() - 1] - time_[0];
   const Matrix splines = room < 4 || days == 0

@@ -19,8 +19,7 @@ class Motion {
 
   // (n, terms) The components, and up to `powers` of the first, the roll, times splines with knots
   // `days` apart: the star drifts over the pixels, so the roll's effect changes. With `across`, the
-  // second component is multiplied by them too. For 0 days the effect is constant, and for 0
-  // powers there are the components alone.
+  // second component is multiplied by them too. For 0 days the effect is constant.
   Matrix terms(int powers, double days, bool across) const;
   // (n, few) A constant, then what an image changes by as the star moves a pixel; of order 1.
   Matrix shifts() const;

@@ -180,7 +180,8 @@ Result fit_star(const Problem& given, const Options& options, Workers& workers) 
   const std::vector<Loss> unguarded = plain.losses;
   const Rows leaking = rows_where(length(sources), [&](Index s) {
     return exceeds(unguarded[s], sources[s], kLeak, kSure) ||
-           ((sources[s].trace.kind == Trace::kSlow || leak_expected(sources[s])) &&
+           ((sources[s].trace.kind == Trace::kSlow ||
+             leak_expected(witness, sources[s], sources)) &&
             exceeds(unguarded[s], sources[s], 2 * kHarm, kLikely));
   });
   Attempt best = std::move(plain);

@@ -15,6 +15,13 @@ double height(const Witness& witness, const Source& source) {
   return take(source.trace.shape, witness.sound).cwiseAbs().maxCoeff();
 }
 
+// Whether a fast wave is higher than this. What the spectrum misses of one passes for events.
+bool under_waves(const Witness& witness, const std::vector<Source>& sources, double size) {
+  return std::any_of(sources.begin(), sources.end(), [&](const Source& other) {
+    return other.trace.kind == Trace::kFast && height(witness, other) > size;
+  });
+}
+
 // At an end of the data the baseline has only one side, and a large fast wave throws it far off.
 // Events that peak there are that error.
 bool false_end(const Problem& problem, const Witness& witness, const Source& source,
@@ -25,9 +32,7 @@ bool false_end(const Problem& problem, const Witness& witness, const Source& sou
   const auto time = [&](Index i) { return problem.time[witness.sound[i]]; };
   if (std::min(time(top) - time(0), time(length(witness.sound) - 1) - time(top)) > kFineKnots / 2)
     return false;
-  return std::any_of(sources.begin(), sources.end(), [&](const Source& other) {
-    return other.trace.kind == Trace::kFast && 4 * height(witness, other) > size;
-  });
+  return under_waves(witness, sources, size / 4);
 }
 
 }  // namespace
@@ -38,9 +43,11 @@ bool apart(const Source& source, double sigmas) {
 
 bool recurs(const Source& source) { return source.trace.frequency > 0 || source.members > 2; }
 
-bool leak_expected(const Source& source) {
+bool leak_expected(const Witness& witness, const Source& source,
+                   const std::vector<Source>& sources) {
   const bool dips = source.trace.localised() && source.trace.shape.sum() < 0;
-  return dips && recurs(source) && apart(source, kSure);
+  return dips && recurs(source) && apart(source, kSure) &&
+         !under_waves(witness, sources, height(witness, source));
 }
 
 bool too_sharp(const Source& source) {
@@ -82,7 +89,8 @@ Rows harmed_sources(const Problem& problem, const Witness& witness,
   return rows_where(length(sources), [&](Index s) {
     const Source& source = sources[s];
     return certain(source) && height(witness, source) > least &&
-           exceeds(losses[s], source, kHarm, leak_expected(source) ? kLikely : kSure) &&
+           exceeds(losses[s], source, kHarm,
+                   leak_expected(witness, source, sources) ? kLikely : kSure) &&
            !false_end(problem, witness, source, sources);
   });
 }

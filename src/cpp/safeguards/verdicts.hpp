@@ -18,7 +18,8 @@ bool apart(const Source& source, double sigmas);
 bool recurs(const Source& source);
 // Recurring dips that are surely of another image than the aperture's. A few dips measure their
 // loss roughly, and it need not be sure to be believed.
-bool leak_expected(const Source& source);
+bool leak_expected(const Witness& witness, const Source& source,
+                   const std::vector<Source>& sources);
 // For the paper's GP to follow.
 bool too_sharp(const Source& source);
 // PLD rightly removes some of the witness's noise, which is no leak.

@@ -1,7 +1,5 @@
 #include "solve/anchor.hpp"
 
-#include <algorithm>
-
 #include "numerics/statistics.hpp"
 
 namespace everest::detail {
@@ -11,6 +9,19 @@ namespace {
 bool drifts(const Vector& motion, const Spline& spline) {
   const Vector slow = spline.smooth(motion);
   return deviation(take(slow, spline.rows())) > 2 * deviation(take(motion - slow, spline.rows()));
+}
+
+// A spline can swing far where it has no rows, so a long stretch without any is crossed in a line.
+Matrix bridged(Matrix trend, const Vector& time, const Rows& rows) {
+  constexpr double kLongest = 0.5;  // days
+  for (Index k = 1; k < length(rows); ++k) {
+    const Index first = rows[k - 1], last = rows[k];
+    const double span = time[last] - time[first];
+    for (Index i = first + 1; i < last && span > kLongest; ++i)
+      trend.row(i) =
+          trend.row(first) + (time[i] - time[first]) / span * (trend.row(last) - trend.row(first));
+  }
+  return trend;
 }
 
 }  // namespace
@@ -23,19 +34,16 @@ Matrix unfounded_trend(const Problem& problem, const Motion& motion, View models
   // Under half of that cannot fix how they change, and a wrong change would be a trend. Higher
   // powers stand in for it.
   const bool brief = length(good) * kLongCadence / problem.bin < kDays / 2;
-  const Spline all(problem.time, kCoarseKnots, good);
-  const Matrix linear = motion.terms(0, 0, false);
-  const bool steady = linear.cols() > 0 && drifts(linear.col(0), all);
-  const Matrix terms = steady  ? linear
-                       : brief ? motion.terms(2 * kPowers, 0, false)
-                               : motion.terms(kPowers, kDays, false);
+  const Matrix terms =
+      brief ? motion.terms(2 * kPowers, 0, false) : motion.terms(kPowers, kDays, false);
 
   // Where the model mends a glitch, it says nothing of the trend.
+  const Spline all(problem.time, kCoarseKnots, good);
   const Vector first = all.rough(models.col(0) - MotionFit(terms, all).model(models.col(0)));
   const Spline spline(problem.time, kCoarseKnots, calm_rows(first, good));
   const Rows& rows = spline.rows();
   const Matrix slow_models = spline.smooth(models);
-  if (terms.cols() == 0) return slow_models;
+  if (terms.cols() == 0) return bridged(slow_models, problem.time, rows);
 
   const auto centred = [&](const Matrix& a) -> Matrix {
     const Matrix part = take_rows(a, rows);
@@ -63,13 +71,14 @@ Matrix unfounded_trend(const Problem& problem, const Motion& motion, View models
     if (!(correction > 1e-6 * misfit)) break;
     trust = kCorrelated * problem.bin * misfit / length(rows) / correction;
   }
-  if (steady) {
-    // A little jitter cannot vouch for a large trend, so it counts only as far as the flux has it.
+  if (drifts(terms.col(0), all)) {
+    // A little jitter cannot vouch for a large trend, so one that would double the flux's slow
+    // variance is dropped.
     const Vector trend = product(slow, weights.col(0));
     const Vector flux = centred(spline.smooth(problem.data));
-    weights *= std::clamp(trend.dot(flux) / (trend.squaredNorm() + 1e-100), 0.0, 1.0);
+    if ((flux - trend).squaredNorm() > 2 * flux.squaredNorm()) weights.setZero();
   }
-  return slow_models - product(slow_terms, weights);
+  return bridged(slow_models - product(slow_terms, weights), problem.time, rows);
 }
 
 }  // namespace everest::detail
