@@ -72,11 +72,11 @@ Matrix unfounded_trend(const Problem& problem, const Motion& motion, View models
     trust = kCorrelated * problem.bin * misfit / length(rows) / correction;
   }
   if (drifts(terms.col(0), all)) {
-    // A little jitter cannot vouch for a large trend, so one that would double the flux's slow
-    // variance is dropped.
+    // A little jitter cannot vouch for a large trend, so one far beyond the flux's own is dropped.
+    constexpr double kBeyond = 3;  // a star's trend seldom cancels a true drift to under a third
     const Vector trend = product(slow, weights.col(0));
     const Vector flux = centred(spline.smooth(problem.data));
-    if ((flux - trend).squaredNorm() > 2 * flux.squaredNorm()) weights.setZero();
+    if ((flux - trend).norm() > kBeyond * flux.norm()) weights.setZero();
   }
   return bridged(slow_models - product(slow_terms, weights), problem.time, rows);
 }
