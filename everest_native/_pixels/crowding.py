@@ -12,6 +12,7 @@ from .._io.pixel_file import PixelFile
 from .._io.target import Target
 from .locate import Sighting
 from .photometry import Photometry
+from .saturation import nearly_full
 from .scene import Scene, collected_pixels, grow
 from .stars.portrait import Portrait, Sitter, portray
 
@@ -21,7 +22,7 @@ _FLANK = 4  # pixels within which a brighter star is named as the cause
 
 def portray_target(scene: Scene, star: Sighting, target: Target) -> Portrait | None:
     """None for a saturated star, whose image is not that of the others, and for a stamp of very few pixels."""
-    full = grow(scene.highest > 0.9 * target.mission.saturation_limit(target.channel))
+    full = grow(nearly_full(scene.highest, target.mission.saturation_limit(target.channel)))
     if full[star.center]:
         return None
     sitter = Sitter(star.position or star.center, star.position is not None and target.mission.wide_field, star.lobes)
@@ -79,7 +80,8 @@ def from_stored_frames(star: Photometry) -> float:
         if source.id not in (None, target.id) and source.magnitude is not None and target.magnitude is not None
     ]
     noise = float(np.median(star.flux_err[star.usable]) / np.sqrt(len(usual)))
-    known = collected_pixels(frame[None]) & ~grow(frame > 0.9 * target.mission.saturation_limit(target.channel))
+    full = grow(nearly_full(frame, target.mission.saturation_limit(target.channel)))
+    known = collected_pixels(frame[None]) & ~full
     portrait = portray(np.nan_to_num(frame), known, noise, Sitter((row, column), listed=listed))
     if portrait is None or not known[row, column]:
         return math.nan

@@ -9,9 +9,14 @@ _MARGIN = 0.9  # a pixel counts as saturated within 10 % of its well depth
 _PADDING = 2  # pixels added above and below a saturated column
 
 
+def nearly_full(image: Floats, limit: float) -> Bools:
+    """`image` and `limit` are in e-/s."""
+    return image > _MARGIN * limit
+
+
 def saturated_pixels(scene: Scene, limit: float, aperture: Bools) -> Bools:
     """The aperture's pixels that are full in over 2.5 % of the cadences, and the rest of their trails."""
-    full = scene.highest > _MARGIN * limit
+    full = nearly_full(scene.highest, limit)
     return connected(full, full & aperture)
 
 
