@@ -1,10 +1,15 @@
-"""Makes HDUs of arrays and keywords, and has astropy write them."""
+"""Writes HDUs of arrays and keywords.
+
+astropy words every card and lays out every HDU. It takes 30 ms over one result, most of it spent on what all of a
+campaign's files have in common. So its answers are remembered, and the data follow them as they are.
+"""
 
 import gzip
 import math
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 from astropy.io import fits
@@ -15,101 +20,104 @@ from .._base.atomic import replacing
 Entry = tuple[str, Any, str]  # keyword, value, comment
 Column = tuple[str, Any, str | None]  # name, array, unit
 
-_CARD = 80  # characters
-_CHUNK = 1 << 20  # bytes passed on at a time
+_CARD, _BLOCK = 80, 2880  # bytes
+_CHUNK = 1 << 20  # bytes passed on at a time; gzip holds all that one call packs
 
 
-def _card(key: str, content: Any, comment: str) -> fits.Card:
-    if isinstance(content, float | np.floating):
-        # astropy would cut the number to 20 characters, and compute() needs every digit back.
-        name = f"{key:8}" if len(key) <= 8 else f"HIERARCH {key} "
-        remark = f" / {comment}" if comment else ""
-        return fits.Card.fromstring(f"{name}= {repr(float(content)).upper():>20}{remark}"[:_CARD])
+class Hdu(NamedTuple):
+    cards: str  # without END
+    data: NDArray[Any] | None  # contiguous, in the file's byte order
+
+
+@lru_cache(4096, typed=True)
+def _card(key: str, content: Any, comment: str) -> str:
     fits_comment = len(str(content)) + len(comment) < 60
-    return fits.Card(key if len(key) <= 8 else f"HIERARCH {key}", content, comment if fits_comment else "")
+    return str(fits.Card(key if len(key) <= 8 else f"HIERARCH {key}", content, comment if fits_comment else "").image)
 
 
-def _known(content: Any) -> bool:
-    return math.isfinite(content) if isinstance(content, float | np.floating) else content is not None
+def _float_card(key: str, content: float, comment: str) -> str:
+    """astropy would cut the number to 20 characters, and compute() needs every digit back."""
+    name = f"{key:8}" if len(key) <= 8 else f"HIERARCH {key} "
+    remark = f" / {comment}" if comment else ""
+    return f"{name}= {repr(float(content)).upper():>20}{remark}"[:_CARD].ljust(_CARD)
 
 
-def _described(hdu: Any, entries: Iterable[Entry]) -> Any:
-    """The HDU, with these keywords after its own. Unknown values, None or NaN, are left out."""
-    cards = [_card(*entry) for entry in entries if _known(entry[1])]
-    if any(len(card.image) > _CARD for card in cards):
+def _cards(entries: Iterable[Entry]) -> str:
+    """Unknown values, None or NaN, are left out."""
+    cards = []
+    for key, content, comment in entries:
+        if not isinstance(content, float | np.floating):
+            cards += [] if content is None else [_card(key, content, comment)]
+        elif math.isfinite(content):
+            cards.append(_float_card(key, float(content), comment))
+    if any(len(card) > _CARD for card in cards):
         cards.insert(0, _card("LONGSTRN", "OGIP 1.0", "long strings go on in CONTINUE cards"))
-    for card in cards:
-        hdu.header.append(card, end=True)
-    return hdu
+    return "".join(cards)
 
 
-def primary_hdu(entries: Iterable[Entry]) -> fits.PrimaryHDU:
-    return _described(fits.PrimaryHDU(), entries)
+def _text(hdu: Any) -> str:
+    return str(hdu.header.tostring(endcard=False, padding=False))
 
 
-def image_hdu(name: str, image: NDArray[Any] | None, entries: Iterable[Entry] = ()) -> fits.ImageHDU:
-    # A copy in the file's byte order, or astropy would swap the caller's array while another thread reads it.
-    data = None if image is None else image.astype(image.dtype.newbyteorder(">"))
-    return _described(fits.ImageHDU(data, name=name), entries)
+@lru_cache(64)
+def _image_layout(name: str | None, kind: np.dtype[Any] | None, shape: tuple[int, ...]) -> str:
+    """The primary HDU has no `name`."""
+    data = None if kind is None else np.broadcast_to(np.zeros((), kind), shape)
+    return _text(fits.PrimaryHDU() if name is None else fits.ImageHDU(data, name=name))
 
 
-def table_hdu(name: str, columns: Sequence[Column], entries: Iterable[Entry] = ()) -> fits.BinTableHDU:
-    """Each array is (rows, ...) and keeps its type. One that repeats values may be a broadcast view.
+@lru_cache(256)
+def _table_layout(name: str, row: np.dtype[Any], count: int, units: tuple[str | None, ...]) -> str:
+    hdu = fits.BinTableHDU()  # given the rows, it would import astropy.table, which takes longer than the writing
+    hdu.data = np.zeros(1, row).view(fits.FITS_rec)
+    hdu.name = name
+    hdu.header["NAXIS2"] = count
+    return _text(hdu) + _cards((f"TUNIT{number}", unit, "") for number, unit in enumerate(units, 1))
 
-    The rows are laid out once, in the file's byte order, so astropy makes no further copy of a short cadence table.
-    """
+
+def primary_hdu(entries: Iterable[Entry]) -> Hdu:
+    return Hdu(_image_layout(None, None, ()) + _cards(entries), None)
+
+
+def image_hdu(name: str, image: NDArray[Any] | None, entries: Iterable[Entry] = ()) -> Hdu:
+    """`image` holds floats or signed integers."""
+    if image is None:
+        return Hdu(_image_layout(name, None, ()) + _cards(entries), None)
+    data = np.ascontiguousarray(image, image.dtype.newbyteorder(">"))
+    return Hdu(_image_layout(name, data.dtype, data.shape) + _cards(entries), data)
+
+
+def table_rows(columns: Sequence[Column]) -> NDArray[Any]:
+    """Each array is (rows, ...) and keeps its type. One that repeats values may be a broadcast view."""
     row = [(label, array.dtype.newbyteorder(">"), array.shape[1:]) for label, array, _ in columns]
     rows = np.empty(len(columns[0][1]), row)
     for label, array, _ in columns:
         rows[label] = array
-    hdu = fits.BinTableHDU()  # given the rows, it would import astropy.table, which takes longer than the writing
-    hdu.data = rows.view(fits.FITS_rec)
-    hdu.name = name
-    for label, _, unit in columns:
-        if unit:
-            hdu.columns[label].unit = unit
-    return _described(hdu, entries)
+    return rows
 
 
-class _Sink:
-    """Stands between astropy and the file, and keeps a full disk's OSError from it: astropy would lose the errno."""
-
-    def __init__(self, stream: IO[bytes] | gzip.GzipFile) -> None:
-        self._stream = stream
-        self._size = 0
-        self.error: OSError | None = None
-
-    def tell(self) -> int:
-        return self._size
-
-    def write(self, data: bytes | memoryview) -> None:
-        content = np.frombuffer(data, np.uint8)
-        self._size += len(content)
-        try:
-            for first in range(0, 0 if self.error else len(content), _CHUNK):  # gzip holds all that one call packs
-                self._stream.write(content[first : first + _CHUNK].data)
-        except OSError as error:
-            self.error = error
+def table_hdu(name: str, columns: Sequence[Column], entries: Iterable[Entry] = ()) -> Hdu:
+    """The `columns` hold floats or signed integers."""
+    rows = table_rows(columns)
+    return Hdu(_table_layout(name, rows.dtype, len(rows), tuple(unit for *_, unit in columns)) + _cards(entries), rows)
 
 
-def _write(hdus: Sequence[Any], stream: IO[bytes] | gzip.GzipFile) -> None:
-    sink = _Sink(stream)
-    fits.HDUList(list(hdus)).writeto(sink)
-    if sink.error:
-        raise sink.error
+def send_hdus(hdus: Sequence[Hdu], stream: IO[bytes] | gzip.GzipFile) -> None:
+    for cards, data in hdus:
+        header = (cards + "END".ljust(_CARD)).encode("ascii")
+        stream.write(header + b" " * (-len(header) % _BLOCK))
+        if data is not None:
+            content = data.reshape(-1).view(np.uint8)
+            for first in range(0, len(content), _CHUNK):
+                stream.write(content[first : first + _CHUNK].data)
+            stream.write(bytes(-len(content) % _BLOCK))
 
 
-def write_hdus(hdus: Sequence[Any], path: Path) -> None:
-    """Gzipped if the name ends in .gz. The file appears whole or not at all, and equal HDUs give equal bytes.
-
-    The tables are of no use afterwards.
-    """
+def write_hdus(hdus: Sequence[Hdu], path: Path) -> None:
+    """Gzipped if the name ends in .gz. The file appears whole or not at all, and equal HDUs give equal bytes."""
     with replacing(path) as stream:
         if path.suffix.lower() == ".gz":  # noise hardly compresses, so the fastest level loses little
             with gzip.GzipFile("", "wb", compresslevel=1, fileobj=stream, mtime=0) as packed:
-                _write(hdus, packed)
+                send_hdus(hdus, packed)
         else:
-            _write(hdus, stream)
-    for table in (hdu for hdu in hdus if isinstance(hdu, fits.BinTableHDU)):
-        for column in table.columns:
-            del column.array  # or astropy copies each, twice, when the table is freed
+            send_hdus(hdus, stream)

@@ -46,7 +46,7 @@ class Header:
             return None
         card = self._usual_card(key)
         if card is None:
-            return self.parsed[key]
+            return self._unusual(key)[key]
         if card["whole"] or card["real"]:
             return int(card["whole"]) if card["whole"] else float(card["real"])
         if card["logical"]:
@@ -55,7 +55,14 @@ class Header:
 
     def comment(self, key: str) -> str:
         card = self._usual_card(key)
-        return str(self.parsed.comments[key]) if card is None else (card["comment"] or "").strip()
+        return str(self._unusual(key).comments[key]) if card is None else (card["comment"] or "").strip()
+
+    def _unusual(self, key: str) -> fits.Header:
+        """A header with this card: of it alone if it stands alone, as a date with its colons does."""
+        start = None if self._starts is None else self._starts[key]
+        if start is None or self._text.startswith("CONTINUE", start + _CARD):
+            return self.parsed
+        return fits.Header.fromstring(self._text[start : start + _CARD])
 
     def _usual_card(self, key: str) -> re.Match[str] | None:
         if self._starts is None:

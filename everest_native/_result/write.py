@@ -8,13 +8,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from astropy.io import fits
 from numpy.typing import NDArray
 
 from .._base.errors import InputError
 from .._base.types import Floats
 from .._io.fits_reader import peek
-from .._io.fits_writer import Column, Entry, image_hdu, primary_hdu, table_hdu, write_hdus
+from .._io.fits_writer import Column, Entry, Hdu, image_hdu, primary_hdu, table_hdu, write_hdus
 from .._io.header import AnyHeader, comment, number, value
 from .._version import __version__
 from .read import FORMAT_KEY, FORMAT_VERSION, SIGNAL_KEYS
@@ -80,22 +79,21 @@ def _copied(source: AnyHeader, keys: list[str]) -> Iterator[Entry]:
             yield key, content, re.sub(r"[^ -~]", "?", comment(source, key))
 
 
-def _primary(record: Record) -> fits.PrimaryHDU:
+def _primary(record: Record) -> Hdu:
     mission = record.photometry.target.mission
-    hdu = primary_hdu(
+    # lightkurve takes this word in a comment to mean Kepler's time offset. Without it, and without a
+    # CREATOR, its generic reader takes the offset from BJDREFI.
+    remark = "A light curve de-trended by the EVEREST 2.0 method" if mission.time_format == "bkjd" else None
+    return primary_hdu(
         [
             *_copied(record.photometry.headers.primary, _STAR.split()),
             ("MISSION", mission.name, "mission"),
             ("VERSION", "2.0", "EVEREST method and layout"),
             ("SOFTWARE", f"everest-native {__version__}", "the writer"),
             (FORMAT_KEY, FORMAT_VERSION, "everest-native format version"),
+            ("COMMENT", remark, ""),
         ]
     )
-    # lightkurve takes this word in a comment to mean Kepler's time offset. Without it, and without a
-    # CREATOR, its generic reader takes the offset from BJDREFI.
-    if mission.time_format == "bkjd":
-        hdu.header.add_comment("A light curve de-trended by the EVEREST 2.0 method")
-    return hdu
 
 
 def _array_keywords(record: Record) -> Iterator[Entry]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import os
 from collections.abc import Iterable
 from pathlib import Path
@@ -9,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from astropy.io import fits
 
-from .._io.fits_writer import write_hdus
+from .._io.fits_writer import send_hdus, write_hdus
 from . import detector, pointing, writer
 from .observation import Observation
 from .scene import Array, Cube, Field, Signal, Star, Stream
@@ -22,7 +23,10 @@ class Simulation(Observation):
 
     def to_hdulist(self) -> fits.HDUList:
         """The target pixel file, in memory."""
-        return fits.HDUList(writer.hdus(self))
+        stream = io.BytesIO()
+        send_hdus(writer.hdus(self), stream)
+        stream.seek(0)
+        return fits.open(stream, memmap=False, lazy_load_hdus=False)
 
     def write(self, folder: str | os.PathLike[str], compress: bool = False) -> Path:
         """Write the target pixel file under its archive name, making `folder` if need be."""

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._io.fits_writer import Column, Entry, image_hdu, primary_hdu, table_hdu
+from .._io.fits_writer import Column, Entry, Hdu, image_hdu, primary_hdu, table_hdu
 from .instruments import MODULES
 from .observation import Observation
 
@@ -26,15 +26,16 @@ def file_name(sim: Observation) -> str:
     return template.format(id=sim.star.id, season=sim.field.campaign, start=start, stop=stop)
 
 
-def hdus(sim: Observation) -> list[Any]:
+def hdus(sim: Observation) -> list[Hdu]:
     """PRIMARY, the pixel table, APERTURE and TRUTH."""
     columns = _pixel_columns(sim)
     cards = {"EXTVER": 1} | _target_cards(sim) | _timing_cards(sim)
-    for number, (_, array, _) in enumerate(columns, 1):
+    for number, (name, array, _) in enumerate(columns, 1):
+        if name == "RAW_CNTS":
+            cards[f"TNULL{number}"] = _NO_COUNTS
         if array.ndim == 3:
             cards |= _wcs_cards(sim, number)
     pixels = table_hdu(sim.field.instrument.table_name, columns, _entries(cards))
-    pixels.columns["RAW_CNTS"].null = _NO_COUNTS
 
     aperture = (1 + 2 * sim.pipeline_aperture).astype(np.int32)  # 1: collected; 2: in the pipeline's aperture
     counts = {"NPIXSAP": int(sim.pipeline_aperture.sum()), "NPIXMISS": 0}

@@ -9,7 +9,7 @@ import pytest
 from astropy.io import fits
 
 import everest_native as everest
-from everest_native._io.fits_writer import table_hdu
+from everest_native._io.fits_writer import table_rows
 from everest_native._model.loading import load
 from everest_native._pixels.aperture import parse_aperture
 from everest_native._sim import Field, Star, simulate
@@ -106,7 +106,7 @@ class Tpf:
 
     def write(self, path):
         """The headers are written as they are, however wrong a test has made them."""
-        table = table_hdu("", [(name, column, None) for name, column in self.columns.items()])
+        table = fits.BinTableHDU(table_rows([(name, column, None) for name, column in self.columns.items()]))
         hdus = [fits.PrimaryHDU(), table]
         if self.aperture is not None:
             hdus.append(fits.ImageHDU(self.aperture.astype(">f4" if self.aperture.dtype.kind == "f" else ">i4")))
