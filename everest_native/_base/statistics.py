@@ -28,9 +28,9 @@ def percentiles(frames: Floats, *percents: float) -> list[Floats]:
 
 
 def running_median(series: Floats, half: int, step: int, ends: Ends) -> Floats:
-    """Of `series` (n, ...) along time, over `half` rows on each side of every `step`th row."""
+    """Of finite `series` (n, ...) along time, over `half` rows on each side of every `step`th row."""
     padded = np.pad(series[::step], [(half, half)] + [(0, 0)] * (series.ndim - 1), ends)
-    medians: Floats = np.median(np.lib.stride_tricks.sliding_window_view(padded, 2 * half + 1, axis=0), axis=-1)
+    medians: Floats = np.sort(np.lib.stride_tricks.sliding_window_view(padded, 2 * half + 1, axis=0))[..., half]
     return medians[np.arange(len(series)) // step]
 
 

@@ -2,6 +2,7 @@
 
 import errno
 import os
+from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -93,9 +94,9 @@ class Fitting:
             unscouted = [group for name, group in groups.items() if name and self._run.job.neighbors]
             while unscouted:
                 scouts = [group.pop(0) for group in unscouted]
-                self._fit(scouts, bar)
+                self._fit(scouts, bar, scouting=True)
                 unscouted = [group for group, scout in zip(unscouted, scouts, strict=True) if group and scout.error]
-            self._fit([star for group in groups.values() for star in group], bar)
+            self._fit([star for group in groups.values() for star in group], bar, scouting=False)
 
     def _masks(self, star: StarFile) -> tasks.Masks:
         return self._planets.get(star.target.id or 0, ()) if star.target else ()
@@ -108,12 +109,19 @@ class Fitting:
         earlier = receipt.fit if receipt else None
         return star, partial(tasks.detrend, job, star.file, star.digest, star.result, masks, earlier, threads)
 
-    def _fit(self, stars: list[StarFile], bar: Any) -> None:
-        while stars:
-            threads = max(1, self._run.pool.cores // len(stars))
-            needed: set[str] = set()
+    def _fit(self, stars: list[StarFile], bar: Any, *, scouting: bool) -> None:
+        needed: set[str] = set()
+
+        def tasks_of(queue: deque[StarFile]) -> Iterator[tuple[StarFile, Task]]:
+            """Once a star lacks a neighbour, the next ones would most likely be read only to ask for it too."""
+            threads = max(1, self._run.pool.cores // len(queue))
+            while queue and (scouting or not needed):
+                yield self._task(queue.popleft(), threads)
+
+        queue = deque(stars)
+        while queue:
             waiting = []
-            for star, outcome in self._run.results(self._task(star, threads) for star in stars):
+            for star, outcome in self._run.results(tasks_of(queue)):
                 if isinstance(outcome, Needs):
                     needed.update(outcome.files)
                     waiting.append(star)
@@ -122,7 +130,8 @@ class Fitting:
                     bar.update()
             if waiting:
                 self._prepare(sorted(needed - self._prepared))
-            stars = waiting
+            needed.clear()
+            queue.extendleft(waiting)
 
     def _settle(self, star: StarFile, outcome: Receipt | Failure | None) -> None:
         state = self._run.state

@@ -10,7 +10,7 @@ from .._base.types import Floats, Ints
 from .._pixels.photometry import Photometry
 from .._planets.ephemeris import check_room
 from .._result.record import Record
-from .drift import without_drift
+from .drift.steadying import without_drift
 from .options import parse_breakpoints
 from .strays import strays
 

@@ -22,7 +22,7 @@ from .._result.record import JointFit, Record, usual_padding
 from .attribution import attribute
 from .core_calls import BAD, FOREIGN, MISSING, TRANSIT, as_masks, call, core_arrays, solve_inputs
 from .doubts import doubts
-from .drift import steadied
+from .drift.steadying import steadied
 from .inherited import inherit
 from .neighbors import Regressors
 from .options import Settings

@@ -70,7 +70,8 @@ def gather(
         else:
             chosen = choose(star, supply, wanted.count, settings.seed, settings.threads) if supply else []
     inside = star.companions[: wanted.count - len(chosen)] if wanted.files is None else ()
-    blocks = [vectors(star, [neighbor]) for neighbor in chosen]
+    groups = [[neighbor] for neighbor in chosen] if star.target.mission.wide_field else [chosen] * bool(chosen)
+    blocks = [vectors(star, group) for group in groups]
     blocks += [array_fractions(pixels, slice(None), star) for pixels in inside]
     return Regressors(
         combined(star, blocks),
@@ -84,7 +85,7 @@ def gather(
 def combined(star: Photometry, blocks: Sequence[Floats]) -> Floats:
     """(n, k) The neighbours' fractions (n, pixels) side by side; in a wide field, the patterns that they share."""
     if not (blocks and star.target.mission.wide_field):
-        return np.hstack([np.zeros((len(star.time), 0)), *blocks])
+        return blocks[0] if len(blocks) == 1 else np.hstack([np.zeros((len(star.time), 0)), *blocks])
     flux = star.pixels.sum(axis=1, keepdims=True)
     level = np.median(flux[star.usable])
     return shared_part(blocks, np.nan_to_num(star.pixels / np.maximum(flux, level / 10)), star.usable)

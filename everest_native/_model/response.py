@@ -7,7 +7,7 @@ from .._base.types import Floats
 from .._result.fcor import fitted_rows
 from .._result.record import Record
 from .core_calls import call, solve_inputs
-from .drift import fit_drift
+from .drift.fitting import fit_drift
 
 _MOST_VALUES = 2_000_000  # of the sines that go through one solve, which holds several copies of them
 
@@ -35,6 +35,6 @@ def amplitude_kept(record: Record, periods: Floats, threads: int) -> Floats:
 def _protected(record: Record) -> list[tuple[float, float]]:
     """The star's own periods that the fit was kept from, with what was measured of them against the witness."""
     guard = record.guard
-    if guard is None or not (guard.acted or record.periodic):
+    if guard is None or not (record.leaked or record.periodic):
         return []
     return [(signal.period, signal.kept) for signal in guard.signals if signal.is_wave]

@@ -29,10 +29,11 @@ def choose_stamp(
 ) -> Stamp:
     """`noise` is each pixel's in half an hour."""
     limit = target.mission.saturation_limit(target.channel)
-    plain = apertures.automatic(scene, star, False)
     if portrait and target.mission.wide_field:  # elsewhere the aperture must hold the star as it moves
         allowed = scene.collected & ~saturation.saturated_pixels(scene, limit, scene.collected)
         plain = best_pixels(portrait, np.maximum(noise, scene.noise), allowed)
+    else:
+        plain = apertures.automatic(scene, star, False)
     saturated = bool(saturation.saturated_pixels(scene, limit, plain).any())
     kind = aperture.kind
     if kind == "pipeline" and not file.pipeline_aperture.any():

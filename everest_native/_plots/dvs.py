@@ -98,11 +98,11 @@ def _safeguards(record: Record) -> list[str]:
     if guard is None:
         return ["Fitted without safeguards: signals and slow trends may differ from those in the raw flux"]
     trends = "slow trends are anchored" if guard.drift is None else "the drift of pointing and focus is fitted first"
-    if not guard.acted:
+    if not record.leaked:
         return [f"Safeguards: {trends}, and nothing else is changed"]
     changed = [f"{s}, from {s.kept_unguarded:.2f} to {s.kept:.2f}" for s in guard.signals[:_MOST_SIGNALS]]
     cure = "a leak was cured by " + ("blind regressors" if guard.own_pixels else "a fit without the star's own pixels")
-    if guard.own_pixels and guard.terms.shape[1] <= 1:
+    if guard.own_pixels and not record.blinded:
         cure = "eclipses or fast waves were kept out of the fit"
     return [
         f"Safeguards: {trends}, and {cure}"

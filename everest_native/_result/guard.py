@@ -44,9 +44,3 @@ class Guard:
     signals: tuple[Signal, ...] = ()
     positions: Floats | None = None  # (n, 2) POS_CORR, for a star without neighbours
     drift: Floats | None = None  # (n) e-/s that a wide field's pointing and focus add, taken off before the fit
-
-    @property
-    def acted(self) -> bool:
-        """Whether there was a leak to cure."""
-        # A lone term is the one that spares a blended target's image, which is there with or without a leak.
-        return self.terms.shape[1] > 1 or not self.own_pixels or any(s.kept != s.kept_unguarded for s in self.signals)

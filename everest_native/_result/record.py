@@ -88,6 +88,19 @@ class Record:
         """Whether jPLD has a model of the star's periodic terms."""
         return self.joint is not None and self.joint.stellar_model.size > 0
 
+    @property
+    def blinded(self) -> bool:
+        """Whether the regressors were made blind to a signal. A blended target's image takes one term in any case."""
+        return self.guard is not None and self.guard.terms.shape[1] > (self.photometry.target_image is not None)
+
+    @property
+    def leaked(self) -> bool:
+        """Whether the safeguards had a leak to cure."""
+        guard = self.guard
+        if guard is None:
+            return False
+        return self.blinded or not guard.own_pixels or any(s.kept != s.kept_unguarded for s in guard.signals)
+
 
 def usual_padding(star: Photometry) -> int:
     """The cadences that the core fits beyond each break: kPadding and kShortCadencePadding."""

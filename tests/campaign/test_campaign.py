@@ -162,6 +162,13 @@ def test_neighbours_beyond_the_head_of_the_ranking_are_found(trio, tmp_path, cal
     assert set(Counter(calls["prepare"]).values()) == {1}
 
 
+def test_stars_are_not_read_only_to_learn_of_a_missing_neighbour(finished, tmp_path, calls, monkeypatch):
+    read, load = [], tasks.load
+    monkeypatch.setattr(tasks, "load", lambda source, *more: read.append(source) or load(source, *more))
+    everest.campaign(finished[0] / "in", tmp_path, **QUICK)
+    assert len(read) <= 11 + 4  # each module's first star asks, and one more may
+
+
 def test_a_rerun_rewrites_nothing_even_in_a_copy(folders, calls):
     before = stamps(folders[1], "[!.]*")
     everest.campaign(*folders, **QUICK)

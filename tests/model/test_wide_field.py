@@ -7,6 +7,7 @@ import pytest
 
 import everest_native as everest
 from everest_native._model import neighbors
+from everest_native._model.drift.bins import Bins
 from everest_native._model.loading import load
 
 from support.cutouts import DAYS, Light, cutout, sine, size_of, worst_hours
@@ -148,3 +149,17 @@ def test_files_and_pickles_compute_the_same_and_know_what_the_drift_takes(guides
     fast, slow = star.amplitude_kept([0.5, 60])
     assert fast > 0.9
     assert slow < 0.5  # a weak, nearly linear trend cannot be told from the drift
+
+
+def test_a_steep_drift_is_followed_to_the_edges_of_a_pause():
+    time = np.r_[DAYS[:300], DAYS[400:]]
+    ramp = np.where(time < 7, time, 30 - 2 * time)[:, None]
+    np.testing.assert_allclose(Bins(time, np.ones(len(time), bool)).smooth(ramp), ramp, atol=1e-9)
+
+
+def test_a_fast_rotator_loses_its_drift_too(guides, tmp_path):
+    quiet = run(write(tmp_path, 1, Light(1000), BESIDE), neighbors=guides)
+    signal = sine(0.9, 0.1)
+    star = run(write(tmp_path, 1, Light(1000, signal=signal), BESIDE), neighbors=guides, aperture=quiet.aperture)
+    left = star.flux - (star.fraw - quiet.fraw)
+    assert worst_hours(star, left) < worst_hours(quiet, quiet.fraw) / 3

@@ -142,15 +142,25 @@ void hide(const std::vector<Source>& sources, const Options& options, Problem& p
   if (!waves.isZero(0)) safeguards.waves.assign(waves.begin(), waves.end());
 }
 
+// The term for a blended target's image follows all of the flux. Signals that are about to get
+// their measured images leave it, or they would be taken from the fractions twice.
+void leave_to_own_images(const std::vector<Source>& sources, const Problem& problem,
+                         Safeguards& safeguards) {
+  if (safeguards.signals.empty()) return;
+  for (const Source& source : sources)
+    for (Index i = 0; i < problem.size(); ++i)
+      if (!problem.faint[i] && !std::isnan(problem.flux[i]))
+        safeguards.signals[i] -= source.trace.shape[i] * problem.level / problem.flux[i];
+}
+
 }  // namespace
 
 Result fit_star(const Problem& given, const Options& options, Workers& workers) {
   Attempt plain{given};
   if (!options.safeguards) return fit_once(plain.problem, options, {}, nullptr, workers, 1);
-  Safeguards safeguards;
-  safeguards.applied = true;
+  Safeguards safeguards = given.blind_to_target();
   const Motion motion(given);
-  plain.result = fit_once(plain.problem, options, given.blind_to_target(), &motion, workers, 1);
+  plain.result = fit_once(plain.problem, options, safeguards, &motion, workers, 1);
   if (!can_leak(given)) return plain.result;
 
   const Witness witness(given, motion, given.flags, true);
@@ -196,6 +206,7 @@ Result fit_star(const Problem& given, const Options& options, Workers& workers) 
       if (apart(source, kSure) || (leaks && (apart(source, kLikely) || !source.trace.localised())))
         marked.push_back(source);
     }
+    leave_to_own_images(marked, given, safeguards);
     images.blind(marked, safeguards);
     if (Attempt blind = fit_again(); mends(blind, best, leaking)) best = std::move(blind);
   } else if (options.method != Method::kJoint) {
