@@ -44,6 +44,10 @@ endif()
 
 file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS src/cpp/*.cpp)
 list(FILTER core_sources EXCLUDE REGEX "/src/cpp/bindings/[^/]*$")
+set(search_sources ${core_sources})
+list(FILTER search_sources INCLUDE REGEX "/src/cpp/transits/[^/]*$")
+set_source_files_properties(${core_sources} PROPERTIES UNITY_GROUP fit)
+set_source_files_properties(${search_sources} PROPERTIES UNITY_GROUP search)
 foreach(level IN LISTS levels)
   add_library(core_${level} OBJECT EXCLUDE_FROM_ALL ${core_sources})
   target_include_directories(core_${level} PUBLIC src/cpp src/cpp/include)
@@ -52,8 +56,8 @@ foreach(level IN LISTS levels)
   target_compile_options(core_${level} PUBLIC ${flags_${level}})
   # GCC remarks on every vector type that is a template argument, as Eigen's packets are.
   target_compile_options(core_${level} PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-ignored-attributes>)
-  # One translation unit parses and instantiates Eigen once instead of once per file.
-  set_target_properties(core_${level} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+  # Two translation units parse and instantiate Eigen twice instead of once per file.
+  set_target_properties(core_${level} PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
 endforeach()
 
 if(EVEREST_PYTHON)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from . import _former
 from ._api.detrend import detrend, detrend_arrays
 from ._api.everest import Everest
+from ._api.search import search
 from ._api.stitch import stitch
 from ._base.errors import EverestError, EverestWarning, InputError
 from ._base.native import vector_level
@@ -45,6 +46,7 @@ __all__ = [
     "detrend_arrays",
     "fetch",
     "inject",
+    "search",
     "stitch",
     "vector_level",
 ]

@@ -28,6 +28,14 @@ def compute(
 def response(
     arrays: dict[str, Any], hyperparameters: dict[str, Any], signals: Floats, threads: int = ...
 ) -> Floats: ...
+def search(
+    seasons: list[tuple[dict[str, Any], dict[str, Any], float]],
+    min_period: float,
+    max_period: float,
+    false_alarm: float,
+    threads: int,
+    progress: Callable[[float], object] | None,
+) -> dict[str, Any]: ...
 def deblend(
     rows: Floats,
     columns: Floats,

@@ -44,6 +44,24 @@ cdef double detrend_unguarded(
     uint64_t seed=*,
 ) except -1 nogil
 
+# De-trends as `detrend` does, and searches for transits. Returns how many rows of `found` it wrote,
+# strongest first. They are not vetted.
+cdef Py_ssize_t search(
+    const double[::1] time,
+    const double[:, ::1] pixels,
+    const double[::1] flux_err,
+    const double[:, ::1] neighbors,
+    const int64_t[::1] breakpoints,
+    uint8_t[::1] flags,
+    double[::1] flux,
+    double[:, ::1] found,  # (12 hold all, 7) t0, period or 0, duration, depth, depth_err, snr, false_alarm
+    double min_period=*,  # 0.3 days
+    double max_period=*,  # 0: the length of the data
+    double false_alarm=*,  # 0.01
+    int method=*,
+    int threads=*,
+) except -1 nogil
+
 # Of zero-mean data under a Matern-3/2 kernel, plus white^2 and flux_err^2 on the diagonal.
 cdef double log_likelihood(
     const double[::1] time,

@@ -28,7 +28,13 @@ cdef extern from "c_api.h" nogil:
         uint8_t* flags
         double* flux
 
+    ctypedef struct EverestSearch:
+        double min_period, max_period, false_alarm
+        size_t room
+        double* found
+
     ctypedef struct EverestFunctions:
+        EverestOutcome (*search)(const EverestCall*, const EverestSearch*) noexcept nogil
         EverestOutcome (*detrend)(const EverestCall*) noexcept nogil
         EverestOutcome (*cdpp)(const double*, size_t, size_t) noexcept nogil
         EverestOutcome (*log_likelihood)(
@@ -67,6 +73,7 @@ cdef double fit(
     int threads,
     uint64_t seed,
     bint safeguards,
+    const EverestSearch* wanted=NULL,
 ) except -1 nogil:
     check(
         time is not None and pixels is not None and flux_err is not None and flags is not None and flux is not None,
@@ -89,7 +96,7 @@ cdef double fit(
     call.method, call.pld_order, call.threads, call.seed = method, pld_order, threads, seed
     call.safeguards = safeguards
     call.flags, call.flux = &flags[0], &flux[0]
-    return value_of(functions.detrend(&call))
+    return value_of(functions.search(&call, wanted) if wanted else functions.detrend(&call))
 
 
 cdef double detrend(
@@ -122,6 +129,30 @@ cdef double detrend_unguarded(
     uint64_t seed=0,
 ) except -1 nogil:
     return fit(time, pixels, flux_err, neighbors, breakpoints, flags, flux, method, pld_order, threads, seed, False)
+
+
+cdef Py_ssize_t search(
+    const double[::1] time,
+    const double[:, ::1] pixels,
+    const double[::1] flux_err,
+    const double[:, ::1] neighbors,
+    const int64_t[::1] breakpoints,
+    uint8_t[::1] flags,
+    double[::1] flux,
+    double[:, ::1] found,
+    double min_period=0.3,
+    double max_period=0,
+    double false_alarm=0.01,
+    int method=GRID,
+    int threads=1,
+) except -1 nogil:
+    check(found is not None and found.shape[0] > 0 and found.shape[1] == 7, "found must have rows of 7 columns")
+    cdef EverestSearch wanted
+    wanted.min_period, wanted.max_period, wanted.false_alarm = min_period, max_period, false_alarm
+    wanted.room, wanted.found = found.shape[0], &found[0, 0]
+    return <Py_ssize_t>fit(
+        time, pixels, flux_err, neighbors, breakpoints, flags, flux, method, 3, threads, 0, True, &wanted
+    )
 
 
 cdef double log_likelihood(

@@ -25,6 +25,11 @@ def bright_files(*without: int) -> list[Path]:
     return [star_file(epic) for epic in BRIGHT if epic not in without]
 
 
+def kepler_hosts() -> list[Path]:
+    """KOI-608 and Kepler-8."""
+    return _matching("kepler/kplr00*")
+
+
 def cutouts() -> list[Path]:
     """TESS sector 8, in the young cluster IC 2391."""
     return _matching("tess-ic2391/*.fits*")

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.convert import as_floats, as_path
@@ -25,7 +26,7 @@ from .._base.types import (
 )
 from .._model.fit import fit
 from .._model.loading import load
-from .._model.neighbor_vectors import array_fractions
+from .._model.neighbor_vectors import from_array
 from .._model.neighbors import Regressors, combined, gather
 from .._model.options import Settings, parse_neighbors
 from .._pixels.aperture import parse_aperture
@@ -202,10 +203,12 @@ def detrend_arrays(
     given = [] if neighbors is None or settings.model == "rPLD" else neighbors
     others: Sequence[object] = given if isinstance(given, list | tuple) else [given]
     integer("the number of neighbours", len(others), 0, MOST_NEIGHBORS)
-    blocks = [array_fractions(as_floats("a neighbour", other), order, star) for other in others]
-    vectors = combined(star, blocks)
+    parts = [from_array(as_floats("a neighbour", other), order, star) for other in others]
+    vectors = combined(star, [fractions for fractions, _ in parts])
+    fluxes = np.column_stack([flux for _, flux in parts]) if parts else None
     as_switches("mask", mask, len(star.time))
-    alone = [_NO_NEIGHBORS] if settings.model == "nPLD" and not blocks else []
-    record = fit(replace(star, notes=notes), Regressors(vectors, [0] * len(blocks), notes=alone), known, settings)
+    alone = [_NO_NEIGHBORS] if settings.model == "nPLD" and not parts else []
+    chosen = Regressors(vectors, [0] * len(parts), notes=alone, fluxes=fluxes)
+    record = fit(replace(star, notes=notes), chosen, known, settings)
     warn(record.warnings, star.label)
     return wrap(record, settings.threads)

@@ -30,7 +30,9 @@ from .._result.segments import with_segments
 from .._result.table import make_table, text_format, write_table
 from .._result.variability import variability
 from .._result.write import write_record
+from .._search.options import FALSE_ALARM, MIN_PERIOD, Scope
 from .attributes import OUTDATED, Mask, Stored
+from .candidates import Candidates, find_candidates
 
 if TYPE_CHECKING:
     from astropy.table import Table
@@ -264,6 +266,52 @@ class Everest:
         self._record = trial
         warn(self._computed(list(dict.fromkeys(notes))), star.label)
         return self.transits[-1]
+
+    def search(
+        self,
+        min_period: float = MIN_PERIOD,
+        max_period: float | None = None,
+        false_alarm: float = FALSE_ALARM,
+        *,
+        threads: int | None = None,
+        progress: bool | None = None,
+    ) -> Candidates:
+        """Find transits under the fit's full covariance, and vet them. The star is not changed.
+
+        The search is blind: it also finds planets that are masked, fitted or clipped.
+
+        Parameters
+        ----------
+        min_period, max_period
+            Days. By default up to the length of the data. Single events are found in any case.
+        false_alarm
+            A signal is reported if this star's noise has at most this chance of giving one as good.
+        threads
+            By default, those of the fit. The result does not depend on it.
+        progress
+            Whether to show a progress bar. By default, for long searches on a terminal.
+
+        Returns
+        -------
+        Candidates
+            Strongest first, each with a `verdict` and its `reasons`.
+
+        Raises
+        ------
+        InputError
+            If the range of periods is empty or past its limit, or the data are too few.
+
+        Examples
+        --------
+        >>> best = star.search(min_period=1)[0]
+        >>> best.verdict
+        'planet candidate'
+        """
+        scope = Scope.check(min_period, max_period, false_alarm)
+        count = self._threads if threads is None else thread_count(threads)
+        found = find_candidates([self._consistent()], scope, count, progress)
+        warn(found.warnings, self._record.photometry.label)
+        return found
 
     def write(self, path: PathLike) -> Path:
         """Save as FITS, in the original's layout; or `to_table()`, if `path` ends in .csv or .ecsv.

@@ -1,7 +1,5 @@
 """Joins one star's campaigns, quarters and sectors."""
 
-import itertools
-import math
 import os
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
@@ -9,16 +7,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._base.errors import InputError
-from .._base.notes import note, taking_notes, warn
-from .._base.types import Bools, PathLike
-from .._io.target import Target
+from .._base.notes import taking_notes, warn
+from .._base.types import PathLike
+from .._result.seasons import Season, join_seasons, season_name, star_name
+from .._result.table import make_table
 from .everest import Everest
 
 if TYPE_CHECKING:
     from astropy.table import Table
 
-_SAME_STAR = 0.006  # degrees: a TESS pixel, which also covers decades of all but the highest proper motions
-_TOO_CROWDED = 0.1  # the target's share of the light, below which that is no larger than its error
 _DESCRIPTIONS = {
     "time": "BJD",
     "flux": "the target's own light, over its median in the season",
@@ -56,27 +53,21 @@ def stitch(seasons: Iterable[Everest | PathLike]) -> "Table":
     """
     from astropy.table import vstack
 
-    stars = sorted(_opened(seasons), key=lambda star: star._record.photometry.step)
-    for first, second in itertools.combinations(stars, 2):
-        _check_one_star(_target(first), _target(second))
     with taking_notes() as notes:
-        parts: list[Table] = []
-        for star in stars:
-            parts.append(_season(star))
-            for shorter in parts[:-1]:
-                parts[-1]["good"] &= ~_covered(parts[-1], shorter, _name(star))
-    table = vstack(parts)
+        joined = join_seasons([star._checked() for star in opened(seasons)])
+    records = [season.record for season in joined]
+    table = vstack([_table(season) for season in joined])
     table.sort("time", kind="stable")
     for name, description in _DESCRIPTIONS.items():
         table[name].description = description
     table["time"].unit = table["exposure"].unit = "d"
-    doubts = [f"{_name(star)}: {text}" for star in stars for text in star.warnings]
-    table.meta = {"target": ", ".join(dict.fromkeys(_target(star).name for star in stars)), "warnings": notes + doubts}
+    doubts = [f"{season_name(record)}: {text}" for record in records for text in record.warnings]
+    table.meta = {"target": star_name(records), "warnings": notes + doubts}
     warn(notes, table.meta["target"])
     return table
 
 
-def _opened(seasons: Any) -> list[Everest]:
+def opened(seasons: Any) -> list[Everest]:
     if isinstance(seasons, str | bytes | os.PathLike) or not isinstance(seasons, Iterable):
         raise InputError(f"seasons is {seasons!r}, but must be a list of results or of their files")
     given = list(seasons)
@@ -88,59 +79,22 @@ def _opened(seasons: Any) -> list[Everest]:
     return [each if isinstance(each, Everest) else Everest(each) for each in given]
 
 
-def _target(star: Everest) -> Target:
-    return star._record.photometry.target
-
-
-def _name(star: Everest) -> str:
-    target = _target(star)
-    if target.season is None:
-        return f"the {target.mission.name} season from time {star.time[0]:.1f}"
-    return f"{target.mission.name} {target.mission.season_key.lower()} {target.season}"
-
-
-def _check_one_star(first: Target, second: Target) -> None:
-    """Each mission has its own catalogue, so across them only the positions can tell."""
-    numbered = first.id and second.id and first.mission.catalogue == second.mission.catalogue
-    apart = first.separation(second)
-    if first.id != second.id if numbered else apart > _SAME_STAR:
-        distance = "" if math.isnan(apart) else f", {3600 * apart:.0f} arcseconds apart"
-        raise InputError(f"{first.name} and {second.name} are different stars{distance}. Give one star's seasons")
-
-
-def _season(star: Everest) -> "Table":
+def _table(season: Season) -> "Table":
     from astropy.table import Table
 
-    target, good, crowding = _target(star), star.good, star.crowding
-    if not good.any():
-        raise InputError(f"{_name(star)} has no good rows. Leave it out")
-    if not crowding >= _TOO_CROWDED:
-        why = "is unknown" if math.isnan(crowding) else f"is only {crowding:.0%}, which is no more than its error"
-        note(f"the target's share of the light in {_name(star)} {why}. That season is not corrected for other stars")
-        crowding = 1.0
-    own, median = star.to_table(), np.median(star.flux[good])
+    record, rows, crowding = season
+    star, own = record.photometry, make_table(record)
+    target, median = star.target, np.median(record.flux[own["good"]])
     columns = {
         "time": star.time + target.mission.time_offset,
-        "flux": 1 + (star.flux / median - 1) / crowding,
+        "flux": 1 + (record.flux / median - 1) / crowding,
         "flux_err": star.flux_err / median / crowding,
         "flat": 1 + (np.asarray(own["flat"]) - 1) / crowding,
         "flat_err": np.asarray(own["flat_err"]) / crowding,
-        "good": good,
-        "exposure": star._record.photometry.step,
+        "good": rows,
+        "exposure": star.step,
         "mission": target.mission.name,
         "season": -1 if target.season is None else target.season,
         "crowding": crowding,
     }
-    return Table({name: np.broadcast_to(values, good.shape) for name, values in columns.items()})
-
-
-def _covered(part: "Table", shorter: "Table", name: str) -> Bools:
-    """The rows of `part` whose very photons are in the good rows of `shorter`."""
-    time, others, exposure = np.asarray(part["time"]), np.asarray(shorter["time"][shorter["good"]]), part["exposure"][0]
-    first, last = (np.searchsorted(others, time + side * exposure / 2) for side in (-1, 1))
-    twice: Bools = (last > first) & (part["mission"][0] == shorter["mission"][0]) & np.asarray(part["good"])
-    if twice.any() and exposure < 1.1 * shorter["exposure"][0]:
-        raise InputError(f"{name} is given twice, at the same cadence. Leave one out")
-    if twice.any():
-        note(f"{twice.sum()} rows of {name} are not good here, since a shorter cadence covers the same time")
-    return twice
+    return Table({name: np.broadcast_to(values, rows.shape) for name, values in columns.items()})

@@ -16,5 +16,9 @@ def result_name(source: Path, ending: str = "fits") -> str:
     return f"{stem(source)}_everest.{ending}"
 
 
+def candidates_name(source: Path, ending: str = "pdf") -> str:
+    return f"{stem(source)}_candidates.{ending}"
+
+
 def dvs_name(source: Path, ending: str = "pdf") -> str:
     return f"{stem(source)}_dvs.{ending}"

@@ -1,7 +1,7 @@
 """Whole campaigns: a folder of target pixel files in, a catalogue out."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from .._base.errors import EverestWarning
@@ -31,6 +31,7 @@ def campaign(
     quality_bitmask: BitmaskLike = None,
     compare: PathLike | Sequence[PathLike] | None = None,
     dvs: bool = False,
+    search: bool | Mapping[str, float | None] = False,
     workers: int | None = None,
     scheduler: "str | Client | Cluster | None" = None,
     progress: bool | None = None,
@@ -52,6 +53,9 @@ def campaign(
         A folder of K2SFF or K2SC light curves, or several. Such files in `folder` are always compared.
     dvs
         Whether to write each star's data validation summary, a PDF.
+    search
+        Whether to find and vet each star's transits, for `candidates.csv` and a report for each star that has any.
+        A dict gives the options of `Everest.search`, such as `{"min_period": 1}`.
     workers
         How many of this machine's cores to use. By default, all.
     scheduler
@@ -84,6 +88,7 @@ def campaign(
         planets=planets,
         compare=compare,
         dvs=dvs,
+        search=search,
         workers=workers,
         scheduler=scheduler,
         say=lambda note: warnings.warn(note, EverestWarning, stacklevel=5),

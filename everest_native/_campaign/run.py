@@ -17,7 +17,7 @@ from .._model.options import Settings
 from .._pixels.aperture import NAMED, parse_aperture
 from .._planets.table import read_planet_table
 from .._version import __version__
-from . import stages, summary
+from . import searching, stages, summary
 from .cluster import ClusterPool
 from .inputs import Inputs, StarFile, list_folder, list_peers, take_stock
 from .job import Job
@@ -42,6 +42,7 @@ def execute(
     planets: Any,
     compare: Any,
     dvs: bool,
+    search: Any,
     workers: Any,
     scheduler: Any,
     say: Callable[[str], None],
@@ -53,6 +54,7 @@ def execute(
     if workers is not None and scheduler is not None:
         raise InputError("workers is for this machine, and the scheduler has its own. Give only one of the two")
     cores = usable_cores() if workers is None else integer("workers", workers, 1, 4096)
+    asked = searching.parse_search(search)
     several = isinstance(compare, list | tuple)
     others = [absolute("compare", path) for path in (compare if several else [] if compare is None else [compare])]
     progress = sys.stderr is not None and sys.stderr.isatty() if settings.progress is None else settings.progress
@@ -68,6 +70,7 @@ def execute(
         listed, peers = list_folder(folder, output), list_peers(others)
         state = stack.enter_context(open_state(output))
         summary.check_replaceable(output)
+        scope = searching.scope_of_run(state, asked)
         job = Job(
             folder, output, state.scratch, settings, parse_aperture(aperture), 0 if settings.model == "rPLD" else count
         )
@@ -81,6 +84,8 @@ def execute(
             stages.Fitting(run, inputs.stars, ephemerides)()
             stages.cotrend(run, inputs.stars)
             stages.draw(run, inputs.stars, dvs)
+            if scope:
+                searching.search(run, inputs.stars, scope)
             if not stages.compare(run, inputs) and others:
                 note("no K2SFF or K2SC file of these stars and campaigns was found, so nothing is compared")
         _mention_old_results(output, inputs)

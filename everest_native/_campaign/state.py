@@ -22,6 +22,7 @@ from .._base.notes import note
 
 FOLDER = ".everest-campaign"
 SUMMARY = "summary.csv"
+CANDIDATES = "candidates.csv"
 FIGURES = ("summary_cdpp.png", "summary_cadences.png", "summary_comparison.png")
 
 
@@ -64,6 +65,9 @@ class Receipt:
     drawn: str | None = None  # the digest that the file had when its DVS was made
     compared: str = ""  # key of the other pipelines' files that `comparison` is from
     comparison: dict[str, Any] = field(default_factory=dict)
+    searched: str = ""  # key of all that the next two depend on
+    candidates: list[dict[str, Any]] = field(default_factory=list)
+    search_warnings: list[str] = field(default_factory=list)
 
 
 class State:
@@ -72,6 +76,7 @@ class State:
     def __init__(self, output: Path, scratch: Path) -> None:
         self.output, self.scratch = output, scratch
         self.folder = output / FOLDER
+        self.with_summary = [SUMMARY, *FIGURES]  # the files that describe all the light curves
 
     def recall(self, topic: str) -> Any:
         """What was remembered, or None. To forget is always safe, since the work is then done again."""
@@ -111,7 +116,7 @@ class State:
         """Move a worker's light curve into place. At every moment, the file there has its receipt."""
         old = self.receipt(name)
         if old:
-            receipt = replace(receipt, drawn=old.drawn)
+            receipt = replace(receipt, drawn=old.drawn, candidates=old.candidates)  # or their files would be forgotten
         if old and old.digest == receipt.digest:
             (self.scratch / name).unlink()
         else:
@@ -125,7 +130,7 @@ class State:
 
     def _withdraw_summary(self) -> None:
         """Should this run stop early, an earlier run's summary must not pass for that of the files."""
-        for name in (SUMMARY, *FIGURES):
+        for name in self.with_summary:
             (self.output / name).unlink(missing_ok=True)
 
 

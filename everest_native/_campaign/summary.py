@@ -48,16 +48,17 @@ def _row(star: StarFile, receipt: Receipt | None) -> dict[str, Any]:
         row["id"] = int(named[1])
     if receipt:
         notes = receipt.row["warnings"] + receipt.comparison.get("warnings", []) + list(star.doubts)
+        notes += receipt.search_warnings
         row |= receipt.row | receipt.comparison | {"warnings": " | ".join(notes), "result": star.result}
         row |= {"cbvs": int(bool(receipt.basis)), "cadence": "long" if cadences_per_bin(row["step"]) == 1 else "short"}
     return row
 
 
-def _cell(content: Any) -> str:
+def cell(content: Any, digits: int = 6) -> str:
     if isinstance(content, str):
         return _FORMULA.sub(r"\1'", re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]", " ", content))
     if isinstance(content, float):
-        return f"{content:.6g}" if math.isfinite(content) else ""
+        return f"{content:.{digits}g}" if math.isfinite(content) else ""
     return "" if content is None else str(content)
 
 
@@ -69,15 +70,15 @@ def write(state: State, stars: Iterable[StarFile]) -> str | None:
         lines.writerow(COLUMNS)
         for star in stars:
             row = _row(star, state.receipt(star.result) if star.fitted else None)
-            lines.writerow(_cell(row.get(name)) for name in COLUMNS)
+            lines.writerow(cell(row.get(name)) for name in COLUMNS)
     checksum = digest(state.scratch / SUMMARY)
     if checksum != digest(state.output / SUMMARY):
         state.publish(SUMMARY)
     return checksum
 
 
-def read_rows(output: Path) -> Iterator[dict[str, str]]:
-    with (output / SUMMARY).open(encoding="utf-8", newline="") as stream:
+def read_rows(output: Path, name: str = SUMMARY) -> Iterator[dict[str, str]]:
+    with (output / name).open(encoding="utf-8", newline="") as stream:
         yield from csv.DictReader(stream)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._base.notes import taking_notes
 from .._cbv.sysrem import Basis, Curve
 from .._model.fit import fit
 from .._model.loading import load, open_record
@@ -15,6 +16,9 @@ from .._model.options import NeighborChoice
 from .._planets import Planet
 from .._result.record import Record
 from .._result.write import check_replaceable, write_record
+from .._search.options import Scope
+from .._search.rows import as_row
+from .._search.vetting import search_records
 from .._version import __version__
 from . import neighbors
 from .job import Job
@@ -89,6 +93,18 @@ def correct(job: Job, result: str, basis: Basis | None) -> str | None:
         record.cbv, record.cbv_breakpoints, record.cbv_prior, record.fcor = None, None, None, record.flux
     write_record(record, job.scratch / result)
     return digest(job.scratch / result)
+
+
+def search(job: Job, result: str, scope: Scope, report: str) -> tuple[list[dict[str, Any]], list[str]]:
+    """The star's candidates, whose report is drawn if there are any, and the search's doubts."""
+    with taking_notes() as notes:
+        outcome = search_records([open_record(job.output / result)], scope, 1)
+    if outcome.candidates:
+        with _DRAWING:
+            from .._plots.report import write_report
+
+            write_report(outcome, job.scratch / report)
+    return [as_row(candidate) for candidate in outcome.candidates], notes
 
 
 def draw(job: Job, result: str, name: str) -> None:

@@ -11,6 +11,7 @@ from .._base.limits import DEFAULT_NEIGHBORS
 from .._base.missions import BITMASK_NAMES
 from .._pixels.aperture import NAMED
 from .._result.record import MODELS
+from .._search.options import FALSE_ALARM, MIN_PERIOD
 from .wording import with_flags
 
 DVS_FORMATS = ("pdf", "png")
@@ -115,6 +116,19 @@ def add_star_options(parser: argparse.ArgumentParser) -> None:
     add("--planet", type=float, nargs=3, action="append", default=[], metavar=("T0", "PERIOD", "DURATION"),
         help="mask a planet's transits; days, T0 as in the file or a full BJD; may be repeated")  # fmt: skip
     add("--threads", type=int, metavar="N", help="default: all cores")
+
+
+def add_search_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--min-period", type=float, metavar="DAYS", help=f"the shortest to search (default: {MIN_PERIOD})")
+    add("--max-period", type=float, metavar="DAYS", help="the longest (default: the length of the data)")
+    add("--false-alarm", type=float, metavar="P", help=f"the largest chance to report (default: {FALSE_ALARM})")
+
+
+def search_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Those that were given."""
+    given = {name: getattr(arguments, name) for name in ("min_period", "max_period", "false_alarm")}
+    return {name: value for name, value in given.items() if value is not None}
 
 
 def star_options(arguments: argparse.Namespace) -> dict[str, Any]:

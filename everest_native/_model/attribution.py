@@ -47,7 +47,7 @@ def _located(star: Photometry, found: dict[str, Any], usual: Floats) -> Signal:
         found["amplitude"], found["period"] or math.nan, found["time"] or math.nan, found["kept"],
         found["kept_unguarded"], math.nan, math.nan,
     )  # fmt: skip
-    image, places = found["image"], _places(star)
+    image, places = found["image"], star.places
     significant = _SIGNIFICANT if signal.period > 0 else _SIGNIFICANT_EVENT
     if np.linalg.norm(image - usual) < max(significant * found["image_error"], _LEAST_CHANGE):
         return signal
@@ -70,15 +70,6 @@ def _located(star: Photometry, found: dict[str, Any], usual: Floats) -> Signal:
         f"from the target. {verdict}"
     )
     return signal._replace(row=float(source[0]), column=float(source[1]))
-
-
-def _places(star: Photometry) -> Floats | None:
-    """(p, 2) The row and column of each of the fit's pixels; None if they came as a plain table."""
-    stamp = star.stamp
-    places = np.argwhere(stamp.aperture).astype(float)
-    full = [places[places[:, 1] == column].mean(axis=0) for column in stamp.saturated_columns]
-    places = np.vstack([places[~np.isin(places[:, 1], stamp.saturated_columns)], *full])
-    return places if len(stamp.aperture) > 1 and len(places) == star.pixels.shape[1] else None
 
 
 def _centroid(image: Floats, places: Floats, peak: Floats) -> Floats:

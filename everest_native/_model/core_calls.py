@@ -16,9 +16,9 @@ from .strays import strays
 
 T = TypeVar("T")
 
-BAD, MISSING, _OUTLIER, TRANSIT = 1, 2, 4, 8  # everest::Flag
+BAD, MISSING, OUTLIER, TRANSIT = 1, 2, 4, 8  # everest::Flag
 FOREIGN = 128  # not the core's, which takes these rows as bad
-_MASKS = {"badmask": BAD, "nanmask": MISSING, "outmask": _OUTLIER, "transitmask": TRANSIT, "foreignmask": FOREIGN}
+_MASKS = {"badmask": BAD, "nanmask": MISSING, "outmask": OUTLIER, "transitmask": TRANSIT, "foreignmask": FOREIGN}
 
 
 def call(function: Callable[..., T], *arguments: Any, **options: Any) -> T:
@@ -64,7 +64,7 @@ def solve_inputs(record: Record) -> tuple[dict[str, Any], dict[str, Any], Ints]:
     for column, transit in enumerate(record.transits):
         shapes[:, column] = transit.shape(star.time)
     # A fitted transit's cadences are the data for its depth, even if they were masked or clipped as dips.
-    flags[shapes.any(axis=1) & ~strays(record, shapes)] &= 0xFF ^ (TRANSIT | _OUTLIER)
+    flags[shapes.any(axis=1) & ~strays(record, shapes)] &= 0xFF ^ (TRANSIT | OUTLIER)
     check_room(flags & (BAD | MISSING) == 0, flags > 0)
 
     lam, kernel = np.asarray(record.lam, float), np.asarray(record.kernel_params, float)

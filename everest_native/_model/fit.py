@@ -1,8 +1,6 @@
 """Fits a star, or solves for its model again, and fills its record with the outcome."""
 
-import sys
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,6 +9,7 @@ import numpy as np
 from .._base.errors import naming
 from .._base.native import core
 from .._base.notes import note, taking_notes
+from .._base.progress import progress_bar
 from .._base.types import Bools
 from .._io.header import number
 from .._pixels.foreign.screen import screen
@@ -29,6 +28,7 @@ from .options import Settings
 from .periodicity import Tone, stellar_period
 
 _METHODS = {"nPLD": "grid", "rPLD": "grid", "pPLD": "powell", "jPLD": "joint"}
+_LONG = 20_000  # cadences, from which a fit takes long enough for a progress bar
 # A period's amplitude over the noise of one cadence: from where its harmonics are worth fitting, and from
 # where it spoils the paper's models, if it is also shorter than a day and a half.
 _USEFUL_CONTRAST, _HARMFUL_CONTRAST, _HARMFUL_FREQUENCY = 2.0, 10.0, 1 / 1.5
@@ -55,20 +55,6 @@ def _table_applies(star: Photometry, breakpoints: Sequence[int]) -> bool:
     start = number(star.headers.table, "TSTART")
     begins_late = start is not None and star.time[0] - start % star.target.mission.time_offset > 0.1
     return count >= 3200 and not begins_late and bool(np.all(np.diff(star.cadn) <= 1))
-
-
-@contextmanager
-def _progress_bar(star: Photometry, wanted: bool | None) -> Iterator[Callable[[float], object] | None]:
-    if wanted is None:  # only where there is a wait, and someone to watch it
-        wanted = len(star.time) > 20_000 and sys.stderr is not None and sys.stderr.isatty()
-    if not wanted:
-        yield None
-        return
-    from tqdm import tqdm
-
-    with tqdm(total=100, desc=star.target.name, bar_format="{l_bar}{bar}| {elapsed}<{remaining}") as bar:
-        yield lambda fraction: bar.update(int(100 * fraction) - bar.n)
-        bar.update(100 - bar.n)
 
 
 def _take_model(record: Record, result: dict[str, Any]) -> None:
@@ -148,7 +134,7 @@ def _fit(
     arrays |= {} if star.target_image is None else {"target_image": star.target_image}
 
     def search(stellar: dict[str, Any]) -> dict[str, Any]:
-        with _progress_bar(star, settings.progress) as progress:
+        with progress_bar(star.target.name, settings.progress, len(star.time) > _LONG) as progress:
             method, order = _METHODS[settings.model], settings.pld_order
             options = {"threads": settings.threads, "seed": settings.seed, "progress": progress}
             return call(
@@ -169,6 +155,7 @@ def _fit(
         photometry=replace(star, positions=None, companions=()),
         neighbor_vectors=neighbor_vectors,
         neighbors=neighbors.ids,
+        neighbor_fluxes=neighbors.fluxes,
         model="rPLD" if settings.model == "nPLD" and not neighbor_vectors.size else settings.model,
         breakpoints=np.array(result["breakpoints"]),
         lam=result["lam"].reshape(shape),

@@ -1,6 +1,7 @@
 """Opens whatever the user gave as a star, and tells the kinds of file apart."""
 
 import os
+from collections.abc import Container
 from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
@@ -11,7 +12,7 @@ from .._base.missions import bits
 from .._base.notes import taking_notes
 from .._base.types import BitmaskLike
 from .._io.fits_reader import open_fits
-from .._io.header import value
+from .._io.header import Header, value
 from .._io.pixel_file import PixelFile, from_hdus, read_pixel_file
 from .._pixels.aperture import AUTOMATIC, ApertureChoice
 from .._pixels.extract import extract
@@ -37,8 +38,7 @@ def read(source: Path | IO[bytes], whole_stamp: bool = False) -> PixelFile | Rec
                 "this is a K2SFF light curve, which holds no pixels. "
                 "Give the star's target pixel file; this one can serve as its aperture"
             )
-        # Other pipelines have a column FRAW too.
-        if FORMAT_KEY in primary or ("FRAW" in columns and ("CADN" in columns or "FRAW_ERR" in columns)):
+        if _holds_result(primary, columns):
             return read_record(reader, primary)
         if columns.get("FLUX"):
             return read_pixel_file(reader, primary, whole_stamp)
@@ -51,6 +51,18 @@ def read(source: Path | IO[bytes], whole_stamp: bool = False) -> PixelFile | Rec
             "this is a light curve or another table without pixels, and PLD needs the pixels. "
             "Give the star's target pixel file, whose name ends in -targ.fits.gz or _tp.fits"
         )
+
+
+def _holds_result(primary: Header, columns: Container[str]) -> bool:
+    """Other pipelines have a column FRAW too."""
+    return FORMAT_KEY in primary or ("FRAW" in columns and ("CADN" in columns or "FRAW_ERR" in columns))
+
+
+def is_result(path: Path) -> bool:
+    """Whether this is an EVEREST light curve file, by its headers alone."""
+    with naming(path), open_fits(path) as reader:
+        primary = reader.header
+        return reader.next_header() is not None and _holds_result(primary, reader.column_shapes())
 
 
 def open_record(path: Path) -> Record:

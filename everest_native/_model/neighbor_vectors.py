@@ -29,6 +29,7 @@ class Neighbor:
     time: Floats
     cadn: Ints | None  # the mission's numbers
     fractions: Floats  # (good cadences, pixels); single precision is far below their noise
+    flux: Floats  # (good cadences) their sum, over its median
     objection: str | None  # why it would not be chosen, though it may be used if the user lists it
 
 
@@ -51,9 +52,8 @@ def prepare(path: Path) -> Neighbor:
         objection = "its bleed trail leaves the stamp"
     with np.errstate(all="ignore"):  # at the cadences that are then left out
         fractions = np.divide(star.pixels, flux[:, None], out=np.empty(star.pixels.shape, np.float32))[good]
-    return Neighbor(
-        path, star.target, star.time[good], star.cadn[good] if star.numbered else None, fractions, objection
-    )
+    cadn = star.cadn[good] if star.numbered else None
+    return Neighbor(path, star.target, star.time[good], cadn, fractions, flux[good] / np.median(level), objection)
 
 
 def _keys(star: Photometry, neighbor: Neighbor) -> tuple[Floats, Floats]:
@@ -123,6 +123,12 @@ def vectors(star: Photometry, neighbors: Sequence[Neighbor]) -> Floats:
     return out
 
 
+def fluxes(star: Photometry, neighbors: Sequence[Neighbor]) -> Floats | None:
+    """(n, neighbours) Their summed fluxes at the target's cadences. The search looks for its signals in them."""
+    columns = [np.interp(*_keys(star, neighbor), neighbor.flux) for neighbor in neighbors]
+    return np.column_stack(columns).astype(np.float32) if columns else None
+
+
 def gap_notes(star: Photometry, chosen: Sequence[Neighbor]) -> list[str]:
     """One for each neighbour that misses over six hours of the target."""
     return [
@@ -133,8 +139,8 @@ def gap_notes(star: Photometry, chosen: Sequence[Neighbor]) -> list[str]:
     ]
 
 
-def array_fractions(pixels: Floats, order: Ints | slice, star: Photometry) -> Floats:
-    """One neighbour's fractional fluxes, interpolated over the cadences at which it has none."""
+def from_array(pixels: Floats, order: Ints | slice, star: Photometry) -> tuple[Floats, Floats]:
+    """One neighbour's fractional fluxes and relative flux, interpolated over the cadences at which it has none."""
     count = len(star.time)
     if pixels.ndim not in (2, 3) or len(pixels) != count or not pixels.size:
         raise InputError(f"a neighbour has shape {pixels.shape}, but must be ({count}, pixels) to match time")
@@ -144,4 +150,6 @@ def array_fractions(pixels: Floats, order: Ints | slice, star: Photometry) -> Fl
     good = np.isfinite(flux) & (flux > 0.01 * abs(percentiles(flux, 50)[0]))
     if good.sum() < count / 2:
         raise InputError("a neighbour has no positive flux at most cadences. Give a bright star's pixels")
-    return np.column_stack([np.interp(star.time, star.time[good], pixel[good] / flux[good]) for pixel in pixels.T])
+    fractions = [np.interp(star.time, star.time[good], pixel[good] / flux[good]) for pixel in pixels.T]
+    relative = np.interp(star.time, star.time[good], flux[good] / np.median(flux[good]))
+    return np.column_stack(fractions), relative.astype(np.float32)

@@ -15,7 +15,7 @@ from .._pixels.photometry import Photometry
 from .._result.record import Record
 from .candidates import Entry, index_folder, ranked
 from .consensus import shared_part
-from .neighbor_vectors import Neighbor, array_fractions, check_match, gap_notes, prepare, vectors
+from .neighbor_vectors import Neighbor, check_match, fluxes, from_array, gap_notes, prepare, vectors
 from .options import NeighborChoice, Settings
 
 
@@ -27,6 +27,12 @@ class Regressors(NamedTuple):
     paths: Sequence[Path] = ()
     gaps: Sequence[str] = ()  # doubts about the vectors themselves
     notes: Sequence[str] = ()  # doubts about the choice
+    fluxes: Floats | None = None  # (n, neighbours) their summed fluxes, over their medians
+
+    @classmethod
+    def of(cls, record: Record) -> "Regressors":
+        """Those of an earlier fit."""
+        return cls(record.neighbor_vectors, record.neighbors, fluxes=record.neighbor_fluxes)
 
 
 class Supply(Protocol):
@@ -61,7 +67,7 @@ def gather(
     if settings.model == "rPLD":
         return Regressors(np.zeros((len(star.time), 0)), [])
     if wanted.open and wanted.count and stored and stored.neighbor_vectors.size:
-        return Regressors(stored.neighbor_vectors, stored.neighbors)
+        return Regressors.of(stored)
     folder = wanted.folder or (star.path.parent if star.path else None)
     supply = home if home and wanted.open else Folder(folder) if folder else None
     with taking_notes() as notes:
@@ -72,13 +78,14 @@ def gather(
     inside = star.companions[: wanted.count - len(chosen)] if wanted.files is None else ()
     groups = [[neighbor] for neighbor in chosen] if star.target.mission.wide_field else [chosen] * bool(chosen)
     blocks = [vectors(star, group) for group in groups]
-    blocks += [array_fractions(pixels, slice(None), star) for pixels in inside]
+    blocks += [from_array(pixels, slice(None), star)[0] for pixels in inside]
     return Regressors(
         combined(star, blocks),
         [*(neighbor.target.id or 0 for neighbor in chosen), *[0] * len(inside)],
         [neighbor.path for neighbor in chosen],
         gap_notes(star, chosen),
         [*notes, *_shortfall(star, len(chosen) + len(inside), wanted.count, settings.model)],
+        fluxes(star, chosen),  # not of the stamp's own stars, in which the target's light is too
     )
 
 

@@ -71,7 +71,7 @@ def _relearn_star(record: Record, threads: int) -> None:
     bad[record.nanmask] = True
     settings = Settings("jPLD", tuple(map(int, record.breakpoints)), record.lam.shape[1], threads, record.seed)
     settings = replace(settings, safeguards=record.guard is not None)
-    neighbors = Regressors(record.neighbor_vectors, record.neighbors)
+    neighbors = Regressors.of(record)
     with taking_notes():  # the star's doubts are in its record already
         same = replace(star, bad=bad & ~star.missing, foreign=(), screened=True)  # the pixels and masks must stay
         same.positions = record.guard.positions if record.guard else None

@@ -16,6 +16,7 @@ from .saturation import nearly_full
 from .scene import Scene, collected_pixels, grow
 from .stars.portrait import Portrait, Sitter, portray
 
+LONE = 0.95  # the target's share of the light, above which its image is the aperture's to within the model's error
 _DETECTED = 5  # sigma
 _FLANK = 4  # pixels within which a brighter star is named as the cause
 
@@ -65,9 +66,27 @@ def note_if_forced(star: Sighting, portrait: Portrait | None) -> None:
 
 def from_stored_frames(star: Photometry) -> float:
     """The share by the stamp's three frames and the catalogue's `nearby` stars. NaN if they do not tell."""
+    portrait, light = _stored_portrait(star) or (None, np.zeros(0))
+    return portrait.share(light, star.stamp.aperture & portrait.window) if portrait else math.nan
+
+
+def own_image(star: Photometry) -> Floats | None:
+    """(pixels) Each one's share of a blended target's own light. None for a lone star, or if it is unknown."""
+    if star.target_image is not None or not star.stamp.crowding < LONE:
+        return star.target_image
+    found = None if star.target.mission.wide_field else _stored_portrait(star)
+    if found is None:
+        return None
+    light = np.zeros(star.stamp.aperture.shape)
+    light[star.stamp.aperture] = percentiles(star.pixels[sample_rows(star.usable)], 50)[0]
+    return found[0].image(light, star.stamp.aperture)
+
+
+def _stored_portrait(star: Photometry) -> tuple[Portrait, Floats] | None:
+    """The model of the most usual of the three frames, and that frame less its sky."""
     stamp, target = star.stamp, star.target
     if stamp.frames is None or stamp.saturated or stamp.aperture.sum() != star.pixels.shape[1] or not star.usable.any():
-        return math.nan
+        return None
     usual = percentiles(star.pixels[sample_rows(star.usable)], 50)[0]
     # The frames are at three roll angles, and may hold the sky or a cosmic ray.
     frame = stamp.frames[np.nan_to_num(np.std(stamp.frames[:, stamp.aperture] - usual, axis=1), nan=np.inf).argmin()]
@@ -84,5 +103,5 @@ def from_stored_frames(star: Photometry) -> float:
     known = collected_pixels(frame[None]) & ~full
     portrait = portray(np.nan_to_num(frame), known, noise, Sitter((row, column), listed=listed))
     if portrait is None or not known[row, column]:
-        return math.nan
-    return portrait.share(np.where(known, frame - portrait.sky, 0), stamp.aperture & portrait.window)
+        return None
+    return portrait, np.where(known, frame - portrait.sky, 0)

@@ -16,7 +16,7 @@ from . import saturation, sky
 from .aim import aim
 from .aperture import ApertureChoice
 from .companions import companions
-from .crowding import note_if_forced, portray_target, share
+from .crowding import LONE, note_if_forced, portray_target, share
 from .foreign.cutting import cut_patch
 from .glare import model as uneven_sky
 from .glare.clearing import clear_sky
@@ -28,7 +28,6 @@ from .stars.pointing import pointing
 from .stars.portrait import Portrait
 
 _ABOVE_NOISE = 6  # times a half hour's noise: the least level that the fit can divide by
-_LONE = 0.95  # the target's share of the light, above which its image is the aperture's to within the model's error
 _MANY = 0.1  # of the cadences; nearly every sector loses a few to scattered light
 
 
@@ -109,7 +108,7 @@ def extract(
         photometry.companions = companions(cube, scene, stamp.aperture, usable)
         if portrait:
             photometry.pointing = pointing(cube, portrait, steady, photometry)
-        if portrait and stamp.crowding < _LONE and not stamp.saturated:
+        if portrait and stamp.crowding < LONE and not stamp.saturated:
             photometry.target_image = portrait.image(light, stamp.aperture)
     photometry.patch = None if as_neighbor else cut_patch(photometry, cube, level)
     return photometry

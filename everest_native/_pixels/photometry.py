@@ -91,6 +91,15 @@ class Photometry:
         return ~(self.bad | self.missing)
 
     @property
+    def places(self) -> Floats | None:
+        """(pixels, 2) The row and column of each; None if they came as a plain table."""
+        stamp = self.stamp
+        places = np.argwhere(stamp.aperture).astype(float)
+        full = [places[places[:, 1] == column].mean(axis=0) for column in stamp.saturated_columns]
+        places = np.vstack([places[~np.isin(places[:, 1], stamp.saturated_columns)], *full])
+        return places if len(stamp.aperture) > 1 and len(places) == self.pixels.shape[1] else None
+
+    @property
     def label(self) -> str:
         """For messages."""
         return str(self.path) if self.path else self.target.name if self.target.id else "the given pixels"

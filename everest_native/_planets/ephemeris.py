@@ -146,9 +146,14 @@ def parse_planets(planets: Any) -> tuple[Planet, ...]:
     if isinstance(planets, str) or not isinstance(planets, Iterable):
         raise InputError(f"planets is {planets!r}, but must be a list of (t0, period, duration) in days")
     planets = list(planets)
-    if len(planets) == 3 and not any(isinstance(item, list | tuple) or np.ndim(item) for item in planets):
+    if len(planets) == 3 and not any(map(_is_several, planets)):
         planets = [planets]  # one triple, without the list around it
     return tuple(map(_parse_planet, planets))
+
+
+def _is_several(item: Any) -> bool:
+    """A quantity has `__iter__` too, but no dimension. A search's candidate has that alone."""
+    return isinstance(item, Iterable) and not isinstance(item, str) and getattr(item, "ndim", 1) > 0
 
 
 def _parse_planet(values: Any) -> Planet:

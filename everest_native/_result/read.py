@@ -59,7 +59,7 @@ def read_record(reader: Reader, primary: Header) -> Record:
     if pixel_header is None or "FPIX" not in reader.column_shapes():
         raise InputError(f"the PIXELS table is missing, {_DAMAGED}")
     check_aperture_pixels(math.prod(reader.column_shapes()["FPIX"]))
-    arrays |= reader.table(["FPIX", "X1N", "CVCURVES", "STARMOD", "POINTING", "TARGIMG", *_GUARD_COLUMNS])
+    arrays |= reader.table(["FPIX", "X1N", "NFLUX", "CVCURVES", "STARMOD", "POINTING", "TARGIMG", *_GUARD_COLUMNS])
     count = len(arrays["FPIX"])
     for name in _NEEDED:
         if name not in arrays or arrays[name].shape != (count,):
@@ -108,6 +108,7 @@ def read_record(reader: Reader, primary: Header) -> Record:
         foreignmask=np.array(star.foreign, int),
         flux=arrays["FLUX"].astype(float),
         fcor=arrays.get("FCOR", arrays["FLUX"]).astype(float),
+        neighbor_fluxes=arrays["NFLUX"].astype(np.float32).reshape(count, -1) if "NFLUX" in arrays else None,
         cbv=_cbvs(arrays),
         guard=_guard(header, arrays, images, pixels.shape),
         warnings=notes,

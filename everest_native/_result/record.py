@@ -53,6 +53,7 @@ class Record:
 
     flux: Floats = field(default_factory=_none)  # (n)
     fcor: Floats = field(default_factory=_none)  # (n)
+    neighbor_fluxes: Floats | None = None  # (n, neighbours) their summed fluxes, over their medians
     cbv: Floats | None = None  # (n, MOST_CBVS)
     cbv_breakpoints: Ints | None = None  # the last row of each of the CBVs' segments; None: the star's own
     # (the CBVs' segments, 2 + CBV_PATTERNS, MOST_CBVS) The coefficients of the other stars, as fractions of the flux:

@@ -227,6 +227,8 @@ def _pixels(record: Record) -> list[Column]:
     columns: list[Column] = [("FPIX", record.photometry.pixels, "e-/s")]
     if record.neighbor_vectors.size:
         columns.append(("X1N", record.neighbor_vectors, None))
+    if record.neighbor_fluxes is not None:
+        columns.append(("NFLUX", record.neighbor_fluxes, None))
     if record.photometry.pointing is not None:
         columns.append(("POINTING", record.photometry.pointing, None))
     if record.photometry.target_image is not None:

@@ -10,6 +10,7 @@
 #include "numerics/statistics.hpp"
 #include "safeguards/guard.hpp"
 #include "solve/factor_cache.hpp"
+#include "transits/findings.hpp"
 
 namespace everest {
 namespace {
@@ -51,16 +52,11 @@ Vector finite_vector(const double* values, std::size_t count, const std::string&
   return copy;
 }
 
-// The final model, and what is left in it of the `probes` (cadences, any).
-Result solve_again(const Star& star, const Hyperparameters& hyperparameters, const Options& options,
-                   detail::Matrix& probes) {
-  check_order(hyperparameters.pld_order);
-  check_threads(options.threads);
-  check_kernel(hyperparameters.kernel);
-  detail::Problem problem(star);
-  Result result;
-  Hyperparameters& hyper = result.hyperparameters = hyperparameters;
-  hyper.breakpoints = detail::complete_breakpoints(hyper.breakpoints, problem.size());
+// A copy whose breakpoints end with the last row.
+Hyperparameters checked(Hyperparameters hyper, const Star& star) {
+  check_order(hyper.pld_order);
+  check_kernel(hyper.kernel);
+  hyper.breakpoints = detail::complete_breakpoints(hyper.breakpoints, star.cadences);
   check_priors(hyper.lambda, hyper);
   if (!hyper.neighbor_lambda.empty()) check_priors(hyper.neighbor_lambda, hyper);
   require(hyper.noise_scale > 1e-3 && hyper.noise_scale < 1e9, "noise_scale is out of range");
@@ -69,6 +65,16 @@ Result solve_again(const Star& star, const Hyperparameters& hyperparameters, con
             "stellar_model must have one value for each cadence");
     finite_vector(hyper.stellar_model.data(), star.cadences, "stellar_model");
   }
+  return hyper;
+}
+
+// The final model, and what is left in it of the `probes` (cadences, any).
+Result solve_again(const Star& star, const Hyperparameters& hyperparameters, const Options& options,
+                   detail::Matrix& probes) {
+  check_threads(options.threads);
+  detail::Problem problem(star);
+  Result result;
+  result.hyperparameters = checked(hyperparameters, star);
   problem.probes = probes;
   result.flags = problem.flags;
   for (Index i = 0; i < problem.size(); ++i)
@@ -105,6 +111,25 @@ std::vector<double> detail::response(const Star& star, const Hyperparameters& hy
   require((probes.array().abs() < 1e6).all(), "the signals must be finite, below 1e6");
   solve_again(star, hyperparameters, options, probes);
   return {probes.data(), probes.data() + probes.size()};
+}
+
+detail::Findings detail::search_in_full(const std::vector<Season>& seasons,
+                                        const SearchOptions& options) {
+  check_threads(options.threads);
+  require(!seasons.empty(), "there is no season to search");
+  require(options.false_alarm > 0 && options.false_alarm <= 1,
+          "false_alarm must be a probability above 0");
+  std::vector<Season> sound = seasons;
+  for (Season& season : sound) {
+    require(season.crowding > 1e-3 && season.crowding <= 1, "crowding must be from 0.001 to 1");
+    season.hyperparameters = checked(season.hyperparameters, season.star);
+  }
+  return find_transits(sound, options);
+}
+
+std::vector<Detection> search(const std::vector<Season>& seasons, const SearchOptions& options) {
+  const std::vector<detail::Finding> found = detail::search_in_full(seasons, options).found;
+  return {found.begin(), found.end()};
 }
 
 double cdpp(const double* flux, std::size_t count, std::size_t bin) {

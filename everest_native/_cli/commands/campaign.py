@@ -1,10 +1,12 @@
 import argparse
+from collections import Counter
 from functools import partial
 
 from ..._base.convert import as_path
+from ..._base.errors import InputError
 from ..._base.limits import DEFAULT_NEIGHBORS
 from ..._model.options import Settings
-from ..common import add_fit_options, add_output, complain, fit_options, say
+from ..common import add_fit_options, add_output, add_search_options, complain, fit_options, say, search_options
 
 HELP = "de-trend every star in a folder, with CBVs and a summary; run it again to continue or update"
 
@@ -24,6 +26,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--planets", metavar="FILE", help="a table of ID, t0, period and duration, whose transits are masked")
     add("--compare", action="append", metavar="DIR", help="a folder of K2SFF or K2SC light curves; may be repeated")
     add("--dvs", action="store_true", help="also write each star's data validation summary, a PDF")
+    add("--search", action="store_true", help="also find and vet transits: candidates.csv, and a report for each host")
+    add_search_options(parser)
     add("--progress", action=argparse.BooleanOptionalAction, help="show progress bars (default: on a terminal)")
     where = parser.add_mutually_exclusive_group().add_argument
     where("--workers", type=int, metavar="N", help="how many cores to use (default: all)")
@@ -42,12 +46,15 @@ def _run(arguments: argparse.Namespace) -> int:
     from ..._campaign import state, summary
     from ..._campaign.run import execute
 
-    options = fit_options(arguments)
+    options, scope = fit_options(arguments), search_options(arguments)
+    if scope and not arguments.search:
+        raise InputError(f"--{next(iter(scope)).replace('_', '-')} is an option of --search, which is not given")
     stars = execute(
         arguments.folder.absolute(),
         arguments.output.absolute(),
         aperture=options.pop("aperture"),
         settings=Settings.check(threads=1, progress=arguments.progress, **options),
+        search=scope if arguments.search else False,
         say=partial(complain, "warning"),
         **{
             name: getattr(arguments, name)
@@ -63,4 +70,8 @@ def _run(arguments: argparse.Namespace) -> int:
         f"{arguments.output / state.SUMMARY}: {len(stars) - len(failed)} of {len(stars)} stars done, "
         f"{doubted} with warnings, {len(failed)} failed" + (f"; {reused} reused from an earlier run" if reused else "")
     )
+    if arguments.search:
+        verdicts = Counter(row["verdict"] for row in summary.read_rows(arguments.output, state.CANDIDATES))
+        counts = ", ".join(f"{verdict}: {count}" for verdict, count in verdicts.most_common())
+        say(f"{arguments.output / state.CANDIDATES}: {counts or 'no signal'}")
     return 1 if failed else 0

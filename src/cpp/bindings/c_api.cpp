@@ -27,7 +27,8 @@ EverestOutcome guarded(Function function) noexcept {
   return outcome;
 }
 
-double detrend(const EverestCall& call) {
+// Writes the flux and the flags.
+everest::Season fit(const EverestCall& call, double& cdpp) {
   everest::Star star;
   star.cadences = call.cadences;
   star.pixels = call.pixels;
@@ -47,7 +48,28 @@ double detrend(const EverestCall& call) {
   const everest::Result result = everest::detrend(star, options);
   std::copy(result.flux.begin(), result.flux.end(), call.flux);
   std::copy(result.flags.begin(), result.flags.end(), call.flags);
-  return result.cdpp;
+  cdpp = result.cdpp;
+  return {star, result.hyperparameters};
+}
+
+double detrend(const EverestCall& call) {
+  double cdpp = 0;
+  fit(call, cdpp);
+  return cdpp;
+}
+
+double search(const EverestCall& call, const EverestSearch& wanted) {
+  double cdpp = 0;
+  auto found =
+      everest::search({fit(call, cdpp)},
+                      {wanted.min_period, wanted.max_period, wanted.false_alarm, call.threads, {}});
+  found.resize(std::min(found.size(), wanted.room));
+  double* out = wanted.found;
+  for (const everest::Detection& one : found)
+    for (const double value :
+         {one.t0, one.period, one.duration, one.depth, one.depth_err, one.snr, one.false_alarm})
+      *out++ = value;
+  return static_cast<double>(found.size());
 }
 
 }  // namespace
@@ -62,5 +84,8 @@ const EverestFunctions everest_functions = {
       return guarded([&] {
         return everest::log_likelihood(time, flux, flux_err, count, {white, amplitude, timescale});
       });
+    },
+    [](const EverestCall* call, const EverestSearch* wanted) {
+      return guarded([&] { return search(*call, *wanted); });
     },
 };

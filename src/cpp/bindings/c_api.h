@@ -26,10 +26,18 @@ typedef struct {
 } EverestCall;
 
 typedef struct {
+  double min_period, max_period, false_alarm;
+  size_t room; /* rows of `found` */
+  double*
+      found; /* written: t0, period, duration, depth, depth_err, snr and false_alarm in each row */
+} EverestSearch;
+
+typedef struct {
   EverestOutcome (*detrend)(const EverestCall* call);
   EverestOutcome (*cdpp)(const double* flux, size_t count, size_t bin);
   EverestOutcome (*log_likelihood)(const double* time, const double* flux, const double* flux_err,
                                    size_t count, double white, double amplitude, double timescale);
+  EverestOutcome (*search)(const EverestCall* call, const EverestSearch* wanted);
 } EverestFunctions;
 
 #ifdef __cplusplus

@@ -10,14 +10,6 @@ namespace {
 constexpr Index kLanes = 8;
 using Lanes = Eigen::Array<double, kLanes, 1>;
 
-// Carries a state (value, slope) forward by the transition exp(-x) [[1 + x, x], [-x, 1 - x]].
-template <class T>
-void propagate(double x, double decay, T& value, T& slope) {
-  const T change = (decay * x) * (value + slope);
-  value = decay * value + change;
-  slope = decay * slope - change;
-}
-
 // What does not depend on the filter's state, for a few steps at once so that it runs in vectors.
 struct Transitions {
   static constexpr Index kCount = 32;
@@ -103,7 +95,7 @@ void Matern::whiten(View a, const Rows& rows, MutableView out) const {
     Lanes value = Lanes::Zero(), slope = Lanes::Zero(), innovation;
     for (Index i = 0; i < size(); ++i) {
       const Step& step = steps_[i];
-      propagate(step.x, step.decay, value, slope);
+      step.propagate(value, slope);
       for (Index j = 0; j < kLanes; ++j) innovation[j] = from[j][rows[i]];
       innovation -= value;
       value += step.gain * innovation;
@@ -151,7 +143,7 @@ double matern_log_likelihood(const Vector& time, const Vector& y, const Vector& 
   double precisions = 1;  // a running product, since a logarithm per cadence would dominate
   filter(time, variance, kernel.white * kernel.white, kernel,
          [&](Index i, const Matern::Step& step) {
-           propagate(step.x, step.decay, value, slope);
+           step.propagate(value, slope);
            const double innovation = y[i] - value;
            value += step.gain * innovation;
            slope += step.slope_gain * innovation;

@@ -29,7 +29,16 @@ class Matern {
     double x, decay;  // from the cadence before: sqrt(3) dt / timescale, and exp(-x)
     double gain, slope_gain;
     double weight;  // 1 / standard deviation of the innovation
+
+    // Carries a state forward by the transition exp(-x) [[1 + x, x], [-x, 1 - x]].
+    template <class T>
+    void propagate(T& value, T& slope) const {
+      const T change = (decay * x) * (value + slope);
+      value = decay * value + change;
+      slope = decay * slope - change;
+    }
   };
+  const Step& step(Index row) const { return steps_[row]; }
 
  private:
   std::vector<Step> steps_;

@@ -16,6 +16,7 @@ using View = Eigen::Ref<const Matrix>;
 using MutableView = Eigen::Ref<Matrix>;
 using Rows = std::vector<Index>;  // ascending row numbers, unless a comment says otherwise
 
+constexpr double kPi = 3.141592653589793;
 constexpr double kNaN = std::numeric_limits<double>::quiet_NaN();
 constexpr double kInfinity = std::numeric_limits<double>::infinity();
 constexpr double kEpsilon = std::numeric_limits<double>::epsilon();

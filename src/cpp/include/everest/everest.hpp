@@ -171,6 +171,38 @@ EVEREST_API Result detrend(const Star& star, const Options& options = {});
 EVEREST_API Result compute(const Star& star, const Hyperparameters& hyperparameters,
                            const Options& options = {});
 
+// One campaign, quarter or sector of a star, as detrend() left it. All times are in one system.
+struct Season {
+  Star star;  // with the result's flags. Rows that are only kOutlier or kTransit are searched too
+  Hyperparameters hyperparameters;
+  double crowding = 1;  // the target's share of the light, by which depths are divided
+};
+
+struct SearchOptions {
+  double min_period = 0.3;               // days
+  double max_period = 0;                 // 0: the length of the data
+  double false_alarm = 0.01;             // the largest that is reported
+  int threads = 1;                       // the result does not depend on it
+  std::function<bool(double)> progress;  // as in Options
+};
+
+// A train of dips, or a single one, whose period is 0. It is not vetted. Times are in days.
+struct Detection {
+  double t0 = 0, t0_err = 0;  // mid-transit, in the middle of the data
+  double period = 0, period_err = 0;
+  double duration = 0, duration_err = 0;  // from first to fourth contact
+  double depth = 0, depth_err = 0;        // at mid-transit, as a fraction of the light
+  double impact = 0;                      // of the fitted shape; only a strong signal shows it
+  double snr = 0;
+  double false_alarm = 1;    // the chance that this star's noise gives as good a signal anywhere
+  std::size_t transits = 0;  // that have data
+};
+
+// Searches for transits, marginalised over the PLD weights and the star's variability. Returns up
+// to twelve, strongest first.
+EVEREST_API std::vector<Detection> search(const std::vector<Season>& seasons,
+                                          const SearchOptions& options = {});
+
 // CDPP in ppm of `count` good cadences, averaged `bin` at a time to reach about 30 minutes.
 EVEREST_API double cdpp(const double* flux, std::size_t count, std::size_t bin = 1);
 

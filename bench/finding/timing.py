@@ -1,0 +1,61 @@
+"""CPU seconds of one pass on one thread. The rivals take turns, so a busy machine slows all."""
+
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from time import process_time
+
+import numpy as np
+from scoring import data, table
+from scoring.run import Run
+
+import everest_native as everest
+from everest_native._sim import Field, Star, simulate
+
+from . import peer
+
+_QUIET = (211541097, 211987102, data.FAINT)  # with no signal to take out, a search is one pass
+_TURNS = 3
+_SHORTEST = 0.3
+
+
+def _best(*calls: Callable[[], object]) -> list[float]:
+    seconds = np.zeros((_TURNS, len(calls)))
+    for turn, column in np.ndindex(seconds.shape):
+        start = process_time()
+        calls[column]()
+        seconds[turn, column] = process_time() - start
+    return list(seconds.min(axis=0))
+
+
+def _beside_peers(star: everest.Everest) -> None:
+    import gerbls
+
+    time, flat = peer.flattened(star, 0.75)
+    longest, errors = np.ptp(time) / 2, np.full(len(time), np.std(flat))
+    ours, tls, fast = _best(
+        lambda: star.search(_SHORTEST, threads=1),
+        lambda: peer.least_squares(time, flat, _SHORTEST, longest),
+        lambda: gerbls.run_bls(time, flat, errors, _SHORTEST, longest),
+    )
+    table.row(star.id, f"{ours:.2f}", f"{tls:.1f}", f"{fast:.2f}", f"{tls / ours:.1f}")
+
+
+def _with_more_cadences(run: Run) -> None:
+    """The same 25 days of short cadence, summed in thirties and in threes."""
+    observed, stars = simulate(Field(seed=3, cadences=36_000, short_cadence=True), Star(201000001, 12.0)), []
+    for count in (30, 3):
+        time, cube = (each.reshape(-1, count, *each.shape[1:]).mean(axis=1) for each in (observed.time, observed.flux))
+        stars.append(everest.detrend_arrays(time, cube, **run.tested))
+    few, many = _best(*(lambda star=star: star.search(threads=1) for star in stars))
+    table.heading("Ten times the cadences", "Cadences", "Seconds", "Cadences", "Seconds", "Ratio")
+    table.row(len(stars[0].time), f"{few:.2f}", len(stars[1].time), f"{many:.2f}", f"{many / few:.1f}")
+
+
+def report(run: Run, folder: Path) -> None:
+    warnings.simplefilter("ignore", everest.EverestWarning)
+    title = f"CPU seconds, the best of {_TURNS}. The peers start from a flat curve, and stop at half of its length"
+    table.heading(title, "Star", "Ours", "transitleastsquares", "gerbls", "transitleastsquares over ours")
+    for epic in _QUIET:
+        _beside_peers(everest.detrend(data.star_file(epic), neighbors=data.bright_files(epic), **run.tested))
+    _with_more_cadences(run)

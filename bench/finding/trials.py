@@ -1,0 +1,59 @@
+"""Planted transits, and shuffled stars that have none."""
+
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from everest_native import Everest
+from everest_native._base.types import Floats
+from everest_native._model.fit import recompute
+from everest_native._planets.ephemeris import FittedTransit, Planet
+from everest_native._sim.scene import Signal
+
+STRENGTHS = (5.0, 12.0)  # sigma
+_BLOCK = 1.0  # days that stay together in a shuffle, and so keep their correlated noise
+
+
+class Planted(NamedTuple):
+    transit: FittedTransit
+    strength: float  # its depth over the error that `fit_transit` gives in the star without it
+
+    def __call__(self, time: Floats) -> Floats:
+        return 1 - self.transit.depth * self.transit.shape(time)
+
+    def matches(self, t0: float, period: float, time: Floats) -> bool:
+        """Whether an ephemeris is this one, or its half or double, to within a duration all through the data."""
+        planet = self.transit.planet
+        if not any(abs(period / planet.period / ratio - 1) < 0.01 for ratio in (0.5, 1, 2)):
+            return False
+        rare, often = sorted([planet, Planet(t0, period, planet.duration)], key=lambda each: -each.period)
+        first, last = (np.array([time[0], time[-1]]) - rare.t0) / rare.period
+        events = rare.t0 + rare.period * np.arange(np.ceil(first), last)
+        return bool(np.median(np.abs(often.offsets(events))) < planet.duration / 2)
+
+
+def draw(
+    quiet: Everest, periods: tuple[float, float], rng: np.random.Generator, strengths: tuple[float, float] = STRENGTHS
+) -> Planted:
+    """A planet of a star of 0.4 to 2.5 times the Sun's density, at any impact parameter up to 0.85."""
+    period, impact = np.exp(rng.uniform(*np.log(periods))), rng.uniform(0, 0.85)
+    duration = 0.0758 * (period / np.exp(rng.uniform(-0.9, 0.9))) ** (1 / 3) * np.sqrt(1 - impact**2)
+    planet = Planet(quiet.time[0] + period * rng.random(), float(period), float(duration))
+    transit = FittedTransit(planet, impact, (0.4, 0.26), 1e-3)
+    record = replace(quiet._record, transits=[transit])
+    recompute(record, 1)
+    strength = rng.uniform(*strengths)
+    return Planted(replace(transit, depth=min(strength * record.transits[0].depth_err, 0.9)), strength)
+
+
+def shuffle(quiet: Everest, rng: np.random.Generator) -> Signal:
+    """What puts the flat curve's days into another order. Clipped cadences stay, and so keep their flags."""
+    flat, rows = quiet.flat, quiet.good
+    rows[quiet.outmask] = False
+    time, values = quiet.time[rows], flat[rows]
+    blocks = np.split(values, 1 + np.flatnonzero(np.diff((time + rng.random()) // _BLOCK)))
+    factor = np.ones(len(flat))
+    factor[rows] += np.concatenate([blocks[i] for i in rng.permutation(len(blocks))]) - values
+    return partial(np.interp, xp=quiet.time, fp=factor)

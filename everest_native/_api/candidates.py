@@ -1,0 +1,98 @@
+"""The result of a search."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, overload
+
+from .._base.convert import as_path
+from .._base.errors import naming
+from .._base.notes import taking_notes
+from .._base.types import PathLike
+from .._result.record import Record
+from .._result.seasons import star_name
+from .._search.candidate import Candidate
+from .._search.options import Scope
+from .._search.rows import COLUMNS, as_row
+from .._search.vetting import Outcome, search_records
+
+if TYPE_CHECKING:
+    from astropy.table import Table
+
+
+class Candidates(Sequence[Candidate]):
+    """The signals that `search` found, strongest first, whatever their verdict. It may be empty.
+
+    Examples
+    --------
+    >>> found = star.search()
+    >>> planets = [each for each in found if each.verdict == "planet candidate"]
+    >>> path = found.report("report.pdf")
+    """
+
+    warnings: list[str]
+    """Every doubt about the search itself."""
+
+    def __init__(self, outcome: Outcome, warnings: list[str]) -> None:
+        self._outcome, self.warnings = outcome, warnings
+
+    @overload
+    def __getitem__(self, index: int) -> Candidate: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[Candidate]: ...
+    def __getitem__(self, index: Any) -> Any:
+        return self._outcome.candidates[index]
+
+    def __len__(self) -> int:
+        return len(self._outcome.candidates)
+
+    def __iter__(self) -> Iterator[Candidate]:
+        return iter(self._outcome.candidates)
+
+    def __repr__(self) -> str:
+        count = f"{len(self)} signal{'s' * (len(self) != 1)}"
+        return "\n  ".join([f"<Candidates of {self._outcome.name}: {count}>", *map(str, self)])
+
+    def to_table(self) -> "Table":
+        """The candidates as a table.
+
+        Returns
+        -------
+        astropy.table.Table
+            A row for each, with its attributes and each test's figure as `test_NAME`. What a single event or a test
+            lacks is masked.
+        """
+        import numpy as np
+        from astropy.table import MaskedColumn, Table
+
+        rows, outcome = [as_row(candidate) for candidate in self], self._outcome
+        table = Table(meta={"target": outcome.name, "time_offset": outcome.time_offset, "warnings": [*self.warnings]})
+        for name, kind in COLUMNS.items():
+            cells: Any = np.array([row[name] or kind() for row in rows], kind)
+            absent = [row[name] is None for row in rows]
+            unit = "d" if name.removesuffix("_err") in ("t0", "period", "duration") else None
+            table[name] = cells if kind is str else MaskedColumn(cells, mask=np.array(absent, bool), unit=unit)
+        return table
+
+    def report(self, path: PathLike) -> Path:
+        """Write a page for each candidate, or one of the light curve and periodogram if there is none.
+
+        Parameters
+        ----------
+        path
+            A PDF, or a PNG with the pages one below another.
+
+        Returns
+        -------
+        pathlib.Path
+            Where it was written.
+        """
+        from .._plots.report import write_report
+
+        write_report(self._outcome, as_path(path))
+        return as_path(path)
+
+
+def find_candidates(records: Sequence[Record], scope: Scope, threads: int, progress: bool | None) -> Candidates:
+    label = records[0].photometry.label if len(records) == 1 else star_name(records)
+    with naming(label), taking_notes() as notes:
+        return Candidates(search_records(records, scope, threads, progress), notes)

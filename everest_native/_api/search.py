@@ -1,0 +1,56 @@
+"""Searches several seasons of one star at once."""
+
+import os
+from collections.abc import Iterable
+
+from .._base.notes import warn
+from .._base.types import PathLike
+from .._model.options import thread_count
+from .._result.seasons import star_name
+from .._search.options import FALSE_ALARM, MIN_PERIOD, Scope
+from .candidates import Candidates, find_candidates
+from .everest import Everest
+from .stitch import opened
+
+
+def search(
+    seasons: Iterable[Everest | PathLike] | Everest | PathLike,
+    min_period: float = MIN_PERIOD,
+    max_period: float | None = None,
+    false_alarm: float = FALSE_ALARM,
+    *,
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> Candidates:
+    """Find and vet the transits in one star's campaigns, quarters or sectors, as `Everest.search` does in one.
+
+    They may be of any missions and cadences, and years apart. Each season's crowding is allowed for, so depths are
+    fractions of the target's own light. Where two cadences cover the same time, the shorter is used.
+
+    Parameters
+    ----------
+    seasons
+        Results of `detrend`, or their FITS files, in any order.
+    min_period, max_period, false_alarm, threads, progress
+        As for `Everest.search`.
+
+    Returns
+    -------
+    Candidates
+        Strongest first. Times are full BJD if the missions count time differently.
+
+    Raises
+    ------
+    InputError
+        If they are of different stars or one is given twice, and as for `Everest.search`.
+
+    Examples
+    --------
+    >>> found = everest.search([star])
+    """
+    scope, count = Scope.check(min_period, max_period, false_alarm), thread_count(threads)
+    stars = opened([seasons] if isinstance(seasons, Everest | str | os.PathLike) else seasons)
+    records = [star._consistent() for star in stars]
+    found = find_candidates(records, scope, count, progress)
+    warn(found.warnings, star_name(records))
+    return found

@@ -1,0 +1,130 @@
+"""Searches a campaign's light curves, and lists their candidates in one table."""
+
+import csv
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._base.errors import InputError
+from .._base.output_names import candidates_name
+from .._search.options import Scope
+from .._search.rows import COLUMNS
+from .._version import __version__
+from . import tasks
+from .inputs import StarFile
+from .pool import Failure
+from .stages import Run
+from .state import CANDIDATES, Receipt, State, digest, key
+from .summary import cell
+
+_COLUMNS = ("id", "file", "signal", *COLUMNS, "shared_with", "report")
+_MOST_NAMED = 20  # other stars in `shared_with`
+
+
+def parse_search(search: Any) -> Scope | None:
+    """The `search` option: a switch, or the options of `Everest.search`."""
+    if search is None or isinstance(search, bool | np.bool_):
+        return Scope() if search else None
+    if not isinstance(search, Mapping) or not set(search) <= set(vars(Scope())):
+        raise InputError(f"search is {search!r}, but must be True, False or a dict of {', '.join(vars(Scope()))}")
+    return Scope.check(**search)
+
+
+def scope_of_run(state: State, asked: Scope | None) -> Scope | None:
+    """Even unasked, a table that an earlier run wrote, or was writing, is kept true to the light curves."""
+    path, (options, unfinished) = state.output / CANDIDATES, state.recall("search") or (None, False)
+    ours = False
+    if path.is_file():
+        with path.open("rb") as stream:
+            ours = bool(re.match(rb"\W*id\W+file\W+signal\b", stream.read(100)))
+    scope = asked or (Scope(*options) if options and (ours or unfinished) else None)
+    if scope and path.is_file() and not ours:
+        raise InputError(f"{path}: this is not a campaign's table, and would be replaced. Move it away")
+    if scope:
+        state.remember("search", (list(vars(scope).values()), True))
+        state.with_summary.append(CANDIDATES)
+    return scope
+
+
+def search(run: Run, stars: list[StarFile], scope: Scope) -> None:
+    def report(star: StarFile) -> str:
+        return candidates_name(Path(star.file))
+
+    def origin(receipt: Receipt) -> str:
+        return key(__version__, receipt.fit, scope)
+
+    def outdated(star: StarFile, receipt: Receipt) -> bool:
+        lost = receipt.candidates and not (run.job.output / report(star)).exists()
+        return bool(lost) or receipt.searched != origin(receipt)
+
+    stale = [star for star, receipt in run.finished(stars) if outdated(star, receipt)]
+    work = (
+        ((star, receipt), partial(tasks.search, run.job, star.result, scope, report(star)))
+        for star, receipt in run.finished(stale)
+    )
+    for (star, receipt), outcome in run.each("searching", len(stale), work):
+        (run.job.output / CANDIDATES).unlink(missing_ok=True)
+        if isinstance(outcome, Failure):
+            run.fail(star, outcome, "its light curve is written, but was not searched: ")
+            outcome = None
+        rows, doubts = outcome or ([], [])
+        if rows:
+            run.state.publish(report(star))
+        elif receipt.candidates:  # an earlier search's
+            (run.job.output / report(star)).unlink(missing_ok=True)
+        searched = origin(receipt) if outcome else ""
+        run.state.amend(star.result, replace(receipt, searched=searched, candidates=rows, search_warnings=doubts))
+
+    listed = [
+        {"id": star.target and star.target.id, "file": star.file, "signal": number, "report": report(star)}
+        | {"offset": star.target.mission.time_offset if star.target else 0.0}
+        | row
+        for star, receipt in run.finished(stars)
+        for number, row in enumerate(receipt.candidates, 1)
+    ]
+    _write(run.state, listed)
+    run.state.remember("search", (list(vars(scope).values()), False))
+
+
+def sharing(rows: list[dict[str, Any]]) -> list[list[int]]:
+    """For each row, the rows of other stars whose events are the same all through the data.
+
+    Their periods are equal, or one is twice the other, as when only one of them shows a binary's secondary.
+    """
+    t0, duration, transits = (np.array([row[name] for row in rows], float) for name in ("t0", "duration", "transits"))
+    t0 += [row["offset"] for row in rows]
+    period = np.array([row["period"] or np.nan for row in rows], float)
+    star = np.unique([str(row["id"] or row["file"]) for row in rows], return_inverse=True)[1]
+    shared = []
+    for i in range(len(rows)):
+        reach, lag = (duration + duration[i]) / 4, np.abs(t0 - t0[i])
+        if np.isnan(period[i]):  # among many stars some events coincide, so these must also be alike
+            same = np.isnan(period) & (lag < reach / 2) & (np.abs(np.log(duration / duration[i])) < 0.4)
+        else:
+            short, long = np.minimum(period, period[i]), np.maximum(period, period[i])
+            order = np.clip(np.rint(long / short), 1, 2)
+            drift = np.abs(long / order - short) * np.maximum(transits, transits[i]) / 2
+            span = np.maximum(transits * period, transits[i] * period[i])
+            same = (drift < reach) & (np.abs((lag + short / 2) % short - short / 2) < reach) & (lag < 2 * span)
+        shared.append(np.flatnonzero(same & (star != star[i])).tolist())
+    return shared
+
+
+def _write(state: State, rows: list[dict[str, Any]]) -> None:
+    """An equal table is left as it is."""
+    with (state.scratch / CANDIDATES).open("w", encoding="utf-8", errors="backslashreplace", newline="") as stream:
+        lines = csv.writer(stream)
+        lines.writerow(_COLUMNS)
+        for row, others in zip(rows, sharing(rows), strict=True):
+            names = list(dict.fromkeys(str(rows[other]["id"] or rows[other]["file"]) for other in others))
+            row = row | {"shared_with": " ".join(names[:_MOST_NAMED]) + " ..." * (len(names) > _MOST_NAMED)}
+            if names:
+                row["reasons"] += f" | {len(names)} other star{'s share' if names[1:] else ' shares'} its ephemeris"
+            lines.writerow(cell(row[name], 11 if name in ("t0", "period") else 6) for name in _COLUMNS)
+    if digest(state.scratch / CANDIDATES) != digest(state.output / CANDIDATES):
+        state.publish(CANDIDATES)

@@ -1,0 +1,90 @@
+import argparse
+import io
+from pathlib import Path
+
+from ..._api.detrend import detrend
+from ..._api.everest import Everest, wrap
+from ..._api.search import search
+from ..._base.atomic import replacing
+from ..._base.convert import as_path
+from ..._base.epic import epic_number
+from ..._base.errors import EverestError, InputError
+from ..._base.output_names import candidates_name, result_name
+from ..._model.loading import is_result, open_record
+from ..._search.options import Scope
+from ..common import (
+    add_fit_options,
+    add_output,
+    add_search_options,
+    add_star_options,
+    complain,
+    fit_options,
+    say,
+    search_options,
+    star_options,
+)
+
+HELP = "find and vet transits, and write a table and a report for each star"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("files", nargs="+", metavar="FILE|EPIC",
+        help="a light curve file; or a pixel file or EPIC number, de-trended and written first")  # fmt: skip
+    add_output(parser)
+    add_search_options(parser)
+    add("--seasons", action="store_true", help="the files are seasons of one star, to be searched together")
+    add("--campaign", type=int, metavar="N", help="which of an EPIC number's campaigns")
+    add("--progress", action=argparse.BooleanOptionalAction, help="show a bar (default: for long waits on a terminal)")
+    add_fit_options(parser)
+    add_star_options(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    scope = Scope.check(**search_options(arguments))  # before any fit
+    groups = [arguments.files] if arguments.seasons else [[source] for source in arguments.files]
+    taken: dict[str, str] = {}
+    failed = False
+    for group in groups:
+        try:
+            _search(group, scope, arguments, taken)
+        except EverestError as error:  # one bad file does not cost the others
+            complain("error", error)
+            failed = True
+    return int(failed)
+
+
+def _star(source: str, arguments: argparse.Namespace, taken: dict[str, str]) -> tuple[Everest, Path]:
+    """The light curve, and the file that its results are named after. `taken` has the names used so far."""
+    fresh = bool(epic_number(source)) or not is_result(as_path(source))
+    if fresh:
+        options = fit_options(arguments) | star_options(arguments)
+        star = detrend(source, campaign=arguments.campaign, progress=arguments.progress, **options)
+    else:
+        star = wrap(open_record(as_path(source)))
+    named = (epic_number(source) and star._record.photometry.path) or Path(source)
+    if (name := result_name(named)) in taken:
+        raise InputError(f"{source}: its results would replace those of {taken[name]}. Give it another -o")
+    taken[name] = source
+    if fresh:
+        star.write(arguments.output / name)
+    return star, named
+
+
+def _search(sources: list[str], scope: Scope, arguments: argparse.Namespace, taken: dict[str, str]) -> None:
+    from ..._plots.figure import check_not_fits
+
+    stars, names = zip(*(_star(source, arguments, taken) for source in sources), strict=True)
+    table, report = (arguments.output / candidates_name(names[0], ending) for ending in ("csv", "pdf"))
+    check_not_fits(table)
+    found = search(stars, **vars(scope), threads=arguments.threads, progress=arguments.progress)
+    text = io.StringIO()
+    found.to_table().write(text, format="ascii.csv")
+    with replacing(table) as stream:
+        stream.write(text.getvalue().encode())
+    found.report(report)
+    say(f"{table}: {len(found) or 'no'} signal{'s' * (len(found) != 1)}; the report is {report.name}")
+    for candidate in found:
+        say(f"  {candidate}")
+        for reason in candidate.reasons:
+            say(f"    {reason}")

@@ -1,0 +1,86 @@
+"""Several results of one star: checks that they belong together, and what each adds."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.errors import InputError
+from .._base.notes import note
+from .._base.types import Bools
+from .._io.target import Target
+from .good import good_rows
+from .record import Record
+
+_SAME_STAR = 0.006  # degrees: a TESS pixel, which also covers decades of all but the highest proper motions
+_TOO_CROWDED = 0.1  # the target's share of the light, below which that is no larger than its error
+
+
+class Season(NamedTuple):
+    record: Record
+    rows: Bools  # (n) good, and not covered by a shorter cadence
+    crowding: float  # the target's share of the light that is allowed for
+
+
+def season_name(record: Record) -> str:
+    star = record.photometry
+    mission = star.target.mission
+    if star.target.season is None:
+        return f"the {mission.name} season from time {star.time[0]:.1f}"
+    return f"{mission.name} {mission.season_key.lower()} {star.target.season}"
+
+
+def star_name(records: Sequence[Record]) -> str:
+    return ", ".join(dict.fromkeys(record.photometry.target.name for record in records))
+
+
+def believed_crowding(record: Record) -> float:
+    crowding = record.photometry.stamp.crowding
+    return crowding if crowding >= _TOO_CROWDED else 1.0
+
+
+def join_seasons(records: Sequence[Record]) -> list[Season]:
+    """Shortest cadence first."""
+    for first, second in itertools.combinations(records, 2):
+        _check_one_star(first.photometry.target, second.photometry.target)
+    seasons: list[Season] = []
+    for record in sorted(records, key=lambda record: record.photometry.step):
+        rows, crowding = good_rows(record), record.photometry.stamp.crowding
+        if not rows.any():
+            raise InputError(f"{season_name(record)} has no good rows. Leave it out")
+        if crowding != believed_crowding(record):
+            why = "is unknown" if math.isnan(crowding) else f"is only {crowding:.0%}, which is no more than its error"
+            note(
+                f"the target's share of the light in {season_name(record)} {why}. "
+                "That season is not corrected for other stars"
+            )
+        for shorter in seasons:
+            rows &= ~_covered(record, rows, shorter)
+        seasons.append(Season(record, rows, believed_crowding(record)))
+    return seasons
+
+
+def _check_one_star(first: Target, second: Target) -> None:
+    """Each mission has its own catalogue, so across them only the positions can tell."""
+    numbered = first.id and second.id and first.mission.catalogue == second.mission.catalogue
+    apart = first.separation(second)
+    if first.id != second.id if numbered else apart > _SAME_STAR:
+        distance = "" if math.isnan(apart) else f", {3600 * apart:.0f} arcseconds apart"
+        raise InputError(f"{first.name} and {second.name} are different stars{distance}. Give one star's seasons")
+
+
+def _covered(record: Record, rows: Bools, shorter: Season) -> Bools:
+    """Those of the `rows` whose very photons are in the rows of `shorter`."""
+    star, other = record.photometry, shorter.record.photometry
+    first, last = (np.searchsorted(other.time[shorter.rows], star.time + side * star.step / 2) for side in (-1, 1))
+    twice: Bools = (last > first) & (star.target.mission.name == other.target.mission.name) & rows
+    if twice.any() and star.step < 1.1 * other.step:
+        raise InputError(f"{season_name(record)} is given twice, at the same cadence. Leave one out")
+    if twice.any():
+        note(
+            f"{twice.sum()} rows of {season_name(record)} are not good here, since a shorter cadence covers the same "
+            "time"
+        )
+    return twice

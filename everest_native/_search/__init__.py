@@ -1,0 +1,1 @@
+"""The search for transits: the call into the core, and the vetting of what it finds."""

@@ -1,0 +1,92 @@
+"""Tests that tell an eclipsing binary from a planet."""
+
+import math
+
+import numpy as np
+
+from .._base.types import Bools
+from .candidate import Check
+from .findings import Finding
+
+_AT_KNOWN_PHASE = 3.3  # sigma: noise reaches it once in a thousand, and a signal of 5 sigma 24 times in 25
+_SHAPE_ERROR = 0.01  # of the depth: what sampling and spots may make odd and even transits differ by
+_BRIGHTEST_PLANET = 0.12  # its occultation over its transit, for the hottest that are known
+_DEEPEST_PLANET = 0.08  # a giant across a mid-M dwarf
+_V_DEPTH, _V_GRAZING, _V_LOSS = 0.01, 0.88, 25.0  # a grazing planet is seldom as deep; the last is chi^2
+
+
+def ppm(fraction: float) -> str:
+    return f"{1e6 * fraction:,.0f} ppm"
+
+
+def untested(why: str) -> Check:
+    return Check(None, math.nan, why)
+
+
+def odd_even(finding: Finding) -> Check:
+    if not finding.period or not np.isfinite(finding.halves.error).all():
+        return untested("odd and even transits are not both seen")
+    (even, odd), events = finding.halves.depth, finding.events
+    parity = np.rint((events.time - finding.t0) / finding.period).astype(int) % 2
+    misfit = np.sum(((events.depth - finding.halves.depth[parity]) / events.error) ** 2)
+    freedom = len(parity) - 2
+    # Events that scatter more than they should would otherwise make any two halves differ.
+    scatter = math.sqrt(misfit / freedom) if freedom and misfit > freedom + 2 * math.sqrt(2 * freedom) else 1.0
+    sigma = abs(even - odd) / math.hypot(*scatter * finding.halves.error, _SHAPE_ERROR * finding.depth)
+    passed = sigma < _AT_KNOWN_PHASE
+    words = (
+        f"odd and even depths {'agree' if passed else 'differ'}: {ppm(odd)} and {ppm(even)}, {sigma:.1f} sigma apart"
+    )
+    return Check(bool(passed), float(sigma), words + ", as in a binary of twice the period" * (not passed))
+
+
+def other_phases(finding: Finding) -> Bools:
+    """Which of `finding.phases` have data, and lie clear of the transit."""
+    lag = finding.phases.time
+    clear: Bools = np.minimum(lag, finding.period - lag) > min(1.5 * finding.duration, 0.4 * finding.period)
+    return clear & (finding.phases.error < 3 * np.median(finding.phases.error))
+
+
+def secondary_phase(finding: Finding) -> tuple[int, float] | None:
+    """The place in `finding.phases` of the likeliest secondary eclipse, and the sigma that it must pass there."""
+    if not finding.period or not (clear := other_phases(finding)).any():
+        return None
+    snr, half = finding.phases.depth / finding.phases.error, len(clear) // 2
+    anywhere = math.sqrt(_AT_KNOWN_PHASE**2 + 2 * math.log(2 * finding.period / finding.duration))
+    best = int(np.where(clear, snr, -np.inf).argmax())
+    if clear[half] and (snr[best] < anywhere or snr[half] > 0.9 * snr[best]):
+        return half, _AT_KNOWN_PHASE
+    return best, anywhere
+
+
+def secondary(finding: Finding) -> Check:
+    if not (found := secondary_phase(finding)):
+        return untested("no other phase is seen")
+    at, limit = found
+    lag, depth, error = (float(each[at]) for each in finding.phases)
+    where = f"{ppm(depth)} at phase {lag / finding.period:.2f}, {depth / error:.1f} sigma"
+    if depth < limit * error:
+        return Check(True, depth / error, f"no secondary eclipse: {where}")
+    # A planet reflects at most (R / a)^2 of the depth of its transit, and the duration gives R / a.
+    allowed = min(_BRIGHTEST_PLANET, (math.pi * finding.duration / finding.period) ** 2)
+    if depth - error < allowed * finding.depth:
+        return Check(True, depth / error, f"a secondary eclipse of {where}, but shallow enough for a planet's")
+    return Check(False, depth / error, f"a secondary eclipse of {where}, too deep for a planet's")
+
+
+def size(finding: Finding, crowding: float) -> Check:
+    """`crowding` is the target's share of the light that the depth is a fraction of."""
+    depth = finding.depth / crowding
+    passed = depth < _DEEPEST_PLANET
+    words = f"it takes {100 * depth:.2g} % of the target's light"
+    return Check(passed, depth, words if passed else f"{words}, which is too deep for a planet")
+
+
+def shape(finding: Finding, crowding: float) -> Check:
+    grazing = finding.impact / (1 + math.sqrt(np.clip(finding.depth, 4e-4, 0.5)))
+    sigma = math.sqrt(max(finding.round_shape_loss, 0))
+    if not (grazing > _V_GRAZING and finding.round_shape_loss > _V_LOSS):
+        return Check(True, sigma, "a planet's shape fits")
+    if finding.depth / crowding < _V_DEPTH:
+        return Check(True, sigma, f"it is V-shaped, at {sigma:.0f} sigma, but shallow enough for a grazing planet")
+    return Check(False, sigma, f"it is V-shaped, at {sigma:.0f} sigma, and deep: a grazing binary's shape")

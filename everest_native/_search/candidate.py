@@ -1,0 +1,77 @@
+"""One signal that the search found, with its verdict."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from .findings import NEVER_AGAIN
+
+PLANET, SINGLE, BINARY, OFF_TARGET, ARTEFACT = (
+    "planet candidate", "single event", "eclipsing binary", "off target", "artefact",
+)  # fmt: skip
+
+
+class Check(NamedTuple):
+    """The outcome of one vetting test."""
+
+    passed: bool | None  # None if it could not be made
+    figure: float  # docs/search.md says what each measures; NaN if it could not be made
+    reason: str
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A train of dips, or a single one. Times are in days.
+
+    It unpacks as (t0, period, duration), so `star.fit_transit(*candidate)` and `planets=[candidate]` work, also for a
+    single event.
+
+    Attributes
+    ----------
+    t0
+        A mid-transit time near the middle of the data, in the system of the star's `time`. For seasons of missions
+        with different systems, a full BJD.
+    period
+        None for a single event.
+    duration
+        From first to fourth contact.
+    depth
+        At mid-transit, as a fraction of the aperture's light. For several seasons, of the target's own light.
+    t0_err, period_err, duration_err, depth_err
+        Standard errors. That of the depth is for the fitted shape.
+    snr
+        `depth` over `depth_err`.
+    false_alarm
+        The chance that this star's noise gives as good a signal anywhere in the search.
+    transits
+        How many have data.
+    verdict
+        "planet candidate", "single event", "eclipsing binary", "off target" or "artefact".
+    reasons
+        Why: a sentence for each test that it failed, or one that says it passed.
+    tests
+        Each test by name, with its `passed`, `figure` and `reason`.
+    """
+
+    t0: float
+    t0_err: float
+    period: float | None
+    period_err: float | None
+    duration: float
+    duration_err: float
+    depth: float
+    depth_err: float
+    snr: float
+    false_alarm: float
+    transits: int
+    verdict: str
+    reasons: list[str]
+    tests: Mapping[str, Check] = field(repr=False, compare=False)
+
+    def __iter__(self) -> Iterator[float]:
+        return iter((self.t0, self.period or NEVER_AGAIN, self.duration))
+
+    def __str__(self) -> str:
+        when = f"P = {self.period:.5f} d, t0 = {self.t0:.4f}" if self.period else f"at {self.t0:.4f}"
+        size = f"{1e6 * self.depth:,.0f} +/- {1e6 * self.depth_err:,.0f} ppm for {24 * self.duration:.1f} h"
+        return f"{self.verdict}: {when}, {size}, snr {self.snr:.1f}"

@@ -1,0 +1,13 @@
+// Measures a signal in the ways that could show it to be no planet.
+#pragma once
+
+#include "transits/findings.hpp"
+#include "transits/significance.hpp"
+
+namespace everest::detail {
+
+// `others` are subtracted throughout. Fills all but the false alarm and the periodogram.
+Finding inquire(Series& series, const Plan& plan, const Transit& transit, Transits others,
+                const Trust& trust);
+
+}  // namespace everest::detail

@@ -1,0 +1,204 @@
+#include "transits/peaks.hpp"
+
+#include <algorithm>
+
+#include "transits/folding.hpp"
+
+namespace everest::detail {
+namespace {
+
+using Peaks = std::vector<Peak>;
+
+constexpr Index kRefined = 4;     // peaks; the grid loses too little for a later one to win
+constexpr Index kFollowed = 100;  // peaks of one job, when other visits may confirm them
+constexpr Index kJobSize = 4e6;   // epochs times base periods: some ten milliseconds
+
+void keep_best(Peaks& peaks, Index count) {
+  std::stable_sort(peaks.begin(), peaks.end(), [](const Peak& a, const Peak& b) {
+    return a.log_false_alarms < b.log_false_alarms;
+  });
+  peaks.resize(std::min(length(peaks), count));
+}
+
+Peak make_peak(const Plan& plan, double t0, double period, double duration, const Measure& sum) {
+  const Transit transit{t0, period, duration, kUsualGrazing, sum.depth()};
+  return {transit, sum.snr(), plan.log_false_alarms(transit, sum.snr())};
+}
+
+void enter(Vector& periodogram, const Plan& plan, double period, double snr) {
+  const double share = std::log(period / plan.shortest) / std::log(plan.longest / plan.shortest);
+  double& bin = periodogram[std::clamp<Index>(share * kPeriodogramBins, 0, kPeriodogramBins - 1)];
+  bin = std::max(bin, snr);
+}
+
+struct FoldJob {
+  Index shape;  // in the plan
+  Span visit;
+  Index from, to;  // base periods, in steps
+  Peaks peaks = {};
+  Vector periodogram = Vector::Zero(kPeriodogramBins);
+};
+
+void run_fold(FoldJob& job, const Table& table, const Plan& plan, Index wanted) {
+  const Template& shape = plan.templates[job.shape];
+  const Index first = (job.visit.first - table.start) / table.step;
+  const Index size = std::min<Index>(job.visit.length() / table.step + 2, table.size() - first);
+  Folder pulls(table.pull.segment(first, size)), powers(table.power.segment(first, size));
+  const float least = 0.01f * table.fair_power + 1e-30f;  // spares a division by 0 in gaps
+  double bar = 0;
+  for (Index base = job.from; base < job.to; ++base) {
+    const Index trials = pulls.fold(base);
+    powers.fold(base);
+    for (Index s = 0; s < trials; ++s) {
+      const double period = table.step * (base + static_cast<double>(s) / trials);
+      const auto pull = pulls.sums(s), power = powers.sums(s);
+      const auto squares = pull * (pull.abs() / (power + least));
+      const double snr = std::sqrt(std::max(squares.maxCoeff(), 0.0f));
+      enter(job.periodogram, plan, period, snr);
+      if (snr <= bar) continue;
+      Index at = 0;
+      squares.maxCoeff(&at);
+      const Peak peak =
+          make_peak(plan, table.time(first + at), std::clamp(period, plan.shortest, plan.longest),
+                    shape.duration, {pull[at], power[at] + least});
+      // One signal shows at several periods in a row.
+      const bool same =
+          !job.peaks.empty() && std::abs(job.peaks.back().transit.period / period - 1) * size < 4;
+      if (same && job.peaks.back().snr >= peak.snr) continue;
+      if (same) job.peaks.pop_back();
+      job.peaks.push_back(peak);
+      if (length(job.peaks) < 2 * wanted) continue;
+      keep_best(job.peaks, wanted);
+      bar = kInfinity;
+      for (const Peak& kept : job.peaks) bar = std::min(bar, kept.snr);
+    }
+  }
+  keep_best(job.peaks, wanted);
+}
+
+// A peak of one visit, at the best of the far finer periods that all the visits tell apart.
+Peak follow(const Peak& peak, const Span& visit, const Table& table, const Plan& plan) {
+  const Transit& found = peak.transit;
+  const double t0 = found.t0 + found.period * found.cycle((visit.first + visit.last) / 2);
+  const double lever = std::max(t0 - plan.whole.first, plan.whole.last - t0);
+  const Index reach = 4 * lever / std::max(visit.length(), found.period) + 1;
+  Measure best;
+  double best_period = found.period;
+  for (Index i = -reach; i <= reach; ++i) {
+    const double period = found.period * (1 + i * table.step / lever);
+    const Measure sum = table.train(t0, period, plan.visits);
+    if (i == -reach || sum.snr() > best.snr()) best = sum, best_period = period;
+  }
+  return make_peak(plan, t0, best_period, found.duration, best);
+}
+
+// The strongest single events, none overlapping a stronger one.
+Peaks strongest_events(const Table& table, const Plan& plan, double duration, Index count) {
+  Eigen::ArrayXf snr = (table.power > table.fair_power).select(table.pull / table.power.sqrt(), 0);
+  const Index reach = std::lround(plan.width(duration) / table.step);
+  Peaks events;
+  for (Index at = 0; length(events) < count && snr.maxCoeff(&at) > 0;) {
+    events.push_back(make_peak(plan, table.time(at), 0, duration, table.at(at)));
+    const Index from = std::max<Index>(at - reach, 0);
+    snr.segment(from, std::min(at + reach + 1, snr.size()) - from) = 0;
+  }
+  return events;
+}
+
+// Periods so long that a visit has one transit at most. Two events would fit many, so three must.
+Peaks link_events(const Table& table, const Plan& plan, const Template& shape) {
+  constexpr Index kLinked = 6;
+  const Peaks events = strongest_events(table, plan, shape.duration, kLinked);
+  double shortest = kInfinity;
+  for (const Span& visit : plan.visits) shortest = std::min(shortest, visit.length() / 2);
+  shortest = std::max(shortest, shape.shortest);
+  Peaks peaks;
+  for (const Peak& early : events) {
+    for (const Peak& late : events) {
+      const double t0 = early.transit.t0, between = late.transit.t0 - t0;
+      for (double cycles = std::max(std::ceil(between / shape.longest), 1.0);
+           between / cycles >= shortest; ++cycles) {
+        Index seen = 0;
+        const Measure sum = table.train(t0, between / cycles, plan.visits, &seen);
+        if (seen >= 3) peaks.push_back(make_peak(plan, t0, between / cycles, shape.duration, sum));
+      }
+    }
+  }
+  keep_best(peaks, kRefined);
+  return peaks;
+}
+
+std::vector<FoldJob> fold_jobs(const Plan& plan) {
+  std::vector<FoldJob> jobs;
+  for (Index t = 0; t < length(plan.templates); ++t) {
+    const Template& shape = plan.templates[t];
+    for (const Span& visit : plan.visits) {
+      if (shape.shortest >= std::min(shape.longest, visit.length())) continue;
+      const Index end = std::min(shape.longest, visit.length()) / shape.step + 1;
+      const Index bases = std::max<Index>(kJobSize * shape.step / visit.length(), 100);
+      // Within an octave, a higher peak is also a less likely one.
+      for (Index from = shape.shortest / shape.step; from < end; from = jobs.back().to)
+        jobs.push_back({t, visit, from, std::min({from + bases, 2 * from, end})});
+    }
+  }
+  return jobs;
+}
+
+}  // namespace
+
+const Trust& Pass::trust(const Plan& plan, double duration) const {
+  Index t = 0;
+  while (t + 1 < length(tables) &&
+         duration * duration > plan.templates[t].duration * plan.templates[t + 1].duration)
+    ++t;
+  return tables[t].trust;
+}
+
+Pass find_peaks(const Series& series, const Plan& plan, Workers& workers, double share) {
+  const Index shapes = length(plan.templates);
+  const bool several = plan.visits.size() > 1;
+  std::vector<std::optional<Table>> tables(shapes);
+  std::vector<Peaks> singles(shapes), linked(shapes);
+  workers.for_each(shapes, [&](Index t) {
+    const Template& shape = plan.templates[t];
+    const Transit dip{0, 0, shape.duration, kUsualGrazing, 1e-3};
+    const Table& table = tables[t].emplace(series, dip, shape.step, plan.whole);
+    singles[t] = strongest_events(table, plan, shape.duration, 1);
+    if (several) linked[t] = link_events(table, plan, shape);
+    workers.advance(0.2 * share / shapes);
+  });
+  std::vector<FoldJob> jobs = fold_jobs(plan);
+  workers.for_each(length(jobs), [&](Index j) {
+    FoldJob& job = jobs[j];
+    run_fold(job, *tables[job.shape], plan, several ? kFollowed : kRefined);
+    if (several)
+      for (Peak& peak : job.peaks) peak = follow(peak, job.visit, *tables[job.shape], plan);
+    workers.advance(0.8 * share / length(jobs));
+  });
+
+  Pass pass{{}, Vector::Zero(kPeriodogramBins), {}};
+  Peaks trains, events;
+  for (const FoldJob& job : jobs) {
+    pass.periodogram = pass.periodogram.cwiseMax(job.periodogram);
+    trains.insert(trains.end(), job.peaks.begin(), job.peaks.end());
+  }
+  for (Index t = 0; t < shapes; ++t) {
+    trains.insert(trains.end(), linked[t].begin(), linked[t].end());
+    events.insert(events.end(), singles[t].begin(), singles[t].end());
+    pass.tables.push_back(std::move(*tables[t]));
+  }
+  keep_best(trains, length(trains));
+  for (const Peak& peak : trains) {
+    enter(pass.periodogram, plan, peak.transit.period, peak.snr);
+    const auto alike = [&](const Peak& other) {
+      return std::abs(other.transit.period / peak.transit.period - 1) < 0.01;
+    };
+    if (length(pass.peaks) < kRefined && std::none_of(pass.peaks.begin(), pass.peaks.end(), alike))
+      pass.peaks.push_back(peak);
+  }
+  keep_best(events, 1);
+  pass.peaks.insert(pass.peaks.end(), events.begin(), events.end());
+  return pass;
+}
+
+}  // namespace everest::detail

@@ -1,0 +1,103 @@
+#include "transits/plan.hpp"
+
+#include <algorithm>
+#include <sstream>
+
+#include "transits/stretch.hpp"
+
+namespace everest::detail {
+namespace {
+
+constexpr double kLongGap = 40;  // days: more than a sector of TESS
+// Times a central transit of the Sun: from an M dwarf's or a grazing one to a subgiant's.
+constexpr double kBriefest = 0.3, kSlowest = 2.2;
+constexpr double kSolarDuration = 0.0758;  // days, at a period of one; it grows as the cube root
+constexpr double kLargestShare = 0.2;      // of the period
+constexpr double kDurationRatio = 1.35, kStepsInDuration = 6;  // each loses about 2 % of the signal
+constexpr double kMostPeriods = 5e7;  // four years of Kepler's long cadence take a tenth
+constexpr double kFewestCadencesInPeriod = 4;
+
+std::string days(double value) {
+  std::ostringstream text;
+  text.imbue(std::locale::classic());
+  text << value << " days";
+  return text.str();
+}
+
+std::vector<Span> join_visits(const std::vector<Vector>& times) {
+  std::vector<double> all;
+  for (const Vector& time : times) all.insert(all.end(), time.begin(), time.end());
+  std::sort(all.begin(), all.end());
+  std::vector<Span> visits;
+  for (const double time : all) {
+    if (visits.empty() || time - visits.back().last > kLongGap) visits.push_back({time, time});
+    visits.back().last = time;
+  }
+  return visits;
+}
+
+}  // namespace
+
+Plan::Plan(const std::vector<Vector>& times, const SearchOptions& options)
+    : visits(join_visits(times)),
+      whole{visits[0].first, visits.back().last},
+      exposure(kInfinity),
+      shortest(options.min_period),
+      longest(options.max_period > 0 ? std::min(options.max_period, whole.length())
+                                     : whole.length()) {
+  require(shortest > 0 && shortest < kInfinity,
+          "min_period is " + days(shortest) + ", but must be positive and finite");
+  require(options.max_period == 0 || options.max_period > shortest,
+          "the range of periods is empty: max_period is " + days(options.max_period) +
+              ", and min_period " + days(shortest));
+  require(longest > shortest, "too few data: they span " + days(whole.length()) +
+                                  ", and min_period is " + days(shortest));
+  double folded = 0;
+  for (const Span& visit : visits) folded = std::max(folded, visit.length());
+  for (const Vector& time : times)
+    exposure = std::min(exposure, searched_exposure(usual_step(time)));
+
+  const auto solar_period = [](double duration) { return std::pow(duration / kSolarDuration, 3); };
+  const double least = std::max(kBriefest * kSolarDuration * std::cbrt(shortest), 0.7 * exposure);
+  // A single event may have any period, so the longest duration does not depend on max_period.
+  const double most = std::min(kSlowest * kSolarDuration * std::cbrt(folded), folded / 8);
+  double periods = 0;
+  for (double duration = std::min(least, kLargestShare * shortest);
+       templates.empty() || duration < most; duration *= kDurationRatio) {
+    const double from =
+        templates.empty()
+            ? shortest
+            : std::max({shortest, solar_period(duration / kSlowest), duration / kLargestShare});
+    const double to = duration * kDurationRatio < most
+                          ? std::min(longest, solar_period(duration * kDurationRatio / kBriefest))
+                          : longest;
+    const double step = std::min(width(duration), from / 4) / kStepsInDuration;
+    templates.push_back({duration, step, from, to});
+    periods += whole.length() / step;
+    for (const Span& visit : visits)
+      periods +=
+          visit.length() / step * std::log(std::max(std::min(to, visit.length()) / from, 1.0));
+    require(periods <= kMostPeriods,
+            "the trial periods are past the limit of 50 million. Raise min_period, now " +
+                days(shortest) + ", or search fewer seasons at once");
+  }
+  require(shortest >= kFewestCadencesInPeriod * exposure,
+          "min_period is " + days(shortest) + ", but the limit for this cadence is " +
+              days(kFewestCadencesInPeriod * exposure));
+}
+
+double Plan::log_false_alarms(const Transit& transit, double snr) const {
+  // Noise has about one chance for each width in the epoch, and in the period's drift over the
+  // data. The factors are set by simulated stars without planets: see docs/search.md.
+  constexpr double kPeriodic = 1, kSingle = 30;
+  const double seen = width(transit.duration), z = std::max(snr, 1.0);
+  double observed = 0;
+  for (const Span& visit : visits) observed += visit.length();
+  const double octaves = std::log2(longest / shortest) + seen / whole.length();
+  const double chances = transit.period > 0 ? kPeriodic * z * z * octaves * whole.length() *
+                                                  transit.period / (seen * seen)
+                                            : kSingle * z * observed / seen;
+  return std::log(chances) - z * z / 2 - std::log(z * std::sqrt(2 * kPi));
+}
+
+}  // namespace everest::detail

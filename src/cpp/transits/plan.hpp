@@ -1,0 +1,38 @@
+// The durations and periods to try, and the number of chances that they give noise.
+#pragma once
+
+#include "everest/everest.hpp"
+#include "transits/shape.hpp"
+
+namespace everest::detail {
+
+// Days. A visit is data without a long gap; only within one are all periods folded.
+struct Span {
+  double first, last;
+  double length() const { return last - first; }
+};
+
+struct Template {
+  double duration;           // days
+  double step;               // between its epochs
+  double shortest, longest;  // the periods at which that duration is plausible
+};
+
+struct Plan {
+  // Throws if the periods make no sense, or are past the limit. `times` has each season's usable
+  // cadences.
+  Plan(const std::vector<Vector>& times, const SearchOptions& options);
+
+  double width(double duration) const { return std::hypot(duration, exposure); }  // as it is seen
+  // The log of the expected number of Gaussian false alarms that are as good as this signal.
+  // Each octave of periods is allowed as many, so a short period needs a lower `snr`.
+  double log_false_alarms(const Transit& transit, double snr) const;
+
+  std::vector<Span> visits;
+  Span whole;
+  double exposure;           // the shortest
+  double shortest, longest;  // periods
+  std::vector<Template> templates;
+};
+
+}  // namespace everest::detail

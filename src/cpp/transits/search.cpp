@@ -1,0 +1,238 @@
+// Takes out the strongest signal and searches again, until only noise is left. Then judges them
+// all.
+#include <algorithm>
+#include <utility>
+
+#include "transits/inquiry.hpp"
+#include "transits/peaks.hpp"
+#include "transits/refine.hpp"
+
+namespace everest::detail {
+namespace {
+
+constexpr Index kMostSignals = 12;
+constexpr double kMovesTheStar = 9;  // snr, from which a signal has a part in the star's own model
+constexpr double kSureAlarm = 0.01;  // a signal as unlikely is no part of the others' noise
+constexpr Index kFewestToSearch = 100;  // cadences; fewer tell too little of the noise
+
+struct Harvest {
+  Transits found;
+  std::vector<double> snr;           // when each was found
+  std::vector<Vector> periodograms;  // before each was found, and last after all
+  bool complete = true;
+};
+
+Plan make_plan(const std::vector<Season>& seasons, const SearchOptions& options) {
+  std::vector<Vector> times;
+  for (const Season& season : seasons) {
+    const Problem problem(season.star);
+    times.push_back(take(problem.time, rows_without(problem.flags, kBad | kMissing)));
+    require(times.back().size() >= kFewestToSearch,
+            "too few cadences to search: " + std::to_string(times.back().size()) +
+                " are usable, and at least " + std::to_string(kFewestToSearch) + " are needed");
+  }
+  return {times, options};
+}
+
+Series make_series(const std::vector<Season>& seasons, Workers& workers, double share) {
+  std::vector<Stretch> all;
+  for (Index s = 0; s < length(seasons); ++s) {
+    std::vector<Stretch> own = make_stretches(seasons[s], s, workers, share / length(seasons));
+    Index rows = 0;
+    for (const Stretch& stretch : own) rows += stretch.time.size();
+    require(rows >= kFewestCadences,
+            "too few data to search: a season has under five hours of unmasked cadences");
+    std::move(own.begin(), own.end(), std::back_inserter(all));
+  }
+  Series series(std::move(all), workers);
+  series.relearn({}, false);
+  // Without its lines the fit knew the star too poorly to show its noise.
+  const auto& stars = series.variability();
+  if (std::any_of(stars.begin(), stars.end(), [](auto& star) { return star.weights.size() > 0; }))
+    series.relearn({}, false);
+  return series;
+}
+
+Peak best_peak(const Series& series, const Plan& plan, const Pass& pass, Workers& workers) {
+  std::vector<Peak> peaks = pass.peaks;
+  const auto polish = [&](Peak& peak, bool fully) {
+    const Trust& trust = pass.trust(plan, peak.transit.duration);
+    peak.transit = refine(series, plan, peak.transit, trust, fully);
+    const Trust& now = pass.trust(plan, peak.transit.duration);
+    peak.snr = series.measure(series.curve(peak.transit), now).snr();
+    peak.log_false_alarms = plan.log_false_alarms(peak.transit, peak.snr);
+  };
+  workers.for_each(length(peaks), [&](Index i) { polish(peaks[i], false); });
+  Peak best;
+  for (const Peak& peak : peaks)
+    if (peak.log_false_alarms < best.log_false_alarms) best = peak;
+  if (best.snr > 0) polish(best, true);
+  if (best.transit.period > 0) {  // all its other events may lie in gaps
+    const auto events = events_of(series, plan, best.transit, pass.tables[0].trust);
+    if (events.size() == 1) best.transit.t0 = events[0].time, best.transit.period = 0;
+  }
+  return best;
+}
+
+Transits without(Transits transits, Index left_out) {
+  transits.erase(transits.begin() + left_out);
+  return transits;
+}
+
+Trust trust_for(const Series& series, const Plan& plan, const Transit& transit) {
+  return Table(series, transit, plan.width(transit.duration) / 4, plan.whole).trust;
+}
+
+// Fits one of them again, with the rest subtracted.
+void refit(Series& series, const Plan& plan, Transits& found, Index which) {
+  series.subtract(found);
+  const Trust trust = trust_for(series, plan, found[which]);
+  series.subtract(without(found, which));
+  found[which] = refine(series, plan, found[which], trust, true);
+}
+
+Harvest harvest(Series& series, const Plan& plan, double false_alarm, Workers& workers,
+                double share) {
+  // Judged against its own star a signal seldom gains, and then little.
+  const double worth_judging = std::log(-std::log1p(-std::min(false_alarm, 0.9))) + 2;
+  Harvest out;
+  for (;; share /= 2) {
+    const Pass pass = find_peaks(series, plan, workers, share / 2);
+    out.periodograms.push_back(pass.periodogram);
+    const Peak best = best_peak(series, plan, pass, workers);
+    if (!(best.log_false_alarms < worth_judging && best.transit.depth > 0)) return out;
+    out.complete = length(out.found) < kMostSignals;
+    if (!out.complete) return out;
+    out.found.push_back(best.transit);
+    out.snr.push_back(best.snr);
+    if (best.snr > kMovesTheStar) {
+      series.relearn(out.found, false);
+      refit(series, plan, out.found, length(out.found) - 1);
+      series.relearn(out.found, true);
+    }
+    series.subtract(out.found);
+  }
+}
+
+// Whether `later` is what the shape of `earlier` has left over: its secondary, the difference of
+// its odd and even events, or a misfit of one of them.
+bool is_echo(const Transit& later, const Transit& earlier, const Plan& plan) {
+  const double reach = (plan.width(later.duration) + plan.width(earlier.duration)) / 2;
+  if (later.period == 0 || earlier.period == 0) {
+    return std::abs(earlier.offset(later.t0)) < reach && later.period == 0;
+  }
+  const double ratio = std::max(later.period / earlier.period, earlier.period / later.period);
+  const double order = std::round(ratio);
+  if (order > 4 || std::abs(ratio / order - 1) * plan.whole.length() > 2 * reach) return false;
+  const Transit& rare = later.period > earlier.period ? later : earlier;
+  Transit often = later.period > earlier.period ? earlier : later;
+  often.period /= 2;  // a secondary's times too
+  return order == 1 || std::abs(often.offset(rare.t0)) < 1.5 * reach;
+}
+
+struct Verdict {
+  double false_alarm = 1;
+  Trust trust;
+  bool real = false;  // is left out of the noise that the others are judged against
+  Index source = -1;  // the signal that it is an echo of
+};
+
+// Steady trains are taken as real from the start, so that planets do not hide each other. Lone
+// glitches stay in the noise until they are shown to stand out from it.
+std::vector<Verdict> judge(Series& series, const Plan& plan, const Transits& found,
+                           const Trust& trust) {
+  const Index m = length(found);
+  std::vector<Verdict> verdicts(m);
+  for (Index j = 0; j < m; ++j) {
+    for (Index k = j - 1; k >= 0; --k)
+      if (verdicts[k].source < 0 && is_echo(found[j], found[k], plan)) verdicts[j].source = k;
+    verdicts[j].real = is_steady(events_of(series, plan, found[j], trust));
+  }
+  for (bool changed = true; std::exchange(changed, false);) {
+    for (Index j = 0; j < m; ++j) {
+      Verdict& verdict = verdicts[j];
+      if (verdict.source >= 0) continue;
+      Transits removed;
+      for (Index k = 0; k < m; ++k) {
+        const Index root = verdicts[k].source < 0 ? k : verdicts[k].source;
+        if (root == j || verdicts[root].real) removed.push_back(found[k]);
+      }
+      series.subtract(removed);
+      const Table rest(series, found[j], plan.width(found[j].duration) / 4, plan.whole);
+      const Measure left = series.measure(series.curve(found[j]), rest.trust);
+      const double snr = (found[j].depth + left.depth()) * std::sqrt(left.power);
+      const auto events = events_of(series, plan, found[j], rest.trust);
+      verdict.false_alarm = false_alarm(plan, found[j], snr, events, rest);
+      verdict.trust = rest.trust;
+      if (verdict.false_alarm < kSureAlarm && !verdict.real) verdict.real = changed = true;
+    }
+  }
+  return verdicts;
+}
+
+void describe_rest(const Series& series, Findings& findings) {
+  for (const Series::Part& part : series.parts()) {
+    for (Index i = 0; i < part.size(); ++i) {
+      if (part.ignored(i)) continue;
+      findings.time.push_back(part.time[i]);
+      findings.residual.push_back(part.excess[i] - part.noise[i] * part.pull[i]);
+      findings.error.push_back(std::sqrt(part.noise[i]));
+      findings.exposure.push_back(part.exposure);
+    }
+  }
+  for (const Variability& star : series.variability())
+    for (Index j = 0; j < length(star.frequencies); ++j)
+      findings.lines.push_back({1 / star.frequencies[j], star.amplitude(j)});
+}
+
+}  // namespace
+
+Findings find_transits(const std::vector<Season>& seasons, const SearchOptions& options) {
+  const Plan plan = make_plan(seasons, options);
+  Workers workers(options.threads, options.progress);
+  Series series = make_series(seasons, workers, 0.3);
+  Harvest all = harvest(series, plan, options.false_alarm, workers, 0.7);
+  Transits& found = all.found;
+
+  Findings findings;
+  findings.shortest = plan.shortest, findings.longest = plan.longest;
+  findings.complete = all.complete;
+  const auto listed = [](const Vector& v) { return std::vector<double>(v.begin(), v.end()); };
+  Index first_refused = length(found);
+  Transits reported;
+  if (!found.empty()) {
+    const bool strong = *std::max_element(all.snr.begin(), all.snr.end()) > kMovesTheStar;
+    if (strong) series.relearn(found, false);
+    for (Index j = 0; j < length(found) && (strong || found.size() > 1); ++j)
+      refit(series, plan, found, j);
+    series.subtract(found);
+    const Trust trust = trust_for(series, plan, found[0]);
+    fit_depths(series, found, trust);
+    const std::vector<Verdict> verdicts = judge(series, plan, found, trust);
+    for (Index j = 0; j < length(found); ++j) {
+      if (verdicts[j].source >= 0) continue;
+      if (!(verdicts[j].false_alarm <= options.false_alarm && found[j].depth > 0)) {
+        first_refused = std::min(first_refused, j);
+        continue;
+      }
+      Transits others;  // its own echoes stay in the data, for the vetting to see
+      for (Index k = 0; k < length(found); ++k)
+        if (k != j && verdicts[k].source != j) others.push_back(found[k]);
+      Transit own = found[j];
+      series.subtract(others);
+      own.depth = series.measure(series.curve(own), verdicts[j].trust).depth();
+      findings.found.push_back(inquire(series, plan, own, others, verdicts[j].trust));
+      findings.found.back().false_alarm = verdicts[j].false_alarm;
+      findings.found.back().periodogram = listed(all.periodograms[j]);
+      reported.push_back(own);
+    }
+  }
+  std::stable_sort(findings.found.begin(), findings.found.end(),
+                   [](const Finding& a, const Finding& b) { return a.snr > b.snr; });
+  findings.periodogram = listed(all.periodograms[first_refused]);
+  series.subtract(reported);
+  describe_rest(series, findings);
+  return findings;
+}
+
+}  // namespace everest::detail
