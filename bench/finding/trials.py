@@ -8,6 +8,7 @@ import numpy as np
 
 from everest_native import Everest
 from everest_native._base.types import Floats
+from everest_native._inject.recovery import same_train
 from everest_native._model.fit import recompute
 from everest_native._planets.ephemeris import FittedTransit, Planet
 from everest_native._sim.scene import Signal
@@ -24,14 +25,7 @@ class Planted(NamedTuple):
         return 1 - self.transit.depth * self.transit.shape(time)
 
     def matches(self, t0: float, period: float, time: Floats) -> bool:
-        """Whether an ephemeris is this one, or its half or double, to within a duration all through the data."""
-        planet = self.transit.planet
-        if not any(abs(period / planet.period / ratio - 1) < 0.01 for ratio in (0.5, 1, 2)):
-            return False
-        rare, often = sorted([planet, Planet(t0, period, planet.duration)], key=lambda each: -each.period)
-        first, last = (np.array([time[0], time[-1]]) - rare.t0) / rare.period
-        events = rare.t0 + rare.period * np.arange(np.ceil(first), last)
-        return bool(np.median(np.abs(often.offsets(events))) < planet.duration / 2)
+        return same_train(self.transit.planet, t0, period, time)
 
 
 def draw(

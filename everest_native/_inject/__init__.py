@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+import numpy as np
 from astropy.table import Table
 from tqdm import tqdm
 
@@ -19,8 +20,12 @@ from .._model.options import NeighborChoice, Settings, parse_neighbors
 from .._pixels.aperture import ApertureChoice, parse_aperture
 from .._planets.ephemeris import Planet, parse_planets
 from .._result.record import Record
+from .recovery import Recovery
 from .result import Injections
 from .trials import FEWEST_DURATIONS_IN_A_PERIOD, Plan, Run, runs
+
+_DURATION = 0.1  # days
+_MAP_PERIODS = (1.3, 3.3, 8.3, 21.0)  # days; none is a small multiple of K2's thruster cycle
 
 
 def inject(
@@ -28,8 +33,9 @@ def inject(
     *,
     depths: float | Sequence[float] = (1e-2, 1e-3, 1e-4),
     trials: int = 1,
-    period: float | None = None,
-    duration: float = 0.1,
+    period: float | Sequence[float] | None = None,
+    duration: float | None = None,
+    search: bool = False,
     model: str = "nPLD",
     neighbors: NeighborsLike = DEFAULT_NEIGHBORS,
     aperture: ApertureLike = "auto",
@@ -47,7 +53,7 @@ def inject(
     Each planet is de-trended twice from scratch, with its transits unmasked and masked, which gives
     `recovered` = D/D0. `control` is the same for the transit planted after de-trending, so it shows the
     noise of the measurement alone. The two share that noise, and `kept` = 1 + recovered - control is
-    largely free of it. A star costs 1 + 2 × depths × trials fits. Options not listed here are `detrend`'s.
+    largely free of it. A star costs 1 + 2 × depths × periods × trials fits. Options not listed here are `detrend`'s.
 
     Parameters
     ----------
@@ -57,9 +63,14 @@ def inject(
     depths
         At mid-transit, as fractions of the flux.
     trials
-        Planets for each star and depth.
-    period, duration
-        Days. By default each period is drawn from 3 to 10 days, or less for under 30 days of data.
+        Planets for each star, depth and period.
+    period
+        Days: one, or a list. By default each is drawn from 3 to 10 days, or less for under 30 days of data. With
+        `search` the default is 1.3, 3.3, 8.3 and 21.
+    duration
+        Days. By default 0.1, or with `search` that of a central transit of the Sun.
+    search
+        Search each unmasked run blind, for a map of completeness. The masked runs are then left out.
     neighbors
         As for `detrend`, except that a list may include the sources: no star is its own neighbour.
     planets
@@ -72,10 +83,15 @@ def inject(
     Returns
     -------
     Injections
-        With `table`, `summary()`, `plot()` and `skipped`.
+        With `table`, `summary()`, `plot()` and `skipped`; after a search, `completeness()` and `plot_completeness()`.
+
+    Examples
+    --------
+    >>> runs = everest.inject(paths[1], depths=[1e-3], period=[2.0], search=True)
+    >>> share = runs.completeness()["completeness"][0]
     """
     settings = Settings.check(model, breakpoints, pld_order, threads, seed, quality_bitmask, False, safeguards)
-    plan = _check_plan(depths, trials, period, duration)
+    plan = _check_plan(depths, trials, period, duration, search)
     sources = _listed(sources)
     if not sources:
         raise InputError("sources is empty, but must hold at least one pixel file")
@@ -83,7 +99,7 @@ def inject(
 
     rows: list[tuple[Any, ...]] = []
     skipped: list[str] = []
-    each = 2 * len(plan.depths) * plan.trials
+    each = len(plan.maskings) * len(plan.depths) * len(plan.periods) * plan.trials
     with tqdm(total=each * len(sources), unit="run", disable=None if progress is None else not progress) as bar:
         for number, source in enumerate(sources):
             try:
@@ -91,8 +107,8 @@ def inject(
                 star, found = clean.photometry, []
                 warn(clean.warnings, star.label)
                 with naming(star.label):
-                    for run in runs(clean, stored, plan, settings, abs(star.target.id or number)):
-                        found.append((number, star.target.name, *run, 1 + run.recovered - run.control))
+                    for run, outcome in runs(clean, stored, plan, settings, abs(star.target.id or number)):
+                        found.append((number, star.target.name, *run, 1 + run.recovered - run.control, *outcome))
                         bar.update()
                 rows += found
             except InputError as error:
@@ -101,7 +117,8 @@ def inject(
                 skipped.append(str(error))
                 warn([str(error)], "skipped")
                 bar.update(each * (number + 1) - bar.n)
-    return Injections(Table(rows=rows, names=["source", "star", *Run._fields, "kept"]), skipped)
+    names = ["source", "star", *Run._fields, "kept", *(Recovery._fields if plan.search else ())]
+    return Injections(Table(rows=rows, names=names), skipped)
 
 
 def _listed(sources: Any) -> list[PixelSource]:
@@ -109,19 +126,26 @@ def _listed(sources: Any) -> list[PixelSource]:
     return list(sources) if several else [sources]
 
 
-def _check_plan(depths: Any, trials: Any, period: Any, duration: Any) -> Plan:
+def _check_plan(depths: Any, trials: Any, period: Any, duration: Any, search: Any) -> Plan:
     fractions = as_floats("depths", depths).ravel().tolist()
     if not fractions or not all(1e-7 <= depth <= 0.9 for depth in fractions):
         raise InputError(f"depths is {depths!r}, but must be fractions of the flux from 1e-7 to 0.9")
-    duration = _positive_days("duration", duration)
+    if not isinstance(search, bool | np.bool_):
+        raise InputError(f"search is {search!r}, but must be True or False")
+    if duration is not None or not search:
+        duration = _positive_days("duration", _DURATION if duration is None else duration)
+    periods: Sequence[float | None] = _MAP_PERIODS if search else [None]
     if period is not None:
-        period = _positive_days("period", period)
-        if period < FEWEST_DURATIONS_IN_A_PERIOD * duration:
+        periods = [_positive_days("period", each) for each in as_days("period", period).ravel().tolist() or [period]]
+    unique = tuple(dict.fromkeys(fractions)), tuple(dict.fromkeys(periods))
+    plan = Plan(*unique, integer("trials", trials, 1), duration, bool(search))
+    for each in filter(None, periods):
+        if each < FEWEST_DURATIONS_IN_A_PERIOD * plan.duration_at(each):
             raise InputError(
-                f"period is {period:g}, but must be at least {FEWEST_DURATIONS_IN_A_PERIOD} times the duration, "
-                f"{duration:g} days"
+                f"period is {each:g}, but must be at least {FEWEST_DURATIONS_IN_A_PERIOD} times the duration, "
+                f"{plan.duration_at(each):.3g} days"
             )
-    return Plan(tuple(dict.fromkeys(fractions)), integer("trials", trials, 1), period, duration)
+    return plan
 
 
 def _positive_days(name: str, value: Any) -> float:

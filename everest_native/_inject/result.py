@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from astropy.table import Table
 
+from .._base.errors import InputError
 from .._base.types import Floats, PathLike
+from .._search.candidate import PLANET, SINGLE
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -21,7 +23,8 @@ class Injections:
     """What `inject` found. `recovered`, `control` and `kept` are depths over the planted depth, D/D0."""
 
     table: Table
-    """One row for each run: source, star, depth, masked, t0, period, duration, transits and the three ratios."""
+    """One row for each run: source, star, depth, masked, t0, period, duration, transits and the three ratios.
+    After a search also `found`, `snr` and `verdict`."""
     skipped: list[str]
     """Why each source that has no rows could not be used."""
 
@@ -29,7 +32,7 @@ class Injections:
         """For each depth, unmasked and masked: the median of each ratio, and its bootstrap error."""
         rows = []
         for depth in sorted(set(self.table["depth"]), reverse=True):
-            for masked in (False, True):
+            for masked in sorted(set(self.table["masked"].tolist())):
                 runs = self.table[(self.table["depth"] == depth) & (self.table["masked"] == masked)]
                 medians = [x for name in _RATIOS for x in median_and_error(np.asarray(runs[name]))]
                 rows.append((depth, masked, len(runs), *medians))
@@ -44,6 +47,31 @@ class Injections:
         from .._plots.injections import histograms
 
         return histograms(self.table, path)
+
+    def completeness(self) -> Table:
+        """How many of the planted planets the search found, over all stars.
+
+        Returns
+        -------
+        astropy.table.Table
+            A row for each period and depth: how many were `planted`, `found` and also `passed` by the vetting, and
+            the share that passed as `completeness`.
+        """
+        if "found" not in self.table.colnames:
+            raise InputError("these runs were not searched. Call inject with search=True")
+        rows = []
+        for runs in self.table.group_by(["period", "depth"]).groups:
+            passed = int(np.isin(runs["verdict"], (PLANET, SINGLE)).sum())
+            rows.append((*runs["period", "depth"][0], len(runs), runs["found"].sum(), passed, passed / len(runs)))
+        table = Table(rows=rows, names=["period", "depth", "planted", "found", "passed", "completeness"])
+        table["completeness"].format = ".2f"
+        return table
+
+    def plot_completeness(self, path: PathLike | None = None) -> "Figure":
+        """The map of `completeness` in period and depth. `path` is as for `plot`."""
+        from .._plots.injections import completeness_map
+
+        return completeness_map(self.completeness(), path)
 
 
 def median_and_error(values: Floats) -> tuple[float, float]:

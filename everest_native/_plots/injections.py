@@ -1,4 +1,4 @@
-"""Histograms of recovered over planted depth."""
+"""Plots of planted transits: the depth that is kept, and the share that is found."""
 
 import numpy as np
 from astropy.table import Table
@@ -31,15 +31,16 @@ def _draw(axes: Axes, ratios: Floats, edges: Floats, color: str, name: str, side
 def histograms(table: Table, path: PathLike | None) -> Figure:
     """A row for each depth, with the unmasked runs on the left and the masked on the right."""
     depths = sorted(set(table["depth"]), reverse=True)
+    maskings = sorted(set(table["masked"].tolist()))
 
     def draw(figure: Figure) -> None:
         stars = len(set(table["source"]))
-        figure.suptitle(f"{len(table) // 2} planets planted in {stars} star{'s' * (stars > 1)}", fontsize=10)
-        grid = figure.subplots(len(depths), 2, sharey="row", squeeze=False)
+        figure.suptitle(f"{len(table) // len(maskings)} planets planted in {stars} star{'s' * (stars > 1)}", fontsize=10)
+        grid = figure.subplots(len(depths), len(maskings), sharey="row", squeeze=False)
         for depth, pair in zip(depths, grid, strict=True):
             runs = table[table["depth"] == depth]
             edges = 1 + _half_range(runs) * np.linspace(-1, 1, _BINS + 1)
-            for masked, axes in zip((False, True), pair, strict=True):
+            for masked, axes in zip(maskings, pair, strict=True):
                 chosen = runs[runs["masked"] == masked]
                 _draw(axes, np.asarray(chosen["recovered"]), edges, BLUE, "recovered", "left")
                 _draw(axes, np.asarray(chosen["control"]), edges, RED, "control", "right")
@@ -51,4 +52,24 @@ def histograms(table: Table, path: PathLike | None) -> Figure:
         for axes in grid[-1]:
             axes.set_xlabel("D / D₀")
 
-    return present(draw, 8, 0.6 + 2.1 * len(depths), path)
+    return present(draw, 4 * len(maskings), 0.6 + 2.1 * len(depths), path)
+
+
+def completeness_map(cells: Table, path: PathLike | None) -> Figure:
+    """`cells` is from `Injections.completeness`. Each gives its counts, since few planets say little."""
+    (periods, columns), (depths, rows) = (np.unique(cells[name], return_inverse=True) for name in ("period", "depth"))
+    shares = np.full((len(depths), len(periods)), np.nan)
+    shares[rows, columns] = 100 * cells["completeness"]
+
+    def draw(figure: Figure) -> None:
+        axes = figure.subplots()
+        image = axes.imshow(shares, origin="lower", aspect="auto", vmin=0, vmax=100, cmap="Blues")
+        figure.colorbar(image, label="Found and passed by the vetting (%)")
+        for row, column, cell in zip(rows, columns, cells, strict=True):
+            color = "white" if cell["completeness"] > 0.55 else "black"
+            axes.text(column, row, f"{cell['passed']} of {cell['planted']}", color=color, ha="center", va="center")
+        axes.set_xticks(range(len(periods)), [f"{period:g}" for period in periods])
+        axes.set_yticks(range(len(depths)), [f"{1e6 * depth:,g}" for depth in depths])
+        axes.set(xlabel="Period (days)", ylabel="Depth (ppm)", title="Completeness of a blind search")
+
+    return present(draw, max(4.5, 2 + 0.7 * len(periods)), max(3, 1 + 0.4 * len(depths)), path)

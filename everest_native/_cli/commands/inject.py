@@ -15,7 +15,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="as fractions of the flux (default: 1e-2 1e-3 1e-4)")  # fmt: skip
     add("--trials", type=int, default=1, metavar="N", help="planets for each star and depth (default: 1)")
     add("--period", type=float, metavar="DAYS", help="default: drawn from 3 to 10")
-    add("--duration", type=float, default=0.1, metavar="DAYS", help="default: 0.1")
+    add("--periods", type=float, nargs="+", metavar="DAYS", help="several (default with --search: 1.3 3.3 8.3 21)")
+    add("--duration", type=float, metavar="DAYS", help="default: 0.1, or with --search the Sun's")
+    add("--search", action="store_true", help="search each run blind, and map the completeness")
     add_fit_options(parser)
     add_star_options(parser)
 
@@ -25,16 +27,21 @@ def run(arguments: argparse.Namespace) -> int:
     from ..._plots.figure import check_not_fits
 
     table, figure = arguments.output / "injections.csv", arguments.output / "injections.pdf"
-    check_not_fits(table)
-    check_not_fits(figure)
-    plan = {name: getattr(arguments, name) for name in ("depths", "trials", "period", "duration")}
+    chart = arguments.output / "completeness.pdf"
+    for path in (table, figure, *[chart] * arguments.search):
+        check_not_fits(path)
+    plan = {name: getattr(arguments, name) for name in ("depths", "trials", "period", "duration", "search")}
+    if arguments.periods:
+        plan["period"] = [*arguments.periods, *[arguments.period] * (arguments.period is not None)]
     with replacing(table) as stream:  # opened first, so that a folder that cannot be written wastes no fits
         result = inject(arguments.files, **plan, **fit_options(arguments), **star_options(arguments))
         text = io.StringIO()
         result.table.write(text, format="ascii.csv")
         stream.write(text.getvalue().encode())
-    for line in result.summary().pformat(max_lines=-1, max_width=-1):
+    for line in (result.completeness() if arguments.search else result.summary()).pformat(max_lines=-1, max_width=-1):
         say(line)
     result.plot(figure)
-    say(f"Wrote {table} and {figure}")
+    if arguments.search:
+        result.plot_completeness(chart)
+    say(f"Wrote {table}{f', {chart}' * arguments.search} and {figure}")
     return int(bool(result.skipped))
