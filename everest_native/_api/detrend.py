@@ -93,7 +93,7 @@ def detrend(
     threads
         By default, all cores up to 16. The result does not depend on it.
     seed
-        For the choice of neighbours and the optimisers' restarts.
+        For the choice of neighbours. Nothing in the fit itself is random.
     safeguards
         Whether to keep the star's signals and slow trends at their size in `fraw`, and to flag foreign light.
         In TESS a weak trend of weeks may go with the drift. False gives the paper's fit and nothing more.

@@ -25,7 +25,7 @@ from .._result.curve import make_curve
 from .._result.fcor import corrected_flux
 from .._result.good import good_rows
 from .._result.masks import check_rows
-from .._result.record import MOST_CBVS, Record, full_quality
+from .._result.record import MOST_CBVS, Record, check_has_pixels, full_quality, without_pixels
 from .._result.segments import with_segments
 from .._result.table import make_table, text_format, write_table
 from .._result.variability import variability
@@ -313,18 +313,19 @@ class Everest:
         warn(found.warnings, self._record.photometry.label)
         return found
 
-    def write(self, path: PathLike) -> Path:
+    def write(self, path: PathLike, *, pixels: bool = True) -> Path:
         """Save as FITS, in the original's layout; or `to_table()`, if `path` ends in .csv or .ecsv.
 
         Only FITS can be opened again as an `Everest`. The file appears whole or not at all.
         An earlier result at `path` is replaced, but never an input of this star or other FITS data.
+        With `pixels=False` the file is some 0.3 MB. It opens and plots, but cannot be fitted again or searched.
         """
         if self._record.computed_from not in (None, self._settings()):
             self._note([OUTDATED])
         if text_format(as_path(path)):
             write_table(self._checked(), as_path(path))
         else:
-            write_record(self._consistent(), as_path(path))
+            write_record(self._consistent() if pixels else without_pixels(self._consistent()), as_path(path))
         warn([OUTDATED] if OUTDATED in self.warnings else [], self._record.photometry.label)
         return as_path(path)
 
@@ -374,6 +375,8 @@ class Everest:
         """Write the data validation summary, a PDF or PNG that shows how the fit came about."""
         from .._plots import write_dvs
 
+        with naming(self._record.photometry.label):
+            check_has_pixels(self._record)
         write_dvs(self._consistent(), as_path(path))
         return as_path(path)
 

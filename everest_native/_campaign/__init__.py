@@ -32,6 +32,7 @@ def campaign(
     compare: PathLike | Sequence[PathLike] | None = None,
     dvs: bool = False,
     search: bool | Mapping[str, float | None] = False,
+    pixels: bool = True,
     workers: int | None = None,
     scheduler: "str | Client | Cluster | None" = None,
     progress: bool | None = None,
@@ -56,6 +57,9 @@ def campaign(
     search
         Whether to find and vet each star's transits, for `candidates.csv` and a report for each star that has any.
         A dict gives the options of `Everest.search`, such as `{"min_period": 1}`.
+    pixels
+        False writes light curves alone, 0.3 MB each. Each star is then searched as it is fitted, so another
+        `search` fits it again.
     workers
         How many of this machine's cores to use. By default, all.
     scheduler
@@ -89,6 +93,7 @@ def campaign(
         compare=compare,
         dvs=dvs,
         search=search,
+        pixels=pixels,
         workers=workers,
         scheduler=scheduler,
         say=lambda note: warnings.warn(note, EverestWarning, stacklevel=5),

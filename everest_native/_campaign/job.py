@@ -11,6 +11,7 @@ import numpy as np
 from .._base.errors import EverestError
 from .._model.options import Settings
 from .._pixels.aperture import ApertureChoice
+from .._search.options import Scope
 from .state import FOLDER, digest
 
 
@@ -24,6 +25,8 @@ class Job:
     settings: Settings
     aperture: ApertureChoice
     neighbors: int
+    lean: bool = False  # the light curves are written without their pixels
+    scope: Scope | None = None  # of a search that must therefore come straight after the fit
 
     def curve(self, fit: str) -> Path:
         """Where the arrays that SysRem needs of that fit are kept."""

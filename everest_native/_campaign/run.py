@@ -43,6 +43,7 @@ def execute(
     compare: Any,
     dvs: bool,
     search: Any,
+    pixels: bool,
     workers: Any,
     scheduler: Any,
     say: Callable[[str], None],
@@ -54,6 +55,8 @@ def execute(
     if workers is not None and scheduler is not None:
         raise InputError("workers is for this machine, and the scheduler has its own. Give only one of the two")
     cores = usable_cores() if workers is None else integer("workers", workers, 1, 4096)
+    if dvs and not pixels:
+        raise InputError("dvs needs each star's pixels, which are not to be written. Give only one of the two")
     asked = searching.parse_search(search)
     several = isinstance(compare, list | tuple)
     others = [absolute("compare", path) for path in (compare if several else [] if compare is None else [compare])]
@@ -74,6 +77,7 @@ def execute(
         job = Job(
             folder, output, state.scratch, settings, parse_aperture(aperture), 0 if settings.model == "rPLD" else count
         )
+        job = job if pixels else replace(job, lean=True, scope=scope)
         pool: Pool = LocalPool(cores) if scheduler is None else ClusterPool(scheduler, state.scratch, say)
         with closing(pool):
             run = stages.Run(job, state, pool, progress)

@@ -14,12 +14,11 @@ from .._base.errors import InputError
 from .._base.output_names import candidates_name
 from .._search.options import Scope
 from .._search.rows import COLUMNS
-from .._version import __version__
 from . import tasks
 from .inputs import StarFile
 from .pool import Failure
 from .stages import Run
-from .state import CANDIDATES, Receipt, State, digest, key
+from .state import CANDIDATES, Receipt, State, digest
 from .summary import cell
 
 _COLUMNS = ("id", "file", "signal", *COLUMNS, "shared_with", "report")
@@ -56,7 +55,7 @@ def search(run: Run, stars: list[StarFile], scope: Scope) -> None:
         return candidates_name(Path(star.file))
 
     def origin(receipt: Receipt) -> str:
-        return key(__version__, receipt.fit, scope)
+        return tasks.search_key(receipt.fit, scope)
 
     def outdated(star: StarFile, receipt: Receipt) -> bool:
         lost = receipt.candidates and not (run.job.output / report(star)).exists()

@@ -13,7 +13,7 @@ from tqdm import tqdm
 
 from .._base.errors import EverestError
 from .._base.notes import note
-from .._base.output_names import dvs_name
+from .._base.output_names import candidates_name, dvs_name
 from .._cbv.members import OUT_OF_STEP
 from .._version import __version__
 from . import cotrending, neighbors, peers, tasks
@@ -22,7 +22,7 @@ from .inputs import Inputs, StarFile
 from .job import Job
 from .neighbors import Needs
 from .pool import Failure, Pool, Task
-from .state import Receipt, State, key
+from .state import CANDIDATES, Receipt, State, key
 
 Planets = Mapping[int, tasks.Masks]
 
@@ -139,10 +139,21 @@ class Fitting:
             self._run.fail(star, outcome)
             return
         if outcome:
+            if outcome.searched:
+                self._replace_report(star, outcome)
             state.install(star.result, replace(outcome, plan=self._plan(star)))
         elif receipt := state.receipt(star.result):
             state.amend(star.result, replace(receipt, plan=self._plan(star)))
         star.fitted, star.reused = True, outcome is None
+
+    def _replace_report(self, star: StarFile, new: Receipt) -> None:
+        """Before the receipt, which vouches for it."""
+        state, name = self._run.state, candidates_name(Path(star.file))
+        (state.output / CANDIDATES).unlink(missing_ok=True)
+        if new.candidates:
+            state.publish(name)
+        elif (old := state.receipt(star.result)) and old.candidates:
+            (state.output / name).unlink(missing_ok=True)
 
     def _prepare(self, files: list[str]) -> None:
         job = self._run.job

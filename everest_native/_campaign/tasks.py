@@ -3,18 +3,21 @@
 import threading
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from .._base.errors import InputError
 from .._base.notes import taking_notes
+from .._base.output_names import candidates_name
 from .._cbv.sysrem import Basis, Curve
 from .._model.fit import fit
 from .._model.loading import load, open_record
 from .._model.neighbors import gather
 from .._model.options import NeighborChoice
 from .._planets import Planet
-from .._result.record import Record
+from .._result.record import Record, check_has_pixels, without_pixels
 from .._result.write import check_replaceable, write_record
 from .._search.options import Scope
 from .._search.rows import as_row
@@ -31,9 +34,9 @@ _DRAWING = threading.Lock()  # matplotlib's settings are global, and a Dask work
 
 
 def own_key(job: Job, checksum: str | None, planets: Masks) -> str:
-    """All that the star's flux depends on, its neighbours aside."""
+    """All that the star's file depends on, its neighbours aside."""
     masks = [[float(value) for value in planet] for planet in planets]
-    return key(__version__, job.settings, job.aperture.kind, job.neighbors, checksum, masks)
+    return key(__version__, job.settings, job.aperture.kind, job.neighbors, checksum, masks, *[job.scope] * job.lean)
 
 
 def detrend(
@@ -54,9 +57,20 @@ def detrend(
 
     known = [Planet(*planet) for planet in planets]
     record = fit(star, chosen, known, replace(settings, threads=threads), stored=stored)
-    write_record(record, job.scratch / result)
+    write_record(without_pixels(record) if job.lean else record, job.scratch / result)
     job.save_arrays(job.curve(fit_key), vars(Curve.from_record(record)))
-    return Receipt(digest(job.scratch / result), fit_key, _row(record))
+    receipt = Receipt(digest(job.scratch / result), fit_key, _row(record))
+    if job.scope is None:
+        return receipt
+    try:
+        rows, doubts = _search(job, record, job.scope, candidates_name(Path(file)))
+    except InputError as error:  # the light curve is sound all the same
+        rows, doubts = [], [f"it was not searched: {error}"]
+    return replace(receipt, searched=search_key(fit_key, job.scope), candidates=rows, search_warnings=doubts)
+
+
+def search_key(fit_key: str, scope: Scope) -> str:
+    return key(__version__, fit_key, scope)
 
 
 def _row(record: Record) -> dict[str, Any]:
@@ -97,8 +111,12 @@ def correct(job: Job, result: str, basis: Basis | None) -> str | None:
 
 def search(job: Job, result: str, scope: Scope, report: str) -> tuple[list[dict[str, Any]], list[str]]:
     """The star's candidates, whose report is drawn if there are any, and the search's doubts."""
+    return _search(job, open_record(job.output / result), scope, report)
+
+
+def _search(job: Job, record: Record, scope: Scope, report: str) -> tuple[list[dict[str, Any]], list[str]]:
     with taking_notes() as notes:
-        outcome = search_records([open_record(job.output / result)], scope, 1)
+        outcome = search_records([record], scope, 1)
     if outcome.candidates:
         with _DRAWING:
             from .._plots.report import write_report
@@ -111,4 +129,5 @@ def draw(job: Job, result: str, name: str) -> None:
     with _DRAWING:
         from .._plots import write_dvs
 
-        write_dvs(open_record(job.output / result), job.scratch / name)
+        check_has_pixels(record := open_record(job.output / result))
+        write_dvs(record, job.scratch / name)

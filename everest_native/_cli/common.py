@@ -38,6 +38,11 @@ def complain(kind: str, text: object) -> None:
     )
 
 
+def add_pixels(parser: argparse.ArgumentParser) -> None:
+    words = "write light curves alone, 0.3 MB each; they cannot be fitted again, or searched later"
+    parser.add_argument("--no-pixels", dest="pixels", action="store_false", help=words)
+
+
 def add_output(parser: argparse.ArgumentParser, default: str = ".") -> None:
     parser.add_argument(
         "-o",

@@ -21,6 +21,12 @@ from .._base.limits import MOST_BYTES, check_limit
 from .fpack import check_not_packed_table, is_packed_image, unpack_image
 from .header import Header, number, value, whole
 
+try:  # twice as fast as zlib; where it has no build, the standard library serves
+    from isal.igzip import IGzipFile as Unzipped
+    from isal.isal_zlib import error as InflateError
+except ImportError:
+    Unzipped, InflateError = gzip.GzipFile, zlib.error  # type: ignore[assignment,misc]
+
 Columns = dict[str, NDArray[Any]]
 # By name: the column's number, its offset in a row, its type and the shape of a cell.
 _Layout = dict[str, tuple[int, int, np.dtype[Any], tuple[int, ...]]]
@@ -204,7 +210,7 @@ def _unpacked(source: Path | IO[bytes]) -> Iterator[IO[bytes]]:
     with source.open("rb") if isinstance(source, Path) else source as raw:
         zipped = raw.read(2) == _GZIP  # whatever the name says
         raw.seek(0)
-        yield gzip.GzipFile(fileobj=raw) if zipped else raw  # type: ignore[misc]
+        yield Unzipped(fileobj=raw) if zipped else raw  # type: ignore[misc]
 
 
 @contextmanager
@@ -219,7 +225,7 @@ def open_fits(source: Path | IO[bytes]) -> Iterator[Reader]:
         raise InputError("no such file. Check the path") from None
     except EOFError:
         raise InputError(_CUT_SHORT) from None
-    except (zlib.error, gzip.BadGzipFile) as error:
+    except (InflateError, gzip.BadGzipFile) as error:
         raise InputError(f"the gzip data are damaged ({error}). Download the file again") from None
     except OSError as error:
         raise InputError(f"the file cannot be read: {error.strerror or error}") from None
@@ -230,7 +236,7 @@ def open_fits(source: Path | IO[bytes]) -> Iterator[Reader]:
 def peek(path: Path) -> Header | None:
     """The primary header: empty if it is damaged, and None if the file is not FITS or cannot be read."""
     found = None
-    with suppress(OSError, EOFError, zlib.error, InputError), _unpacked(path) as stream:
+    with suppress(OSError, EOFError, InflateError, InputError), _unpacked(path) as stream:
         first = stream.read(_BLOCK)
         if first.startswith(b"SIMPLE  ="):
             found = Header()

@@ -2,13 +2,16 @@
 
 import hashlib
 import os
+import time
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 
 from .._base.errors import InputError
+from .._base.missions import mission_named
 from .._io.fits_reader import peek
 from .._io.header import Header
 from .._io.target import Target
@@ -18,6 +21,8 @@ _FAINTEST = 3.0  # magnitudes beyond the preferred range; fainter stars add more
 _MOST_GLIMPSED = 200  # cutouts of one CCD and sector; ten good ones are among so many
 _OTHER_CCD = 3.0  # magnitudes that such a cutout loses in rank, since its motion is another
 _NEAREST = 0.04  # degrees: seven of TESS's pixels
+_SETTLED = 2.5  # seconds; FAT counts in steps of two
+_MOST_REMEMBERED = 60_000  # headers: the largest campaign, in some 50 MB
 _SUFFIXES = (".fits", ".fit", ".fts", ".gz", ".fz")
 
 
@@ -37,16 +42,35 @@ def index_folder(folder: Path) -> list[Entry]:
         names = sorted(name for name in os.listdir(folder) if name.lower().endswith(_SUFFIXES))
     except OSError as error:
         raise InputError(f"{folder}: the folder cannot be read: {error.strerror}") from None
-    entries = []
     copies = {f"{name}.fz" for name in names}  # fpack leaves the original beside its own file
-    for name in (name for name in names if name not in copies):
-        path = folder / name
-        header = peek(path) or Header()
-        try:
-            entries.append(Entry(path, Target.from_header(header), "VERSION" in header))
-        except InputError:
-            continue  # an unrelated file
-    return _glimpsed(entries)
+    paths = [folder / name for name in names if name not in copies]
+    return _glimpsed([entry for path in paths if (entry := _entry(path, _edition(path)))])
+
+
+def _edition(path: Path) -> object:
+    """What changes whenever the file does. Time stamps are coarse, so a file that is seconds old equals nothing."""
+    try:
+        status = path.stat()
+    except OSError:
+        return object()
+    if time.time() - max(status.st_mtime, status.st_ctime) < _SETTLED:
+        return object()
+    return status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+@lru_cache(_MOST_REMEMBERED)
+def _entry(path: Path, edition: object) -> Entry | None:
+    """None for an unrelated file. A loop over a folder's stars reads each header once."""
+    header = peek(path) or Header()
+    try:
+        return Entry(path, Target.from_header(header), "VERSION" in header)
+    except InputError:
+        return None
+
+
+@lru_cache(4 * _MOST_GLIMPSED)
+def _shown(path: Path, mission: str, edition: object) -> float | None:
+    return apparent_magnitude(path, mission_named(mission))
 
 
 def _glimpsed(entries: list[Entry]) -> list[Entry]:
@@ -56,7 +80,7 @@ def _glimpsed(entries: list[Entry]) -> list[Entry]:
         if entry.target.mission.wide_field and entry.target.magnitude is None and not entry.detrended:
             groups.setdefault((entry.target.season, entry.target.group), []).append(entry)
     shown = {
-        entry.path: apparent_magnitude(entry.path, entry.target.mission)
+        entry.path: _shown(entry.path, entry.target.mission.name, _edition(entry.path))
         for group in groups.values()
         for entry in sorted(group, key=lambda entry: _draw(entry.target, 0))[:_MOST_GLIMPSED]
     }

@@ -9,7 +9,7 @@ from .._base.errors import InputError
 from .._base.types import Floats, Ints
 from .._pixels.photometry import Photometry
 from .._planets.ephemeris import check_room
-from .._result.record import Record
+from .._result.record import Record, check_has_pixels
 from .drift.steadying import without_drift
 from .options import parse_breakpoints
 from .strays import strays
@@ -53,6 +53,7 @@ def as_masks(flags: Ints, given: Ints) -> dict[str, Any]:
 
 def solve_inputs(record: Record) -> tuple[dict[str, Any], dict[str, Any], Ints]:
     """The arrays and hyperparameters of the record's final model, and its masks as flags."""
+    check_has_pixels(record)
     star = record.photometry
     count = len(star.time)
     flags = np.zeros(count, np.uint8)

@@ -19,6 +19,7 @@ from .._result.fcor import corrected_flux, fitted_rows
 from .._result.guard import Guard
 from .._result.record import JointFit, Record, usual_padding
 from .attribution import attribute
+from .compression import compressed
 from .core_calls import BAD, FOREIGN, MISSING, TRANSIT, as_masks, call, core_arrays, solve_inputs
 from .doubts import doubts
 from .drift.steadying import steadied
@@ -120,7 +121,8 @@ def _fit(
     settings: Settings,
     guarded_before: bool,
 ) -> Record:
-    neighbor_vectors = neighbors.vectors
+    neighbor_vectors = compressed(neighbors.vectors) if settings.model == "jPLD" else neighbors.vectors
+    neighbor_vectors = np.ascontiguousarray(neighbor_vectors, float)
     transits: Bools = in_transit(known, star.time) | masked
     drift = None
     if settings.safeguards and star.target.mission.wide_field:

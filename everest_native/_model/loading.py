@@ -18,7 +18,7 @@ from .._pixels.aperture import AUTOMATIC, ApertureChoice
 from .._pixels.extract import extract
 from .._pixels.photometry import Photometry, check_usable, flag_bad
 from .._result.read import FORMAT_KEY, read_record
-from .._result.record import Record
+from .._result.record import Record, check_has_pixels
 
 _STRAY_LIGHT = bits(12, 13)  # TESS's own flags for it
 
@@ -99,6 +99,7 @@ def load(
                 return replace(extract(contents, aperture, quality_bitmask, as_neighbor), path=path, notes=notes), None
             except MemoryError:
                 raise InputError("the pixels do not fit in memory. Cut out a smaller stamp or a shorter time") from None
+        check_has_pixels(contents)
         if aperture.kind != "auto":
             raise InputError(
                 "an EVEREST file holds only the pixels of its own aperture. "

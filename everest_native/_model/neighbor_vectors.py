@@ -1,6 +1,8 @@
 """One neighbour's pixels as regressors: preparing them, and putting them on a target's cadences."""
 
+import hashlib
 import os
+import weakref
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,13 +16,15 @@ from .._base.types import Bools, Floats, Ints
 from .._io.target import Target
 from .._pixels.photometry import Photometry
 from .candidates import same_season
+from .compression import compressed
 from .loading import load as load_star
 
 _MOST_CONTAMINATION = 0.01  # 5 magnitudes
 _LEAST_COVERAGE = 0.98
+_last_components: tuple[object, Floats] = (None, np.zeros(0))  # what they were made from, and they
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Neighbor:
     """A star's fractional pixel fluxes at its good cadences. It serves any target."""
 
@@ -107,7 +111,7 @@ def _uncovered(star: Photometry, neighbor: Neighbor) -> Bools:
 
 def vectors(star: Photometry, neighbors: Sequence[Neighbor]) -> Floats:
     """(n, all their pixels) The neighbours at the target's cadences, interpolated where they are flagged."""
-    out = np.empty((len(star.time), sum(neighbor.fractions.shape[1] for neighbor in neighbors)))
+    out = np.empty((len(star.time), sum(neighbor.fractions.shape[1] for neighbor in neighbors)), np.float32)
     first = 0
     for neighbor in neighbors:
         ours, theirs = _keys(star, neighbor)
@@ -121,6 +125,19 @@ def vectors(star: Photometry, neighbors: Sequence[Neighbor]) -> Floats:
         block[between] += (place - left)[between, None] * (right - block[between])
         first += block.shape[1]
     return out
+
+
+def components(star: Photometry, neighbors: Sequence[Neighbor]) -> Floats:
+    """`vectors`, compressed. A campaign's next star has nearly always the same neighbours and cadences."""
+    global _last_components
+    hashed = hashlib.blake2b()
+    for neighbor in neighbors:
+        hashed.update(np.concatenate(_keys(star, neighbor)).data)
+    key, found = _last_components
+    if key != (wanted := (hashed.digest(), [weakref.ref(neighbor) for neighbor in neighbors])):
+        found = compressed(vectors(star, neighbors))
+        _last_components = wanted, found
+    return found
 
 
 def fluxes(star: Photometry, neighbors: Sequence[Neighbor]) -> Floats | None:

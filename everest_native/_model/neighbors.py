@@ -14,9 +14,15 @@ from .._base.types import Floats
 from .._pixels.photometry import Photometry
 from .._result.record import Record
 from .candidates import Entry, index_folder, ranked
+from .compression import COMPONENTS
 from .consensus import shared_part
-from .neighbor_vectors import Neighbor, check_match, fluxes, from_array, gap_notes, prepare, vectors
+from .neighbor_vectors import Neighbor, check_match, components, fluxes, from_array, gap_notes, prepare, vectors
 from .options import NeighborChoice, Settings
+
+_COMPRESSED = (
+    "a jPLD file holds only the principal components of its neighbours, so this is not quite the paper's fit. "
+    "For that, name their folder as neighbors"
+)
 
 
 class Regressors(NamedTuple):
@@ -67,7 +73,8 @@ def gather(
     if settings.model == "rPLD":
         return Regressors(np.zeros((len(star.time), 0)), [])
     if wanted.open and wanted.count and stored and stored.neighbor_vectors.size:
-        return Regressors.of(stored)
+        cut = stored.model == "jPLD" != settings.model and stored.neighbor_vectors.shape[1] == COMPONENTS
+        return Regressors.of(stored)._replace(notes=[_COMPRESSED] * cut)
     folder = wanted.folder or (star.path.parent if star.path else None)
     supply = home if home and wanted.open else Folder(folder) if folder else None
     with taking_notes() as notes:
@@ -77,7 +84,8 @@ def gather(
             chosen = choose(star, supply, wanted.count, settings.seed, settings.threads) if supply else []
     inside = star.companions[: wanted.count - len(chosen)] if wanted.files is None else ()
     groups = [[neighbor] for neighbor in chosen] if star.target.mission.wide_field else [chosen] * bool(chosen)
-    blocks = [vectors(star, group) for group in groups]
+    whole = settings.model == "jPLD" and not (inside or star.target.mission.wide_field)
+    blocks = [(components if whole else vectors)(star, group) for group in groups]
     blocks += [from_array(pixels, slice(None), star)[0] for pixels in inside]
     return Regressors(
         combined(star, blocks),

@@ -111,6 +111,7 @@ def read_record(reader: Reader, primary: Header) -> Record:
         neighbor_fluxes=arrays["NFLUX"].astype(np.float32).reshape(count, -1) if "NFLUX" in arrays else None,
         cbv=_cbvs(arrays),
         guard=_guard(header, arrays, images, pixels.shape),
+        lean=value(header, "NOPIXELS") is True,
         warnings=notes,
         **_hyperparameters(primary, header, count, arrays),
     )

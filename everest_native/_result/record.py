@@ -1,11 +1,13 @@
 """Everything that one de-trended star consists of, and that its file stores."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from .._base.errors import InputError
 from .._base.types import Floats, Ints
 from .._pixels.photometry import BAD_BIT, FOREIGN_BIT, NAN_BIT, OUTLIER_BIT, TRANSIT_BIT, Photometry
 from .._planets.ephemeris import FittedTransit, Planet
@@ -75,6 +77,7 @@ class Record:
     lambda_grid: Floats = field(default_factory=_none)  # (grid)
     validation: Floats | None = None  # (s, o, grid, folds) ppm
 
+    lean: bool = False  # it has no pixels and no neighbours: `photometry.pixels` is their sum
     seed: int = 0
     warnings: list[str] = field(default_factory=list)
     inputs: list[Path] = field(default_factory=list)  # the files read, which write() must spare; not stored
@@ -101,6 +104,20 @@ class Record:
         if guard is None:
             return False
         return self.blinded or not guard.own_pixels or any(s.kept != s.kept_unguarded for s in guard.signals)
+
+
+def without_pixels(record: Record) -> Record:
+    """The light curve and what describes it, without what only another solve needs."""
+    star, guard, none = record.photometry, record.guard, np.zeros((len(record.flux), 0))
+    summed = replace(star, pixels=star.pixels.sum(axis=1, keepdims=True), pointing=None, target_image=None)
+    guard = guard and Guard(guard.own_pixels, none, np.zeros((0, 1)), _none(), guard.signals, None, None)
+    dropped: dict[str, Any] = {"neighbor_vectors": none, "neighbor_fluxes": None, "validation": None}
+    return replace(record, photometry=summed, guard=guard, lean=True, **dropped)
+
+
+def check_has_pixels(record: Record) -> None:
+    if record.lean:
+        raise InputError("this light curve was saved without its pixels, which this needs. De-trend its pixel file")
 
 
 def usual_padding(star: Photometry) -> int:

@@ -51,8 +51,8 @@ def write_record(record: Record, path: Path) -> None:
     survey = None if stamp.survey_image is None else _widened(stamp.survey_image)
     hdus = [
         _primary(record),
-        table_hdu("ARRAYS", _stored(_light_curve(record)), _array_keywords(record)),
-        table_hdu("PIXELS", _stored(_pixels(record))),
+        table_hdu("ARRAYS", _light_curve(record), _array_keywords(record)),
+        table_hdu("PIXELS", [_exact(*column) for column in _stored(_pixels(record))]),
         image_hdu("APERTURE MASK", stamp.aperture.astype(np.int64), wcs),
         table_hdu("POSTAGE STAMPS", _stored(stamps)),
         image_hdu("HI RES IMAGE", survey),
@@ -68,6 +68,15 @@ def _widened(array: NDArray[Any]) -> NDArray[Any]:
 
 def _stored(columns: list[Column]) -> list[Column]:
     return [(name, _widened(array), unit) for name, array, unit in columns]
+
+
+def _exact(name: str, array: NDArray[Any], unit: str | None) -> Column:
+    """The bulk of a file is in single precision wherever that loses nothing, as for the mission's own pixels."""
+    if name not in ("FPIX", "X1N", "NFLUX"):
+        return name, array, unit
+    with np.errstate(over="ignore"):
+        single = array.astype(np.float32)
+    return name, single if np.array_equal(single, array, equal_nan=True) else array, unit
 
 
 def _copied(source: AnyHeader, keys: list[str]) -> Iterator[Entry]:
@@ -106,7 +115,8 @@ def _array_keywords(record: Record) -> Iterator[Entry]:
     yield "TIMEUNIT", "d", "unit of TIME"
     yield "NUMBERED", star.numbered, "CADN holds the mission's numbers"
     yield "MODEL", record.model, "PLD model"
-    yield "SEED", record.seed, "of neighbour choice and restarts"
+    yield "SEED", record.seed, "of the choice of neighbours"
+    yield "NOPIXELS", record.lean or None, "FPIX is only their sum"
     yield "APNAME", stamp.aperture_name, "aperture"
     yield "SATUR", stamp.saturated, "saturated columns are collapsed"
     yield "BLEEDOUT", stamp.trail_escapes, "the bleed trail leaves the stamp"
@@ -220,7 +230,8 @@ def _light_curve(record: Record) -> list[Column]:
     if record.cbv is not None:
         basis = [np.ones(len(star.time)), *record.cbv.T]
         columns += [(f"CBV{n:02d}", vector, None) for n, vector in enumerate(basis, 1)]
-    return columns
+    rough = ("FRAW_ERR", "FLUX_ERR", "CBV") if record.lean else ()  # seven digits of these are plenty
+    return [(name, a.astype(np.float32) if name.startswith(rough) else a, unit) for name, a, unit in _stored(columns)]
 
 
 def _pixels(record: Record) -> list[Column]:

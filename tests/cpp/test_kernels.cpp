@@ -6,6 +6,7 @@
 #include "numerics/optimize.hpp"
 #include "numerics/statistics.hpp"
 #include "tuning/evidence.hpp"
+#include "tuning/fold_products.hpp"
 #include "tuning/validation.hpp"
 
 using namespace everest::detail;
@@ -51,14 +52,61 @@ TEST(a_gram_wider_than_one_block_matches_loops) {
   CHECK_BELOW(distance(dense::lower(c), dense::lower(dense::times(turned(a), a))), 1e-13);
 }
 
-TEST(a_negligible_last_column_does_not_change_the_posterior_draws) {
-  const Matrix root = dense::random(12, 30, 5);
-  Matrix l = Matrix::Identity(13, 13);
-  l.topLeftCorner(12, 12) += dense::times(root, turned(root));
+TEST(the_doubt_at_masked_rows_is_the_dense_posterior_variance) {
+  const Index n = 120;
+  const Matrix f = dense::random(n, 12, 5), root = dense::random(12, 30, 6);
+  const Matrix precision = Matrix::Identity(12, 12) + dense::times(root, turned(root));
+  Matrix l = precision, fast = f;
   CHECK(cholesky(l));
-  CHECK_BELOW(
-      distance(posterior_draws(l, 3).topRows(12), posterior_draws(l.topLeftCorner(12, 12), 3)),
-      1e-14);
+  for (Index j = 0; j < f.cols(); ++j) fast.col(j) -= savitzky_golay(f.col(j));
+  Vector expected = dense::times(fast, dense::solve(precision, turned(fast))).diagonal();
+  const Rows training = rows_where(n, [](Index i) { return i % 7 != 0; });  // both ends are masked
+  for (const Index i : training) expected[i] = 0;
+  CHECK_BELOW(distance(extrapolation_variance(f, l, training), expected), 1e-13);
+}
+
+TEST(shared_products_are_those_of_each_fold_alone) {
+  dense::Toy toy(200);
+  toy.time.tail(70).array() += 2;
+  for (Index i = 3; i < 200; i += 11) toy.flags[i] = everest::kOutlier;
+  const Problem problem(toy.star());
+  const Rows all = rows_where(200, [](Index) { return true; }), used = unflagged(problem.flags);
+  const Matrix columns = dense::random(200, 60, 7).array() + 30;
+  Workers workers(2);
+  // The filter forgets in a few cadences, or hardly at all.
+  for (const everest::Kernel kernel : {everest::Kernel{0, 3000, 0.5}, {0, 10, 30}}) {
+    const Folds folds(problem, all, problem.flags, kernel);
+    FoldProducts products(folds);
+    products.append(columns.leftCols(7), workers);
+    const auto found = products.append(columns.rightCols(53), workers);
+    Matrix x(length(used), 61);
+    x << folds.flux(), take_rows(columns, used);
+    const Matrix k = dense::matern(take(toy.time, used), take(problem.variance, used), kernel);
+    for (Index f = 0; f < kFolds; ++f) {
+      const Rows kept = rows_where(x.rows(), [&](Index i) {
+        return i < folds[f].begin || i >= folds[f].begin + folds[f].size;
+      });
+      const Matrix part = take_rows(x, kept), c = take_rows(turned(take_rows(k, kept)), kept);
+      const Matrix expected = dense::times(turned(part), dense::solve(c, part));
+      Matrix whole = expected;
+      whole.bottomRows(53) = found[f];
+      CHECK_BELOW(distance(dense::lower(whole), dense::lower(expected)),
+                  1e-9 * dense::largest(expected.bottomRows(53)));
+    }
+  }
+}
+
+TEST(pruning_leaves_out_no_more_than_its_trace) {
+  const dense::Toy toy(60, 6, 12);
+  const Problem problem(toy.star());
+  const Regressors regressors = problem.regressors(unflagged(problem.flags));
+  const Priors whole{{1e6, 1e6, 1e6}, {1e6, 1e6, 1e6}}, pruned = regressors.pruned(whole, 3);
+  Matrix all(60, 60), most(60, 60);
+  regressors.covariance(regressors, whole, all);
+  regressors.covariance(regressors, pruned, most);
+  CHECK(pruned.dropped[2] > pruned.dropped[0] && (all - most).trace() > 0);
+  CHECK_BELOW((all - most).trace(), 3);
+  CHECK_BELOW(distance(regressors.variance(pruned), most.diagonal()), 1e-8);
 }
 
 TEST(cholesky_and_its_solves_match_elimination) {

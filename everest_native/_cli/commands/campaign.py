@@ -6,7 +6,7 @@ from ..._base.convert import as_path
 from ..._base.errors import InputError
 from ..._base.limits import DEFAULT_NEIGHBORS
 from ..._model.options import Settings
-from ..common import add_fit_options, add_output, add_search_options, complain, fit_options, say, search_options
+from ..common import add_fit_options, add_output, add_pixels, add_search_options, complain, fit_options, say, search_options
 
 HELP = "de-trend every star in a folder, with CBVs and a summary; run it again to continue or update"
 
@@ -25,6 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--planets", metavar="FILE", help="a table of ID, t0, period and duration, whose transits are masked")
     add("--compare", action="append", metavar="DIR", help="a folder of K2SFF or K2SC light curves; may be repeated")
+    add_pixels(parser)
     add("--dvs", action="store_true", help="also write each star's data validation summary, a PDF")
     add("--search", action="store_true", help="also find and vet transits: candidates.csv, and a report for each host")
     add_search_options(parser)
@@ -58,7 +59,7 @@ def _run(arguments: argparse.Namespace) -> int:
         say=partial(complain, "warning"),
         **{
             name: getattr(arguments, name)
-            for name in ("neighbors", "planets", "compare", "dvs", "workers", "scheduler")
+            for name in ("neighbors", "planets", "compare", "dvs", "pixels", "workers", "scheduler")
         },
     )
     failed = [star for star in stars if star.error]

@@ -11,6 +11,7 @@ from ..common import (
     DVS_FORMATS,
     add_fit_options,
     add_output,
+    add_pixels,
     add_star_options,
     complain,
     fit_options,
@@ -31,6 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--cadence", help="of an EPIC number: long or short (default: long)")
     add("--format", type=str.lower, choices=("fits", "csv", "ecsv"), default="fits",
         help="of the light curve; only FITS can be opened again as a star (default: fits)")  # fmt: skip
+    add_pixels(parser)
     add("--dvs", action="store_true", help="also write the data validation summary, a PDF")
     add("--dvs-format", type=str.lower, choices=DVS_FORMATS, help="write the summary, and in this format")
 
@@ -47,7 +49,7 @@ def run(arguments: argparse.Namespace) -> int:
             if path in written:
                 raise InputError(f"{source}: its result would replace that of {written[path]}. Give it another -o")
             replaced = os.path.isfile(path)
-            star.write(path)
+            star.write(path, pixels=arguments.pixels)
             if arguments.dvs or arguments.dvs_format:
                 star.dvs(arguments.output / dvs_name(named, arguments.dvs_format or "pdf"))
         except EverestError as error:  # one bad file does not cost the others

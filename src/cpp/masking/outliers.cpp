@@ -104,17 +104,11 @@ Flags clip_finished(const Vector& time, const Vector& flux) {
   return flags;
 }
 
-Vector extrapolation_error(View model, const Flags& previous) {
-  // The clipping does not see slow errors.
-  const auto rough = [](const Vector& y) -> Vector { return y - savitzky_golay(y); };
-  const Rows fitted = unflagged(previous);
-  Vector variance = Vector::Zero(model.rows());
-  for (Index j = 1; j < model.cols(); ++j)
-    variance += rough(model.col(j)).cwiseAbs2() / (model.cols() - 1);
-  for (const Index i : fitted) variance[i] = 0;
+Vector extrapolation_error(const Vector& model, const Vector& variance, const Flags& previous) {
   // The pixels of a deep eclipse are strange too, but the roll cannot excuse more than its own
   // size.
-  return variance.cwiseSqrt().cwiseMin(deviation(rough(take(model.col(0), fitted))));
+  const Vector fitted = take(model, unflagged(previous));
+  return variance.cwiseSqrt().cwiseMin(deviation(fitted - savitzky_golay(fitted)));
 }
 
 Vector stellar_model_error(const Vector& stellar, const Vector& residual) {

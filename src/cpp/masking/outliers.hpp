@@ -21,11 +21,10 @@ Flags clip(const Vector& time, const Vector& flux, const Flags& previous, double
 // Passes of that, until the mask repeats, on a long cadence flux with no model left to fit.
 Flags clip_finished(const Vector& time, const Vector& flux);
 
-// The model's error at the cadences that it was not fitted to, from (n, 1 + draws) the model and
-// draws from its posterior.
+// The model's error at the cadences that it was not fitted to, from its posterior variance.
 // At a rare extreme of the roll that error is large. Were such a cadence clipped for it, the model
 // would never learn that pointing, and a false dip would stay in the light curve.
-Vector extrapolation_error(View model, const Flags& previous);
+Vector extrapolation_error(const Vector& model, const Vector& variance, const Flags& previous);
 
 // The error of a periodic model of the star. It is largest at sharp peaks, which are no outliers
 // for that.

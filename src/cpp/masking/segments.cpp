@@ -135,4 +135,14 @@ Matrix stitch(const std::vector<Segment>& segments, const std::vector<Piece>& pi
   return joined;
 }
 
+Vector owned(const std::vector<Segment>& segments, const std::vector<Piece>& pieces) {
+  Vector joined = Vector::Zero(segments.back().end);
+  for (Index s = 0; s < length(segments); ++s) {
+    const auto& [rows, values] = pieces[s];
+    for (Index i = position(rows, segments[s].begin); i < position(rows, segments[s].end); ++i)
+      joined[rows[i]] = values(i, 0);
+  }
+  return joined;
+}
+
 }  // namespace everest::detail

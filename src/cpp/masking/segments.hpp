@@ -37,4 +37,7 @@ struct Piece {
 Matrix stitch(const std::vector<Segment>& segments, const std::vector<Piece>& pieces,
               const Flags& flags, bool blend);
 
+// (n) Each row's value in the piece of the segment that owns it; 0 at rows that they lack.
+Vector owned(const std::vector<Segment>& segments, const std::vector<Piece>& pieces);
+
 }  // namespace everest::detail

@@ -20,13 +20,13 @@ Matrix raised(View x, int power) {
 }
 
 // (n, kOrders) The sums of the squares of each row's powers.
-Eigen::ArrayXXd squared_norms(const Matrix& x) {
+Eigen::ArrayXXd squared_norms(const Matrix& x, const std::array<Index, kOrders>& dropped = {}) {
   Eigen::ArrayXXd sums = Eigen::ArrayXXd::Zero(x.rows(), kOrders);
   for (Index j = 0; j < x.cols(); ++j) {
     const auto column = x.col(j).array();
-    sums.col(0) += column.square();
-    sums.col(1) += column.square().square();
-    sums.col(2) += column.cube().square();
+    if (j + dropped[0] < x.cols()) sums.col(0) += column.square();
+    if (j + dropped[1] < x.cols()) sums.col(1) += column.square().square();
+    if (j + dropped[2] < x.cols()) sums.col(2) += column.cube().square();
   }
   return sums;
 }
@@ -39,7 +39,7 @@ Regressors Regressors::subset(const Rows& rows) const {
 
 void Regressors::covariance(const Regressors& other, const Priors& priors, MutableView out,
                             Index first) const {
-  const auto add = [&](MutableView to, double scale, const Matrix& a, const Matrix& b, int power) {
+  const auto add = [&](MutableView to, double scale, View a, View b, int power) {
     if (scale > 0) add_outer(to, scale, a.middleRows(first, out.rows()), b, power);
   };
   const auto& lambda = priors.own;
@@ -48,14 +48,28 @@ void Regressors::covariance(const Regressors& other, const Priors& priors, Mutab
   add(p2, lambda[1] + lambda[2] > 0, own_, other.own_, 2);
   out = newton_terms(p1.array(), p2.array(), lambda);
   add(out, lambda[2] / 3, own_, other.own_, 3);
-  for (int n = 0; n < kOrders; ++n) add(out, priors.neighbor[n], neighbor_, other.neighbor_, n + 1);
+  for (int n = 0; n < kOrders; ++n) {
+    const Index used = neighbor_.cols() - priors.dropped[n];
+    add(out, priors.neighbor[n], neighbor_.leftCols(used), other.neighbor_.leftCols(used), n + 1);
+  }
 }
 
 Vector Regressors::variance(const Priors& priors) const {
-  const Eigen::ArrayXXd p = squared_norms(own_), others = squared_norms(neighbor_);
+  const Eigen::ArrayXXd p = squared_norms(own_), others = squared_norms(neighbor_, priors.dropped);
   Eigen::ArrayXd sum = newton_terms(p.col(0), p.col(1), priors.own) + priors.own[2] / 3 * p.col(2);
   for (int n = 0; n < kOrders; ++n) sum += priors.neighbor[n] * others.col(n);
   return sum;
+}
+
+Priors Regressors::pruned(Priors priors, double trace) const {
+  for (int n = 0; n < kOrders; ++n) {
+    Index& dropped = priors.dropped[n] = priors.neighbor[n] > 0 ? 0 : neighbor_.cols();
+    for (double sum = 0; dropped < neighbor_.cols(); ++dropped) {
+      sum += raised(neighbor_.col(neighbor_.cols() - 1 - dropped), n + 1).squaredNorm();
+      if (!(priors.neighbor[n] * sum < trace / kOrders)) break;
+    }
+  }
+  return priors;
 }
 
 Matrix Regressors::times(const Priors& priors, View a, Workers& workers) const {
@@ -104,6 +118,7 @@ std::uint64_t Regressors::fingerprint(const Priors& priors) const {
   add(neighbor_.data(), neighbor_.size());
   add(priors.own.data(), kOrders);
   add(priors.neighbor.data(), kOrders);
+  for (const Index dropped : priors.dropped) hash = 0x9e3779b97f4a7c15 * hash + dropped;
   return hash;
 }
 

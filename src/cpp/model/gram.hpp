@@ -22,6 +22,7 @@ constexpr Index kBand = 240;
 // Prior variances of the weights at each order, (e-/s)^2.
 struct Priors {
   std::array<double, kOrders> own{}, neighbor{};
+  std::array<Index, kOrders> dropped{};  // of the neighbours' last columns, at each order
 
   void set(int order, double lambda) { own[order] = neighbor[order] = lambda; }
   static Priors unit(int order) {
@@ -44,6 +45,9 @@ class Regressors {
   void covariance(const Regressors& other, const Priors& priors, MutableView out,
                   Index first = 0) const;
   Vector variance(const Priors& priors) const;  // its diagonal
+  // The priors without the last of the neighbours' columns, as many as add `trace` to it in all.
+  // Those are the faintest pixels, whose cubes cost as much as any other's and change nothing.
+  Priors pruned(Priors priors, double trace) const;
   // The whole covariance times a (rows, m), exactly, without storing it.
   Matrix times(const Priors& priors, View a, Workers& workers) const;
   std::uint64_t fingerprint(const Priors& priors) const;  // a hash of all that it depends on

@@ -1,22 +1,22 @@
 #include "model/regression.hpp"
 
+#include <algorithm>
 #include <array>
-#include <random>
+
+#include "numerics/statistics.hpp"
 
 namespace everest::detail {
 
-Matrix posterior_draws(View lower, std::uint64_t seed, const Rows& group) {
-  std::mt19937_64 engine(seed);
-  Matrix signs(lower.rows(), kDraws);  // only their second moments are used
-  // Row by row, and afresh for each factor: rounding decides whether one ends with a negligible
-  // column more or less, and that must not deal the other columns new signs.
-  for (Index i = 0; i < signs.rows(); ++i) {
-    if (i > 0 && !group.empty() && group[i] != group[i - 1])
-      engine.seed(seed + (std::uint64_t(group[i]) << 32));
-    for (double& sign : signs.row(i)) sign = engine() >> 63 ? 1 : -1;
-  }
-  solve_upper(lower, signs);
-  return signs;
+Vector extrapolation_variance(View columns, View lower, const Rows& training) {
+  const Index n = columns.rows();
+  const Rows masked = rows_where(
+      n, [&](Index i) { return !std::binary_search(training.begin(), training.end(), i); });
+  Matrix fast = take_rows(columns, masked) - savitzky_golay_at(columns, masked);
+  solve_right(lower, fast);
+  const Vector squares = fast.rowwise().squaredNorm();
+  Vector variance = Vector::Zero(n);
+  for (Index k = 0; k < length(masked); ++k) variance[masked[k]] = squares[k];
+  return variance;
 }
 
 Regression::Regression(View columns, Rows training, Matern noise, Workers& workers)
@@ -44,13 +44,6 @@ Matrix Regression::weights(View data) const {
   Matrix weights = inner(whitened_, noise_.whiten(data, training_));
   solve_cholesky(lower_, weights);
   return weights;
-}
-
-Matrix Regression::model_and_draws(const Vector& data, std::uint64_t seed) const {
-  Matrix all(columns_.cols(), 1 + kDraws);
-  all.col(0) = weights(data);
-  all.rightCols(kDraws) = posterior_draws(lower_, seed);
-  return product(columns_, all);
 }
 
 }  // namespace everest::detail

@@ -7,13 +7,10 @@
 
 namespace everest::detail {
 
-// Draws of the model stand in for its posterior covariance. With the model itself they make
-// eight columns, which is one pass of the products and of the Kalman filter.
-constexpr Index kDraws = 7;
-
-// (m, kDraws) Seeded draws with covariance (L L^T)^-1. `group` (m), if given, tells apart the
-// factors whose columns stand side by side.
-Matrix posterior_draws(View lower, std::uint64_t seed, const Rows& group = {});
+// (rows) The posterior variance of the model `columns` w, for weights with covariance (L L^T)^-1,
+// at the rows that are not in `training`; 0 at those that are. It is of the part that is too fast
+// for the Savitzky-Golay filter, since clipping sees no slow errors.
+Vector extrapolation_variance(View columns, View lower, const Rows& training);
 
 class Regression {
  public:
@@ -22,8 +19,7 @@ class Regression {
 
   // For data (n, m), of which only the training rows are read:
   Matrix model(View data) const { return product(columns_, weights(data)); }  // (n, m)
-  // (n, 1 + kDraws) The model of one column, then draws from its posterior about that model.
-  Matrix model_and_draws(const Vector& data, std::uint64_t seed) const;
+  Vector doubt() const { return extrapolation_variance(columns_, lower_, training_); }
   // (S + K)^-1 data, from the data minus their model; (training rows, m).
   Matrix precision_times(View residual) const {
     return noise_.solve(take_rows(residual, training_));

@@ -9,7 +9,7 @@ namespace {
 
 constexpr Index kSmallBlock = kTileMultiple;
 // Six independent vector sums hide the latency of a multiply-add.
-constexpr Index kTallStrip = 6 * Eigen::internal::packet_traits<double>::size;
+constexpr Index kTallStrip = 6 * std::max(EIGEN_MAX_ALIGN_BYTES / 8, 2);
 
 Index split(Index n) { return whole_tiles(n / 2 + kSmallBlock - 1); }
 
@@ -47,18 +47,31 @@ Matrix inner(View a, View b) {
   return c;
 }
 
-// Halving the matrix turns nearly all of the work into products. Eigen factorises the small blocks.
+#ifdef EVEREST_OWN_PRODUCTS
+// Halving the matrix turns nearly all of the work into products.
 bool cholesky(MutableView a) {
   const Index n = a.rows();
-  if (n <= kSmallBlock)
-    return Eigen::internal::llt_inplace<double, Eigen::Lower>::unblocked(a) < 0 &&
-           std::isfinite(a.trace());
+  if (n <= kSmallBlock) {
+    for (Index j = 0; j < n; ++j) {
+      auto column = a.col(j).tail(n - j);
+      for (Index k = 0; k < j; ++k) column -= a(j, k) * a.col(k).tail(n - j);
+      if (!(column[0] > 0 && column[0] < kInfinity)) return false;
+      column /= std::sqrt(column[0]);
+    }
+    return true;
+  }
   const Index top = split(n), rest = n - top;
   if (!cholesky(a.topLeftCorner(top, top))) return false;
   solve_right(a.topLeftCorner(top, top), a.bottomLeftCorner(rest, top));
   add_outer_gram(a.bottomRightCorner(rest, rest), -1, a.bottomLeftCorner(rest, top));
   return cholesky(a.bottomRightCorner(rest, rest));
 }
+#else
+bool cholesky(MutableView a) {
+  return a.size() == 0 ||
+         (Eigen::LLT<MutableView>(a).info() == Eigen::Success && std::isfinite(a.trace()));
+}
+#endif
 
 void solve_right(View l, MutableView b) {
   const Index n = l.rows();

@@ -89,10 +89,9 @@ Minimum powell(const Objective& objective, const Vector& start, double step, dou
   return best;
 }
 
-std::vector<Vector> scattered_starts(const Vector& centre, double spread, int count,
-                                     std::uint64_t seed) {
+std::vector<Vector> scattered_starts(const Vector& centre, double spread, int count) {
   // The engine's output is fixed by the standard; that of the distributions is not.
-  std::mt19937_64 engine(seed);
+  std::mt19937_64 engine(0);
   std::vector<Vector> starts(count, centre);
   for (int i = 1; i < count; ++i)
     for (double& x : starts[i]) x += spread * (static_cast<double>(engine() >> 11) * 0x1p-52 - 1);

@@ -24,9 +24,8 @@ Minimum nelder_mead(const Objective& objective, const Vector& start, double step
 Minimum powell(const Objective& objective, const Vector& start, double step, double resolution,
                int most_rounds);
 
-// `count` starting points: `centre`, then points drawn uniformly within `spread` of it.
-std::vector<Vector> scattered_starts(const Vector& centre, double spread, int count,
-                                     std::uint64_t seed);
+// `count` starting points: `centre`, then the same scattered points within `spread` of it.
+std::vector<Vector> scattered_starts(const Vector& centre, double spread, int count);
 
 Minimum lowest(const std::vector<Minimum>& minima);
 

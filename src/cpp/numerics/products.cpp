@@ -1,4 +1,4 @@
-// The matrix products of linalg.hpp, on Eigen's portable vector packets.
+// The matrix products of linalg.hpp for AVX2 and AVX-512, on Eigen's vector packets.
 //
 // The fit's products are a tall matrix against a few dozen columns. Eigen's general product copies
 // large blocks of both operands first, which for those shapes takes about as long as the arithmetic
@@ -12,6 +12,7 @@
 #include "numerics/linalg.hpp"
 #include "numerics/profile.hpp"
 
+#ifdef EVEREST_OWN_PRODUCTS
 namespace everest::detail {
 namespace {
 
@@ -19,23 +20,17 @@ namespace simd = Eigen::internal;
 using Packet = simd::packet_traits<double>::type;
 constexpr Index kWidth = simd::packet_traits<double>::size;
 
-// A tile of the result stays in registers: AVX-512 has 32 of them, the other levels 16.
+// A tile of the result stays in registers: AVX-512 has 32 of them, AVX2 has 16.
 constexpr Index kPackets = 3, kTileRows = kPackets * kWidth;
-constexpr Index kTileColumns = kWidth == 8 ? 8 : kWidth == 4 ? 4 : 3;
+constexpr Index kTileColumns = kWidth;
 // Columns of the result at a time, so that their part of b stays in the second-level cache.
 constexpr Index kBlockColumns = 240;
 constexpr Index kDepth = 192;  // terms of the sum taken at a time
 constexpr Index kSteps = 4;    // of those terms between two tests of the loop's end
 
-#if defined(__GNUC__)
 #define EVEREST_UNROLLED _Pragma("GCC unroll 8")
 #define EVEREST_INLINED __attribute__((always_inline))
 #define EVEREST_PREFETCH(address) __builtin_prefetch(address, 0, 2)  // to the second level
-#else
-#define EVEREST_PREFETCH(address) simd::prefetch(address)
-#define EVEREST_UNROLLED
-#define EVEREST_INLINED
-#endif
 
 // Element (i, k) is data[i * row_stride + k * depth_stride], k being the index summed over. One of
 // the strides is 1.
@@ -240,3 +235,4 @@ void add_times(MutableView c, double scale, View a, View b) {
 }
 
 }  // namespace everest::detail
+#endif

@@ -27,6 +27,20 @@ void select(double* begin, double* wanted, double* end) {
   std::nth_element(begin, wanted, end);
 }
 
+// 1, x and x^2 - <x^2> are orthogonal on a symmetric window, so the fit is three projections.
+struct Parabola {
+  explicit Parabola(Index half)
+      : x(Vector::LinSpaced(2 * half + 1, -half, half).normalized()),
+        square((x.array().square() - 1.0 / x.size()).matrix().normalized()) {}
+
+  // The weights of the window's values in the fit at one of its places.
+  Vector operator()(Index at) const {
+    return (x[at] * x + square[at] * square).array() + 1.0 / x.size();
+  }
+
+  Vector x, square;
+};
+
 }  // namespace
 
 double median(Vector values) {
@@ -46,15 +60,23 @@ double deviation(const Vector& values) {
   return std::sqrt((values.array() - values.mean()).square().mean());
 }
 
+Matrix savitzky_golay_at(View a, const Rows& rows) {
+  const Index n = a.rows(), half = (std::min(kFilterWindow, n) - 1) / 2, width = 2 * half + 1;
+  if (half < 2) return take_rows(a, rows);
+  const Parabola weights(half);
+  const auto start = [&](Index row) { return std::clamp<Index>(row - half, 0, n - width); };
+  Matrix taps(width, length(rows)), smooth(length(rows), a.cols());
+  for (Index k = 0; k < length(rows); ++k) taps.col(k) = weights(rows[k] - start(rows[k]));
+  for (Index j = 0; j < a.cols(); ++j)
+    for (Index k = 0; k < length(rows); ++k)
+      smooth(k, j) = taps.col(k).dot(a.col(j).segment(start(rows[k]), width));
+  return smooth;
+}
+
 Vector savitzky_golay(const Vector& y, Index window) {
   const Index n = y.size(), half = (std::min(window, n) - 1) / 2, width = 2 * half + 1;
   if (half < 2) return y;  // a parabola passes through three points
-  // 1, x and x^2 - <x^2> are orthogonal on a symmetric window, so the fit is three projections.
-  const Vector x = Vector::LinSpaced(width, -half, half).normalized();
-  const Vector square = (x.array().square() - 1.0 / width).matrix().normalized();
-  const auto weights = [&](Index at) -> Vector {
-    return (x[at] * x + square[at] * square).array() + 1.0 / width;
-  };
+  const Parabola weights(half);
   Vector smooth = Vector::Zero(n);
   const Vector centre = weights(half);
   for (Index k = 0; k < width; ++k)

@@ -14,6 +14,7 @@ double deviation(const Vector& values);     // standard deviation about the mean
 
 // Second-order Savitzky-Golay filter; the ends take the fit to the first and last window.
 Vector savitzky_golay(const Vector& y, Index window = kFilterWindow);
+Matrix savitzky_golay_at(View a, const Rows& rows);  // (rows, m) of each column, at those alone
 Vector running_median(const Vector& y, Index window);
 
 // Means of `size` values at a time; a last, incomplete bin is dropped.

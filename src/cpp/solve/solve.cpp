@@ -69,18 +69,23 @@ SegmentFit fit_segment(const Problem& problem, const Result& result, Index s,
   system.data.col(0).array() -= median(take_rows(data.col(0), cadences));
   const Matern noise(take(problem.time, cadences), take(data_variance, cadences), hyper.kernel);
 
-  const std::uint64_t fingerprint = cache ? system.regressors.fingerprint(system.priors) : 0;
+  // In variances of one cadence. A power of two, which a change of the masks seldom changes.
+  constexpr double kPruned = 1;
+  const double variance = hyper.noise_scale * hyper.noise_scale * problem.noise_variance;
+  const Priors pruned =
+      system.regressors.pruned(system.priors, kPruned * std::exp2(std::floor(std::log2(variance))));
+  const double lost = pruned.dropped == Priors().dropped ? 0 : kPruned;
+  const std::uint64_t fingerprint = cache ? system.regressors.fingerprint(pruned) : 0;
   std::optional<Factor> kept = cache ? cache->take(s, fingerprint) : std::nullopt;
-  Factor factor = kept ? std::move(*kept) : Factor(system.regressors, system.priors);
+  Factor factor = kept ? std::move(*kept) : Factor(system.regressors, pruned);
   SegmentFit fit;
   // All orders together may reach a few times the limit that holds for each.
   fit.rounding_limited =
       kEpsilon * factor.typical_variance() > 10 * kRoundingLimit * problem.noise_variance;
 
   constexpr Index kSpareColumns = 100;
-  const double variance = hyper.noise_scale * hyper.noise_scale * problem.noise_variance;
   Matrix alpha;
-  for (const double budget : {3.0, 0.1}) {  // the first nearly always serves
+  for (const double budget : {10.0, 0.1}) {  // the first nearly always serves
     const Index rank = factor.grow(system.regressors, budget * variance, workers, kSpareColumns);
     const Regression regression(factor.columns(rank), system.training, noise, workers);
     piece.values = regression.model(system.data);
@@ -88,7 +93,7 @@ SegmentFit fit_segment(const Problem& problem, const Result& result, Index s,
     // Past the rounding limit the exact covariance is no better than its factor.
     const bool done =
         !fit.rounding_limited &&
-        refine(system, regression, factor.remainder(rank) / variance, factor.rounding() / variance,
+        refine(system, regression, factor.remainder(rank) / variance + lost, factor.rounding() / variance,
                kBackwardError * problem.level, model, workers);
     alpha = regression.precision_times(system.data.leftCols(system.exact) - model);
     if (done) break;

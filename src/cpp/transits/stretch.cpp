@@ -130,7 +130,8 @@ std::vector<Stretch> make_stretches(const Season& season, Index number, Workers&
     stretch.kernel = {kernel.white / unit, kernel.amplitude / unit, kernel.timescale};
 
     const Regressors regressors = problem.regressors(rows);
-    Factor factor(regressors, within_rounding(stored_priors(hyper, s), regressors, noise));
+    const Priors priors = within_rounding(stored_priors(hyper, s), regressors, noise);
+    Factor factor = search_factor(regressors, priors, noise);
     const Index rank = search_rank(factor, 1, regressors, noise, workers);
     // The last column is the segment's level, which is free.
     stretch.columns.resize(length(rows), rank + 1);

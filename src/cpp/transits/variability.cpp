@@ -101,7 +101,7 @@ Variability learn_variability(const Vector& time, const Vector& apart, const Vec
   Spectrum spectrum(time);
   Vector left = flux;
   for (int round = 0;; ++round) {
-    star.kernel = fit_kernel(apart, left, variance, bin, 0, workers);
+    star.kernel = fit_kernel(apart, left, variance, bin, workers);
     const Index before = length(star.frequencies);
     const Matern noise(apart, variance.array() + star.kernel.white * star.kernel.white,
                        star.kernel);

@@ -1,6 +1,7 @@
 #include "tuning/evidence.hpp"
 
 #include <algorithm>
+#include <random>
 
 namespace everest::detail {
 
@@ -21,6 +22,19 @@ void Evidence::solve(const Vector& lambda) {
   require(cholesky(lower_), "the joint equations are singular: the errors are too small");
   weights_ = projected_;
   solve_cholesky(lower_, weights_);
+}
+
+Matrix Evidence::draws() const {
+  std::mt19937_64 engine;
+  Matrix signs(lower_.rows(), kDraws);
+  // Row by row, and afresh for each group: rounding decides whether one ends with a negligible
+  // column more or less, and that must not deal the other columns new signs.
+  for (Index i = 0; i < signs.rows(); ++i) {
+    if (i == 0 || group_[i] != group_[i - 1]) engine.seed(std::uint64_t(group_[i]) << 32);
+    for (double& sign : signs.row(i)) sign = engine() >> 63 ? 1 : -1;
+  }
+  solve_upper(lower_, signs);
+  return signs;
 }
 
 // The rows of L^-T, a band at a time, since each is zero left of the diagonal.

@@ -5,6 +5,10 @@
 
 namespace everest::detail {
 
+// They estimate a trace over all cadences, which is far more precise than the variance at any one.
+// With the model itself they make eight columns, which is one pass of the Kalman filter.
+constexpr Index kDraws = 7;
+
 class Evidence {
  public:
   // columns (n, m) and data (n), of which `training` are the rows that `noise` describes.
@@ -20,8 +24,9 @@ class Evidence {
   // average of the observed and the expected information, which needs no further traces.
   Vector step() const;
 
-  // (m, kDraws) Seeded draws from the weights' posterior, about its mean.
-  Matrix draws(std::uint64_t seed) const { return posterior_draws(lower_, seed, group_); }
+  // (m, kDraws) Fixed vectors whose second moments are on average those of the weights' posterior.
+  Matrix draws() const;
+  View lower() const { return lower_; }  // L, where that posterior's covariance is (L L^T)^-1
 
  private:
   Vector posterior_variance() const;

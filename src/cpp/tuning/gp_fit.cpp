@@ -11,7 +11,7 @@
 namespace everest::detail {
 
 Kernel fit_kernel(const Vector& time, const Vector& flux, const Vector& variance, Index bin,
-                  std::uint64_t seed, Workers& workers) {
+                  Workers& workers) {
   const InStage stage(kGpFit);
   constexpr int kStarts = 4;
   bin = std::clamp<Index>(time.size() / kFilterWindow, 1, bin);
@@ -36,7 +36,7 @@ Kernel fit_kernel(const Vector& time, const Vector& flux, const Vector& variance
   };
 
   const Vector guess = Eigen::Array3d(sigma, spread, 7).log();
-  const auto starts = scattered_starts(guess, 1.5, kStarts, seed);
+  const auto starts = scattered_starts(guess, 1.5, kStarts);
   std::vector<Minimum> minima(kStarts);
   // The starts only have to tell the basins apart; the best one is then refined.
   workers.for_each(kStarts, [&](Index i) { minima[i] = nelder_mead(cost, starts[i], 1, 0.5); });

@@ -57,6 +57,7 @@ class GridSearch {
         priors_(count_),
         factors_(count_),
         pieces_(count_),
+        doubts_(count_),
         held_(count_),
         begun_(count_) {
     for (Index i = 1; i < kGridSize; ++i)
@@ -72,7 +73,7 @@ class GridSearch {
     std::vector<double> cdpp_by_order;
     for (int order = 0; order < orders; ++order) {
       // The first order's cross-validation leaves its factor ready.
-      if (order != 1) workers_.for_each(count_, [&](Index s) { factorise(s); });
+      if (order != 1) workers_.for_each(count_, [&](Index s) { factorise(s, order); });
       // Clipping and the GP leave threads idle, which meanwhile begin what the sweep will need.
       workers_.for_each(1 + (count_ <= kMostSegmentsHeld ? count_ : 0), [&](Index task) {
         if (task > 0) return begin_factor(task - 1, order);
@@ -82,7 +83,7 @@ class GridSearch {
         cdpp_by_order.push_back(proxy_cdpp(take(flux, rows), problem_.bin));
         kernel_ =
             fit_kernel(take(problem_.time, rows), take(flux, rows), take(problem_.variance, rows),
-                       problem_.bin, options_.seed + order, workers_);
+                       problem_.bin, workers_);
       });
       workers_.for_each(count_, [&](Index s) {
         cross_validate(s, order);
@@ -91,7 +92,7 @@ class GridSearch {
     }
     if (options_.method == Method::kPowell) {
       workers_.for_each(count_, [&](Index s) {
-        refine_priors(folds(s), *regressors(s), orders, options_.seed, workers_, priors_[s],
+        refine_priors(folds(s), *regressors(s), orders, workers_, priors_[s],
                       scatter_[s]);
         workers_.advance(step);
       });
@@ -119,16 +120,27 @@ class GridSearch {
     return made;
   }
 
-  void factorise(Index s) {
+  void factorise(Index s, int order) {
     const auto vectors = regressors(s);
-    Factor factor(*vectors, priors_[s]);
+    if (order == 0) {  // the first sweep goes on with this factor
+      Factor unit(*vectors, Priors::unit(0));
+      factors_[s] = scaled(unit, priors_[s].own[0], *vectors);
+      if (count_ <= kMostSegmentsHeld) begun_[s] = std::move(unit);
+      return;
+    }
+    Factor factor = search_factor(*vectors, priors_[s], problem_.noise_variance);
     factors_[s] =
         factor.columns(search_rank(factor, 1, *vectors, problem_.noise_variance, workers_));
   }
 
-  // The model and its draws (n, 1 + kDraws) at the candidates, for the present priors, kernel and
+  Matrix scaled(Factor& unit, double lambda, const Regressors& vectors) {
+    const Index rank = search_rank(unit, lambda, vectors, problem_.noise_variance, workers_);
+    return std::sqrt(lambda) * unit.columns(rank);
+  }
+
+  // The model (n) at the candidates, for the present priors, kernel and
   // mask. `fitted` holds the rows that each segment's model was last fitted to.
-  Matrix fit_model(std::vector<Rows>& fitted) {
+  Vector fit_model(std::vector<Rows>& fitted) {
     const InStage stage(kSolve);
     const Rows good = unflagged(masking_.flags);
     workers_.for_each(count_, [&](Index s) {
@@ -138,7 +150,8 @@ class GridSearch {
       const Regression regression(factors_[s], unmasked_positions(rows, masking_.flags),
                                   problem_.noise(cadences, kernel_), workers_);
       const Vector y = take(problem_.data, rows).array() - median(take(problem_.data, cadences));
-      pieces_[s] = {rows, regression.model_and_draws(y, options_.seed + s)};
+      pieces_[s] = {rows, regression.model(y)};
+      doubts_[s] = {rows, regression.doubt()};
       fitted[s] = cadences;
     });
     return stitch(masking_.segments, pieces_, masking_.flags, masking_.blend);
@@ -150,25 +163,24 @@ class GridSearch {
     const Vector time = take(problem_.time, rows), data = take(problem_.data, rows);
     std::vector<Rows> fitted(count_, Rows{-1});
     std::vector<Flags> seen{masking_.mask()};
-    Matrix model = fit_model(fitted);
+    Vector model = fit_model(fitted);
     for (int pass = 0; pass < kMostClippingPasses; ++pass) {
-      const Matrix at = take_rows(model, rows);
-      const Vector doubt = extrapolation_error(at, seen.back());
+      const Vector at = take(model, rows), variance = take(owned(masking_.segments, doubts_), rows);
+      const Vector doubt = extrapolation_error(at, variance, seen.back());
       masking_.set_mask(
-          clip(time, data - at.col(0), seen.back(), problem_.sigma(), problem_.bin, doubt));
+          clip(time, data - at, seen.back(), problem_.sigma(), problem_.bin, doubt));
       model = fit_model(fitted);
       if (std::find(seen.begin(), seen.end(), masking_.mask()) != seen.end()) break;
       seen.push_back(masking_.mask());
     }
-    const Vector flux = problem_.data - model.col(0);
+    const Vector flux = problem_.data - model;
     return flux.array() + (problem_.level - median(take(flux, rows)));
   }
 
   void begin_factor(Index s, int order) {
-    constexpr Index kUsualLeast = 280;  // columns; few sweeps of a higher order end sooner
-    begun_[s]
-        .emplace(*regressors(s), Priors::unit(order))
-        .grow(*regressors(s), kInfinity, workers_, order ? kUsualLeast : kUsualLeast / 2);
+    constexpr Index kUsualLeast = 160;  // columns; few sweeps of a higher order end sooner
+    if (order > 0) begun_[s].emplace(*regressors(s), Priors::unit(order));
+    begun_[s]->grow(*regressors(s), kInfinity, workers_, order ? kUsualLeast : kUsualLeast / 2);
   }
 
   void cross_validate(Index s, int order) {
@@ -180,11 +192,7 @@ class GridSearch {
     const Index chosen = choose_lambda(scatter);
     priors_[s].set(order, grid_[chosen]);
     // This is the whole covariance so far, and the next order needs no second factorisation.
-    if (order == 0 && options_.pld_order > 1) {
-      const Index rank =
-          search_rank(factor, grid_[chosen], *vectors, problem_.noise_variance, workers_);
-      factors_[s] = std::sqrt(grid_[chosen]) * factor.columns(rank);
-    }
+    if (order == 0 && options_.pld_order > 1) factors_[s] = scaled(factor, grid_[chosen], *vectors);
     scatter_[s] = scatter.row(chosen).mean();
     double* const curves = &curves_[(s * options_.pld_order + order) * scatter.size()];
     Eigen::Map<Matrix>(curves, kFolds, kGridSize) = scatter.transpose();
@@ -204,6 +212,7 @@ class GridSearch {
   std::vector<Priors> priors_;
   std::vector<Matrix> factors_;                          // of the covariance under those priors
   std::vector<Piece> pieces_;                            // the model at the segment's candidates
+  std::vector<Piece> doubts_;  // its variance where it is extrapolated
   std::vector<std::shared_ptr<const Regressors>> held_;  // null unless the segments are few
   std::vector<std::optional<Factor>> begun_;             // the next sweep's factor; likewise
 };

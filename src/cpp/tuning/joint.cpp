@@ -33,7 +33,8 @@ Priors group_priors(Index group, double lambda = 1) {
 struct JointSegment {
   Vector lambda;                // by group: the PLD groups, then the star's
   std::vector<Factor> factors;  // of each PLD group's covariance at lambda = 1
-  Piece model;                  // the instrument's part and the star's at the candidates, and draws
+  Piece model;                  // the instrument's part and the star's at the candidates
+  Piece doubt;  // its variance where it is extrapolated
   Piece stellar;                // the star's part at every row
   Matrix residuals;             // (candidates, 1 + kDraws) data less model, then draws of the model
 };
@@ -68,7 +69,7 @@ class JointSearch {
       if (round == 0) {  // a start that owes nothing to the first guess
         const Rows rows = unflagged(masking_.flags);
         kernel_ = fit_kernel(take(problem_.time, rows), take(flux, rows),
-                             take(problem_.variance, rows), problem_.bin, options_.seed, workers_);
+                             take(problem_.variance, rows), problem_.bin, workers_);
         noise_scale_ = std::hypot(1, kernel_.white / problem_.sigma());
       } else {
         fit_noise();
@@ -142,8 +143,8 @@ class JointSearch {
 
     const Rows cadences = masking_.segments[s].select(unflagged(masking_.flags));
     const Vector y = take(problem_.data, rows).array() - median(take(problem_.data, cadences));
-    Evidence evidence(columns, group, y, unmasked_positions(rows, masking_.flags),
-                      noise(cadences, kernel_, noise_scale_));
+    const Rows training = unmasked_positions(rows, masking_.flags);
+    Evidence evidence(columns, group, y, training, noise(cadences, kernel_, noise_scale_));
     for (;; --steps) {
       workers_.poll();
       evidence.solve(part.lambda);
@@ -155,28 +156,33 @@ class JointSearch {
 
     Matrix weights(columns.cols(), 1 + kDraws);
     weights.col(0) = evidence.weights();
-    weights.rightCols(kDraws) = evidence.draws(options_.seed + s);
-    part.model = {rows, product(columns, weights)};
+    weights.rightCols(kDraws) = evidence.draws();
+    part.residuals = product(columns, weights);
+    part.model = {rows, part.residuals.col(0)};
+    part.doubt = {rows, extrapolation_variance(columns, evidence.lower(), training)};
     part.stellar = {all, product(stellar, evidence.weights().tail(stellar.cols()))};
-    part.residuals = part.model.values;
     part.residuals.col(0) = y - part.residuals.col(0);
   }
 
-  Matrix joined(Piece JointSegment::* piece) const {
-    std::vector<Piece> pieces;
-    for (const JointSegment& part : parts_) pieces.push_back(part.*piece);
-    return stitch(masking_.segments, pieces, masking_.flags, true);
+  std::vector<Piece> pieces(Piece JointSegment::* piece) const {
+    std::vector<Piece> all;
+    for (const JointSegment& part : parts_) all.push_back(part.*piece);
+    return all;
+  }
+
+  Vector joined(Piece JointSegment::* piece) const {
+    return stitch(masking_.segments, pieces(piece), masking_.flags, true);
   }
 
   // Returns the data (n) less the models of the instrument and of the star's periodic terms.
   Vector clip_outliers(bool eclipses) {
-    const Matrix model = joined(&JointSegment::model);
-    const Vector flux = problem_.data - model.col(0);
+    const Vector model = joined(&JointSegment::model), flux = problem_.data - model;
+    const Vector variance = owned(masking_.segments, pieces(&JointSegment::doubt));
     const Rows& rows = masking_.candidates;
     const Vector time = take(problem_.time, rows), values = take(flux, rows);
     const Vector doubt =
-        stellar_model_error(take_rows(joined(&JointSegment::stellar), rows), values) +
-        extrapolation_error(take_rows(model, rows), masking_.mask());
+        stellar_model_error(take(joined(&JointSegment::stellar), rows), values) +
+        extrapolation_error(take(model, rows), take(variance, rows), masking_.mask());
     for (int pass = 0; pass < 2; ++pass)
       masking_.set_mask(clip(time, values, masking_.mask(), problem_.sigma(), problem_.bin, doubt));
     if (eclipses && problem_.bin == 1)

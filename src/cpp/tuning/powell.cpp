@@ -3,11 +3,12 @@
 #include <cmath>
 
 #include "numerics/optimize.hpp"
+#include "tuning/fold_products.hpp"
 #include "tuning/validation.hpp"
 
 namespace everest::detail {
 
-void refine_priors(const Folds& folds, const Regressors& regressors, int orders, std::uint64_t seed,
+void refine_priors(const Folds& folds, const Regressors& regressors, int orders,
                    Workers& workers, Priors& priors, double& scatter) {
   constexpr int kStarts = 3;
   constexpr double kReach = 2;  // decades above the grid's solution that are searched
@@ -35,13 +36,8 @@ void refine_priors(const Folds& folds, const Regressors& regressors, int orders,
     columns.middleCols(first[n], first[n + 1] - first[n]) =
         factors[n].columns(first[n + 1] - first[n]);
 
-  std::array<Matrix, kFolds> gram, data;
-  workers.for_each(kFolds, [&](Index f) {
-    const Matrix whitened = folds[f].noise.whiten(columns, folds[f].training);
-    gram[f] = Matrix::Zero(columns.cols(), columns.cols());
-    add_gram(gram[f], 1, whitened);
-    data[f] = inner(whitened, folds[f].data);
-  });
+  // (columns, 1 + columns) Their products with the flux, and then with each other.
+  const auto products = FoldProducts(folds).append(columns, workers);
 
   const Objective mean_scatter = [&](const Vector& x) {
     if ((x.array() > ceiling.array()).any()) return kInfinity;
@@ -55,9 +51,9 @@ void refine_priors(const Folds& folds, const Regressors& regressors, int orders,
     Matrix weights = Matrix::Zero(columns.cols(), kFolds);
     workers.for_each(kFolds, [&](Index f) {
       Matrix normal = Matrix::Zero(length(used), length(used));
-      Matrix solution = take_rows(data[f], used);
+      Matrix solution = take_rows(products[f].col(0), used);
       for (Index j = 0; j < normal.cols(); ++j) {
-        for (Index i = j; i < normal.rows(); ++i) normal(i, j) = gram[f](used[i], used[j]);
+        for (Index i = j; i < normal.rows(); ++i) normal(i, j) = products[f](used[i], 1 + used[j]);
         normal(j, j) += ridge[j];
       }
       if (!cholesky(normal)) solution.setConstant(kNaN);
@@ -67,7 +63,7 @@ void refine_priors(const Folds& folds, const Regressors& regressors, int orders,
     return folds.scatter(product(columns, weights)).mean();
   };
 
-  for (const Vector& start : scattered_starts(centre, 1, kStarts, seed)) {
+  for (const Vector& start : scattered_starts(centre, 1, kStarts)) {
     const Minimum found = powell(mean_scatter, start.cwiseMin(ceiling), 1, 0.25, 3);
     if (found.value >= scatter) continue;
     scatter = found.value;

@@ -81,7 +81,7 @@ struct Options {
   int pld_order = 3;                     // 1 to 3
   std::vector<std::size_t> breakpoints;  // last row of each segment; empty: find them
   int threads = 1;                       // the result does not depend on it
-  std::uint64_t seed = 0;                // of the optimisers' restarts
+  std::uint64_t seed = 0;                // unused: nothing in the fit is random
   // Called on the calling thread, about 20 times a second, with the fraction done.
   // Returning false stops the fit, which then throws Cancelled.
   std::function<bool(double)> progress;
