@@ -18,6 +18,7 @@ from ._version import __version__
 if TYPE_CHECKING:
     from ._api.corrector import EverestCorrector
     from ._api.cotrend import cotrend
+    from ._api.example import example_field
     from ._archive import fetch
     from ._campaign import campaign
     from ._inject import inject
@@ -29,6 +30,7 @@ _LAZY = {
     "EverestCorrector": "._api.corrector",
     "campaign": "._campaign",
     "cotrend": "._api.cotrend",
+    "example_field": "._api.example",
     "fetch": "._archive",
     "inject": "._inject",
 }
@@ -44,6 +46,7 @@ __all__ = [
     "cotrend",
     "detrend",
     "detrend_arrays",
+    "example_field",
     "fetch",
     "inject",
     "search",

@@ -19,19 +19,22 @@ Numbers = dict[str, Floats]  # by column, NaN where a cell is empty
 
 _COLORS = {"k2sff": GREY, "k2sc": ORANGE}
 _BIN = 0.5  # magnitudes
+_FEWEST_IN_BIN = 3  # stars; the median of fewer is just those stars
+_BANDS = ("Kepler magnitude", "TESS magnitude")
 
 
 def draw(rows: Iterable[dict[str, str]], folder: Path) -> list[str]:
     """Returns the names of the figures that there were data for."""
     columns = {name: array("d") for name, kind in COLUMNS.items() if kind is not str}
-    short = array("d")
+    short, tess = array("d"), array("d")
     for row in (row for row in rows if row["result"]):
         short.append(row["cadence"] == "short")
+        tess.append(row["mission"] == "TESS")
         for name, values in columns.items():
             values.append(float(row[name] or "nan"))
     if not short:
         return []
-    stars = {name: np.array(values) for name, values in (columns | {"short": short}).items()}
+    stars = {name: np.array(values) for name, values in (columns | {"short": short, "tess": tess}).items()}
     with house_style():
         figures = dict(zip(FIGURES, (_precision(stars), _cadences(stars), _comparison(stars)), strict=True))
     for name, figure in figures.items():
@@ -53,11 +56,14 @@ def _cloud(axes: Axes, magnitude: Floats, values: Floats, color: str, label: str
     crowd = np.clip(300 / len(values), 0.15, 1)
     axes.plot(magnitude, values, ".", color=color, ms=4 * crowd**0.5, mew=0, alpha=0.7 * crowd**0.5, label=label)
     bins = np.floor(magnitude / _BIN)
-    medians = [(np.median(magnitude[bins == b]), np.median(values[bins == b])) for b in np.unique(bins)]
+    medians = [
+        (np.median(magnitude[rows]), np.median(values[rows])) if rows.sum() >= _FEWEST_IN_BIN else (np.nan, np.nan)
+        for rows in (bins == b for b in np.unique(bins))
+    ]
     axes.plot(*zip(*medians, strict=True), color=color, marker="o", ms=4, mec="k", zorder=3, ls=ls)
 
 
-def _finish(axes: Axes, title: str, vertical: str, horizontal: str = "Magnitude") -> None:
+def _finish(axes: Axes, title: str, vertical: str, horizontal: str = _BANDS[0]) -> None:
     axes.set(title=title, xlabel=horizontal, ylabel=vertical)
     if axes.get_legend_handles_labels()[0]:
         for handle in axes.legend().legend_handles:
@@ -68,8 +74,15 @@ def _finish(axes: Axes, title: str, vertical: str, horizontal: str = "Magnitude"
 
 
 def _precision(stars: Numbers) -> Figure:
-    figure = new_figure(6.5, 4.2)
-    axes = figure.add_subplot()
+    """The missions' magnitudes are of different bands, and get a panel each."""
+    bands = np.unique(stars["tess"]).astype(int)
+    figure = new_figure(6.5, 0.8 + 3.4 * len(bands))
+    for axes, band in zip(figure.subplots(len(bands), squeeze=False)[:, 0], bands, strict=True):
+        _draw_precision(axes, {name: values[stars["tess"] == band] for name, values in stars.items()}, _BANDS[band])
+    return figure
+
+
+def _draw_precision(axes: Axes, stars: Numbers, band: str) -> None:
     raw, final = (np.where(stars[name] > 0, stars[name], np.nan) for name in ("cdpp_raw", "cdpp"))
     saturated = stars["saturated"] > 0
     _cloud(axes, stars["kp"], raw, GREY, "raw")
@@ -81,11 +94,20 @@ def _precision(stars: Numbers) -> Figure:
         axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,)))
         axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
         axes.yaxis.set_minor_formatter(NullFormatter())
-    title = f"{_stars(raw[np.isfinite(stars['kp'])])}. Circles are medians in bins of {_BIN} magnitudes"
+    title = (
+        f"{_stars(raw[np.isfinite(stars['kp'])])}. Circles: medians of {_FEWEST_IN_BIN} or more in {_BIN} magnitudes"
+    )
     if unknown := np.sum(np.isnan(stars["kp"])):
         title += f". {unknown:,} more have no magnitude"
-    _finish(axes, title, "6-hour CDPP (ppm)")
-    return figure
+    _finish(axes, title, "6-hour CDPP (ppm)", band)
+
+
+def _same_stars(counts: Numbers) -> Numbers:
+    """Of the stars that every pipeline shown has. The rarest pipeline is left out until there are some."""
+    names = sorted(counts, key=lambda name: -np.isfinite(counts[name]).sum())
+    while not (shared := np.all([np.isfinite(counts[name]) for name in names], axis=0)).any():
+        names.pop()
+    return {name: counts[name][shared] for name in names}
 
 
 def _cadences(stars: Numbers) -> Figure:
@@ -95,7 +117,7 @@ def _cadences(stars: Numbers) -> Figure:
     series = {"everest-native": ("usable", BLUE)} | {p.upper(): (f"{p}_usable", _COLORS[p]) for p in PIPELINES}
     for axes, short in zip(figure.subplots(len(kinds), squeeze=False)[:, 0], kinds, strict=True):
         counts = {label: stars[name][stars["short"] == short] for label, (name, _) in series.items()}
-        counts = {label: found[np.isfinite(found)] for label, found in counts.items() if np.isfinite(found).any()}
+        counts = _same_stars(counts)
         pooled = np.concatenate(list(counts.values()))
         low, high = np.percentile(pooled, 1, method="lower"), pooled.max()  # the first bin takes the stragglers
         width = np.ceil((high - low + 1) / 50)

@@ -24,7 +24,7 @@ COLUMNS: dict[str, type] = {
     "cadences": int, "usable": int, "outliers": int, "saturated": int, "neighbors": int, "neighbor_ids": str,
     "planets": int, "cbvs": int,
     **{f"{name}_{figure}": kind for name in PIPELINES for figure, kind in (("cdpp", float), ("usable", int))},
-    "warnings": str, "error": str, "crowding": float,
+    "warnings": str, "error": str, "crowding": float, "mission": str,
 }  # fmt: skip
 
 # Where a cell starts, also for a spreadsheet that splits at semicolons, and would be run as a formula.
@@ -44,6 +44,7 @@ def _row(star: StarFile, receipt: Receipt | None) -> dict[str, Any]:
     if target := star.target:
         module = target.group[0] if target.group else None
         row |= {"id": target.id, "campaign": target.season, "module": module, "kp": target.magnitude}
+        row["mission"] = target.mission.name
     elif named := re.match(r"(?:ktwo|kplr)([0-9]{9})", star.file):
         row["id"] = int(named[1])
     if receipt:

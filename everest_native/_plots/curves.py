@@ -12,6 +12,7 @@ from .._base.errors import InputError
 from .._base.types import Bools, Floats, PathLike
 from .._pixels.photometry import BAD_BIT, FOREIGN_BIT, NAN_BIT, OUTLIER_BIT, TRANSIT_BIT
 from .._result.record import Record, full_quality
+from .._result.variability import variability
 from .figure import BLUE, GREEN, GREY, ORANGE, RED, given_axes, plain, present, present_on, set_limits
 
 
@@ -99,6 +100,7 @@ def draw_points(axes: Axes, x: Floats, y: Floats, color: str, size: float, label
         # few colours, and older matplotlib writes such an image wrongly to a PDF: most points vanish.
         axes.set_rasterization_zorder(1.2)
     style: dict[str, Any] = {"color": color, "markeredgewidth": 0, "linestyle": "none", "zorder": 1.1}
+    style |= {"zorder": 1.05, "alpha": 0.6} if label == "flagged" else {}  # behind the data
     axes.add_line(Line2D(x, y, marker="o", markersize=size, label=label, **style))
     for beyond, edge, marker in ((y > top, 0.975, "^"), (y < bottom, 0.025, "v")):
         if beyond.any():
@@ -142,6 +144,26 @@ def draw_curves(panels: list[Axes], record: Record, stacked: bool = True) -> Non
     above: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "ncols": 7, "borderaxespad": 0}
     inside: dict[str, Any] = {"loc": "best", "ncols": 2}
     panels[0].legend(handles=keys, borderpad=0.1, handlelength=1.2, **(above if stacked else inside))
+
+
+def draw_flat(axes: Axes, record: Record) -> None:
+    """`flat` in ppm, where a shallow transit can be seen. Short cadence is shown in half hours."""
+    star, kinds = record.photometry, sort_cadences(record)
+    change = 1e6 * (record.flux / variability(record) - 1)
+    margin = 0.01 * (star.time[-1] - star.time[0])
+    set_limits(axes, (star.time[0] - margin, star.time[-1] + margin))
+    shown = kinds.fitted | kinds.transit
+    if star.bin > 1 and shown.any():
+        time, means = binned(star.time[shown], change[shown], star.bin * star.step)
+        axes.set_ylim(1.1 * means.min(), 1.1 * means.max())
+        draw_points(axes, time, means, _COLORS["fitted"], 1.3, "binned")
+    else:
+        axes.set_ylim(_flux_limits(change, kinds))
+        for (name, color), rows in zip(_COLORS.items(), kinds, strict=True):
+            draw_points(axes, star.time[rows], change[rows], color, 1.3 if name == "fitted" else 2.0, name)
+    axes.set(title="Flattened: without the star's own variability", ylabel="Change (ppm)")
+    axes.set_xlabel(f"Time (BJD − {star.target.mission.time_offset:.0f})")
+    axes.locator_params(axis="y", nbins=4)
 
 
 def light_curve(record: Record, path: PathLike | None, ax: object = None) -> Figure:

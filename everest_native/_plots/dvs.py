@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._result.record import Record
-from .curves import curves_of, draw_curves, heading, ppm
+from .curves import curves_of, draw_curves, draw_flat, heading, ppm
 from .figure import GREEN, GREY, PAGE_FORMATS, RED, checked_format, house_style, new_figure, plain, save_pages
 from .folding import draw_fold, known_folds
 from .response import draw_response
@@ -112,9 +112,13 @@ def _safeguards(record: Record) -> list[str]:
 
 def _add_curves(pages: _Pages, record: Record) -> None:
     count = len(curves_of(record))
-    height = 1.35 if count == 2 else 0.85
-    pages.need(count * (height + 0.25) + 0.35)
-    draw_curves([pages.row(height, below=0.4 if i == count - 1 else 0.05)[0] for i in range(count)], record)
+    height = 0.75 if count == 2 else 0.5
+    pages.need(count * (height + 0.25) + 1.7)
+    panels = [pages.row(height, below=0.05)[0] for _ in range(count)]
+    draw_curves(panels, record)
+    panels[-1].set_xlabel("")
+    panels[-1].tick_params(labelbottom=False)
+    draw_flat(pages.row(1.1)[0], record)
 
 
 def _add_stamps(pages: _Pages, record: Record) -> None:
@@ -123,8 +127,10 @@ def _add_stamps(pages: _Pages, record: Record) -> None:
         pages.write("No image of the stamp is stored with this light curve.", GREY)
         return
     away = [signal for signal in (record.guard.signals if record.guard else ()) if math.isfinite(signal.row)]
-    pages.need(1.65 + _LINE)
-    for axes, (title, image) in zip(pages.row(1.2, [1] * len(images), below=0.25, gap=0.3), images, strict=True):
+    pages.need(1.6 + _LINE)
+    *panels, spare = pages.row(1.05, [*[1] * len(images), 1e-3], below=0.35, gap=0.7)
+    spare.remove()  # it only makes room for the last colour bar
+    for axes, (title, image) in zip(panels, images, strict=True):
         draw_stamp(axes, star, title, image)
         axes.plot([s.column for s in away], [s.row for s in away], "x", color=GREEN, markersize=7, markeredgewidth=1.5)
     key = "Red: the aperture. Blue: other known sources, with their magnitudes."

@@ -8,12 +8,17 @@ from matplotlib.figure import Figure
 
 from .._base.errors import InputError, naming
 from .._base.timeline import cadence_length
-from .._base.types import PathLike
+from .._base.types import Bools, Floats, PathLike
 from .._planets.ephemeris import FittedTransit, Planet, check_ephemeris, place_epoch
 from .._planets.flatten import flatten, reach
+from .._result.good import good_rows
 from .._result.record import Record
+from .._result.variability import variability
+from .bins import draw_bins
 from .curves import binned, draw_points, heading, sort_cadences
 from .figure import BLUE, GREY, RED, given_axes, present, present_on, set_limits
+
+_IN_STEP = 0.6  # of the variability's variance; by chance, one of three cycles would have a third
 
 
 class Fold(NamedTuple):
@@ -45,6 +50,19 @@ def _asked_folds(record: Record, t0: Any, period: Any, duration: Any) -> list[Fo
     return [Fold(planet, fit, whole_orbit)]
 
 
+def _whole_orbit(record: Record, planet: Planet, fitted: Bools) -> Floats:
+    """(n) `flat`, in which a transit shows; but the flux itself if the star's variability has this very period."""
+    level = record.fcor / np.nanmedian(record.fcor)
+    trend, time = variability(record), record.photometry.time
+    if fitted.sum() > 100 and np.ptp(time) > 1.5 * planet.period:
+        phases = np.unique(planet.offsets(time[fitted]) // (planet.period / 20), return_inverse=True)[1]
+        wave = np.bincount(phases, trend[fitted]) / np.bincount(phases)
+        if np.var(wave[phases]) > _IN_STEP * np.var(trend[fitted]):
+            return level
+    flat: Floats = record.flux / trend
+    return flat
+
+
 def draw_fold(axes: Axes, record: Record, fold: Fold) -> None:
     planet, time, kinds = fold.planet, record.photometry.time, sort_cadences(record)
     half = planet.period / 2 if fold.whole_orbit else reach(time, planet)
@@ -57,7 +75,7 @@ def draw_fold(axes: Axes, record: Record, fold: Fold) -> None:
         flat, loose = (flatten(time, record.fcor, planet, rows & ok) for ok in (kinds.fitted, ~kinds.transit))
         flat = np.where(np.isfinite(flat), flat, loose)
     if flat is None or not np.isfinite(flat[rows]).any():
-        flat = record.fcor / np.nanmedian(record.fcor)
+        flat = _whole_orbit(record, planet, kinds.fitted)
     else:
         for other in known_folds(record):  # their dips would blur this one
             if abs(other.planet.period / planet.period - 1) > 0.01 and other.planet.covers(time)[rows].mean() < 0.1:
@@ -74,12 +92,15 @@ def draw_fold(axes: Axes, record: Record, fold: Fold) -> None:
 
     x, y = offsets[rows] * per_day, flat[rows]
     # Bins of at least five points on average, and not finer than is needed to show an ingress.
-    centres, means = binned(x, y, 2 * half * per_day / np.clip(len(x) // 5, 5, 200 if fold.whole_orbit else 60))
+    width = 2 * half * per_day / np.clip(len(x) // 5, 5, 200 if fold.whole_orbit else 60)
+    sound = (good_rows(record) & ~(kinds.outlier & (flat > 1)))[rows]  # a cosmic ray would lift its whole bin
+    sound = sound if sound.any() else ~sound
+    means = binned(x[sound], y[sound], width)[1]
     bottom, top = min(np.percentile(y, 0.2), means.min()), np.percentile(y, 99.5)
     margin = 0.12 * (top - bottom) or 1e-6
     set_limits(axes, y=(bottom - margin, top + margin))
     draw_points(axes, x, y, "0.65", 2.2 if len(x) < 2000 else 1.0, "cadences")
-    keys = axes.plot(centres, means, "o", color=BLUE, markersize=3, markeredgewidth=0, label="binned")
+    keys: list[Any] = [draw_bins(axes, x[sound], y[sound], width, BLUE)]
     if not fold.whole_orbit:
         axes.axvspan(-12 * planet.duration, 12 * planet.duration, color=BLUE, alpha=0.07, linewidth=0)
     if fold.fit is not None:

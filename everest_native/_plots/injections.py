@@ -35,7 +35,9 @@ def histograms(table: Table, path: PathLike | None) -> Figure:
 
     def draw(figure: Figure) -> None:
         stars = len(set(table["source"]))
-        figure.suptitle(f"{len(table) // len(maskings)} planets planted in {stars} star{'s' * (stars > 1)}", fontsize=10)
+        figure.suptitle(
+            f"{len(table) // len(maskings)} planets planted in {stars} star{'s' * (stars > 1)}", fontsize=10
+        )
         grid = figure.subplots(len(depths), len(maskings), sharey="row", squeeze=False)
         for depth, pair in zip(depths, grid, strict=True):
             runs = table[table["depth"] == depth]

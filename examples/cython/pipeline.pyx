@@ -19,6 +19,17 @@ def detrend(const double[::1] time, const double[:, ::1] pixels, const double[::
     return np.asarray(flux), cdpp
 
 
+def transits(const double[::1] time, const double[:, ::1] pixels, const double[::1] flux_err):
+    """A row of t0, period, duration, depth, depth_err, snr and false_alarm for each signal."""
+    cdef double[::1] flux = np.empty(len(time))
+    cdef uint8_t[::1] flags = np.zeros(len(time), np.uint8)
+    cdef double[:, ::1] found = np.empty((12, 7))
+    cdef Py_ssize_t count
+    with nogil:
+        count = capi.search(time, pixels, flux_err, None, None, flags, flux, found)
+    return np.asarray(found)[:count]
+
+
 def describe(const double[::1] time, const double[::1] flux, const double[::1] flux_err, double amplitude):
     """The CDPP, and the likelihood of variability of this amplitude over three days."""
     cdef const double[::1] centred = np.subtract(flux, np.median(flux))

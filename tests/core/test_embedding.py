@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 
 import everest_native as everest
+from everest_native._sim import signals
 
 from support import reference
 
@@ -76,6 +77,15 @@ def test_a_cython_extension_calls_the_loaded_core(pipeline, arrays):
     covariance, y = reference.matern(time, error, 50, 3), flux - np.median(flux)
     expected = -(y @ np.linalg.solve(covariance, y) + np.linalg.slogdet(2 * np.pi * covariance)[1]) / 2
     assert pipeline.describe(time, flux, error, 50) == pytest.approx((reference.cdpp(flux), expected))
+
+
+def test_a_cython_extension_finds_a_planted_planet(pipeline, arrays):
+    time, pixels, error = arrays
+    assert not len(pipeline.transits(*arrays))
+    dimmed = pixels * signals.transit(time[0] + 0.7, 1.6, 0.1, 6e-4)(time)[:, None]
+    ((_, period, _, depth, depth_err, *_),) = pipeline.transits(time, dimmed, error)
+    assert period == pytest.approx(1.6, abs=0.005)
+    assert depth == pytest.approx(6e-4, abs=4 * depth_err)
 
 
 def test_cython_errors_come_back_as_errors(pipeline, arrays):

@@ -6,7 +6,16 @@ from ..._base.convert import as_path
 from ..._base.errors import InputError
 from ..._base.limits import DEFAULT_NEIGHBORS
 from ..._model.options import Settings
-from ..common import add_fit_options, add_output, add_pixels, add_search_options, complain, fit_options, say, search_options
+from ..common import (
+    add_fit_options,
+    add_output,
+    add_pixels,
+    add_search_options,
+    complain,
+    fit_options,
+    say,
+    search_options,
+)
 
 HELP = "de-trend every star in a folder, with CBVs and a summary; run it again to continue or update"
 

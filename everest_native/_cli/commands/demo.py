@@ -2,7 +2,9 @@ import argparse
 
 from ..common import add_output, say
 
-HELP = "de-trend three simulated K2 stars, and write their light curves and plots; needs no data"
+HELP = "de-trend three simulated K2 stars and find a planet in one; needs no data"
+
+_STARS = ("planet_host", "spotted_star", "eclipsing_binary")  # the first of the example field
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -10,18 +12,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ..demo_field import PLANET_DEPTH, detrended_examples
+    from ..._api.detrend import detrend
+    from ..._api.example import example_field
+    from ..._search.candidate import PLANET
+    from ..._sim import examples
 
     folder = arguments.output
     say("A simulated K2 campaign. CDPP is the noise in 6 hours, before and after de-trending.")
-    for example, star in detrended_examples():
-        star.write(folder / f"{example.name}_everest.fits")
-        star.plot(folder / f"{example.name}.png")
-        label = f"{example.description}, Kp {example.star.magnitude:g}:"
-        say(f"  simulated {label:35} CDPP {star.cdppr:6.1f} -> {star.cdpp:5.1f} ppm")
-        for transit in star.transits:
-            star.dvs(folder / f"{example.name}_dvs.pdf")
-            found = f"{1e6 * transit.depth:.0f} +/- {1e6 * transit.depth_err:.0f}"
-            say(f"    transit depth {found} ppm, of {1e6 * PLANET_DEPTH:.0f} ppm planted")
-    say(f"The light curves (.fits), plots (.png) and the planet host's validation summary (.pdf) are in {folder}")
+    for name, path in zip(_STARS, example_field(folder / "pixels"), strict=False):
+        star = detrend(path)
+        found = star.search()
+        for candidate in (each for each in found if each.verdict == PLANET):
+            star.fit_transit(*candidate)
+        say(f"  simulated {name.replace('_', ' ') + ':':18} CDPP {star.cdppr:6.1f} -> {star.cdpp:5.1f} ppm")
+        for candidate in found:
+            say(f"    {candidate}")
+        star.write(folder / f"{name}_everest.fits")
+        star.plot(folder / f"{name}.png")
+        if found:
+            found.report(folder / f"{name}_candidates.pdf")
+        if name == _STARS[0]:
+            say(f"    planted: P = {examples.PLANET.period} d, {1e6 * examples.PLANET_DEPTH:.0f} ppm")
+            star.dvs(folder / f"{name}_dvs.pdf")
+    say(f"The pixel files, light curves (.fits), plots (.png) and reports (.pdf) are in {folder}")
     return 0
