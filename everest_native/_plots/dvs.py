@@ -112,7 +112,7 @@ def _safeguards(record: Record) -> list[str]:
 
 def _add_curves(pages: _Pages, record: Record) -> None:
     count = len(curves_of(record))
-    height = 0.75 if count == 2 else 0.5
+    height = 0.85 if count == 2 else 0.6
     pages.need(count * (height + 0.25) + 1.7)
     panels = [pages.row(height, below=0.05)[0] for _ in range(count)]
     draw_curves(panels, record)
@@ -132,6 +132,7 @@ def _add_stamps(pages: _Pages, record: Record) -> None:
     spare.remove()  # it only makes room for the last colour bar
     for axes, (title, image) in zip(panels, images, strict=True):
         draw_stamp(axes, star, title, image)
+        axes.set_ylabel("Row" * (axes is panels[0]))
         axes.plot([s.column for s in away], [s.row for s in away], "x", color=GREEN, markersize=7, markeredgewidth=1.5)
     key = "Red: the aperture. Blue: other known sources, with their magnitudes."
     if away:

@@ -60,7 +60,7 @@ def _page(outcome: Outcome, number: int) -> Figure:
     page.suptitle(
         f"{plain(outcome.name)}, signal {number + 1} of {len(findings.found)}: {candidate.verdict}", fontsize=12
     )
-    grid = page.add_gridspec(6, 2, height_ratios=(0.22, 1, 0.8, 1.15, 1.15, 1.55))
+    grid = page.add_gridspec(6, 2, height_ratios=(0.22, 1, 0.8, 1.15, 1.15, 1.65))
     _write(page.add_subplot(grid[0, :]), [(line, "black") for line in _figures(candidate)], 9)
     flux = findings.residual - findings.dips(finding)
     _draw_curve(page, grid[1, :], outcome, flux, finding)

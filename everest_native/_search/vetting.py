@@ -17,13 +17,14 @@ from .options import Scope
 from .pixels import Onlooker, Place
 
 _OFF_TARGET = 3.5  # sigma in two dimensions, which noise reaches once in 450
+_BEYOND_APERTURE = 3.0  # pixels by which a depth that is half the truth may throw the centroid of an outlying star
 _LONG = 10_000  # cadences, from which a search takes several seconds
 _FEWEST_ADDED = 100  # rows that a season must add to a shorter cadence's, or the core would refuse it
 
 # What failing each test means. The first that fails gives the verdict.
 _MEANINGS = {
     "one_event": ARTEFACT, "glitches": ARTEFACT, "edges": ARTEFACT, "thrusters": ARTEFACT, "neighbors": ARTEFACT,
-    "position": OFF_TARGET, "size": BINARY, "harmonics": ARTEFACT, "odd_even": BINARY, "secondary": BINARY,
+    "image": ARTEFACT, "position": OFF_TARGET, "size": BINARY, "harmonics": ARTEFACT, "odd_even": BINARY, "secondary": BINARY,
     "shape": BINARY, "duration": ARTEFACT,
 }  # fmt: skip
 TESTS = tuple(_MEANINGS)
@@ -78,6 +79,16 @@ def _most_telling(places: list[Place | None]) -> Place | None:
     return min(off or known, key=lambda place: np.trace(place.covariance), default=None)
 
 
+def _image(place: Place | None) -> Check:
+    """A star only ever loses light, so the centroid of the loss lies within the aperture."""
+    if place is None or (places := place.star.places) is None:
+        return binaries.untested("the pixels do not show where the light is lost")
+    beyond = np.maximum(places.min(axis=0) - place.source, place.source - places.max(axis=0))
+    if np.any(beyond > _BEYOND_APERTURE + _OFF_TARGET * np.sqrt(np.diag(place.covariance))):
+        return Check(False, float(beyond.max()), "some pixels gain what others lose: the image moves, or is damaged")
+    return Check(True, float(max(beyond.max(), 0)), "the pixels change as if a star dims")
+
+
 def _position(place: Place | None) -> Check:
     if place is None:
         return binaries.untested("the pixels do not show where the light is lost")
@@ -105,6 +116,7 @@ def _tests(finding: Finding, findings: Findings, onlookers: list[Onlooker], plac
         "edges": artefacts.edges(finding, seasons, [onlooker.time for onlooker in onlookers]),
         "thrusters": artefacts.thrusters(finding, records),
         "neighbors": artefacts.neighbors(finding, elsewhere),
+        "image": _image(place),
         "position": _position(place),
         "size": binaries.size(finding, crowding),
         "harmonics": artefacts.harmonics(finding, waves, max(float(np.ptp(each.time)) for each in onlookers)),

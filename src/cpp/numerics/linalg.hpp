@@ -7,7 +7,8 @@
 #include <string>
 #include <vector>
 
-// Our own products are faster than Eigen's only with wide vectors. Plain x86-64 and ARM get Eigen's.
+// Our own products are faster than Eigen's only with wide vectors. Plain x86-64 and ARM get
+// Eigen's.
 #if defined(__AVX2__) && defined(__GNUC__)
 #define EVEREST_OWN_PRODUCTS
 #endif

@@ -15,7 +15,8 @@ bool book(double flops) {
 }  // namespace
 
 void add_outer(MutableView c, double scale, View a, View b, int power) {
-  if (power == 2) return add_outer(c, scale, Matrix(a.array().square()), Matrix(b.array().square()));
+  if (power == 2)
+    return add_outer(c, scale, Matrix(a.array().square()), Matrix(b.array().square()));
   if (power == 3) return add_outer(c, scale, Matrix(a.array().cube()), Matrix(b.array().cube()));
   if (book(2.0 * c.size() * a.cols())) c.noalias() += scale * a * b.transpose();
 }

@@ -93,8 +93,8 @@ SegmentFit fit_segment(const Problem& problem, const Result& result, Index s,
     // Past the rounding limit the exact covariance is no better than its factor.
     const bool done =
         !fit.rounding_limited &&
-        refine(system, regression, factor.remainder(rank) / variance + lost, factor.rounding() / variance,
-               kBackwardError * problem.level, model, workers);
+        refine(system, regression, factor.remainder(rank) / variance + lost,
+               factor.rounding() / variance, kBackwardError * problem.level, model, workers);
     alpha = regression.precision_times(system.data.leftCols(system.exact) - model);
     if (done) break;
   }

@@ -94,7 +94,7 @@ void refit(Series& series, const Plan& plan, Transits& found, Index which) {
 Harvest harvest(Series& series, const Plan& plan, double false_alarm, Workers& workers,
                 double share) {
   // Judged against its own star a signal seldom gains, and then little.
-  const double worth_judging = std::log(-std::log1p(-std::min(false_alarm, 0.9))) + 2;
+  const double worth_judging = std::log(-std::log1p(-std::min(false_alarm, 0.9))) + 1.5;
   Harvest out;
   for (;; share /= 2) {
     const Pass pass = find_peaks(series, plan, workers, share / 2);
@@ -137,16 +137,18 @@ struct Verdict {
   Index source = -1;  // the signal that it is an echo of
 };
 
-// Steady trains are taken as real from the start, so that planets do not hide each other. Lone
-// glitches stay in the noise until they are shown to stand out from it.
-std::vector<Verdict> judge(Series& series, const Plan& plan, const Transits& found,
+// Steady, unlikely trains are taken as real from the start, so that planets do not hide each other.
+// Lone glitches stay in the noise until they are shown to stand out from it.
+std::vector<Verdict> judge(Series& series, const Plan& plan, const Harvest& all,
                            const Trust& trust) {
+  const Transits& found = all.found;
   const Index m = length(found);
   std::vector<Verdict> verdicts(m);
   for (Index j = 0; j < m; ++j) {
     for (Index k = j - 1; k >= 0; --k)
       if (verdicts[k].source < 0 && is_echo(found[j], found[k], plan)) verdicts[j].source = k;
-    verdicts[j].real = is_steady(events_of(series, plan, found[j], trust));
+    verdicts[j].real = plan.log_false_alarms(found[j], all.snr[j]) < std::log(kSureAlarm) &&
+                       is_steady(events_of(series, plan, found[j], trust));
   }
   for (bool changed = true; std::exchange(changed, false);) {
     for (Index j = 0; j < m; ++j) {
@@ -208,10 +210,12 @@ Findings find_transits(const std::vector<Season>& seasons, const SearchOptions& 
     series.subtract(found);
     const Trust trust = trust_for(series, plan, found[0]);
     fit_depths(series, found, trust);
-    const std::vector<Verdict> verdicts = judge(series, plan, found, trust);
+    const std::vector<Verdict> verdicts = judge(series, plan, all, trust);
     for (Index j = 0; j < length(found); ++j) {
       if (verdicts[j].source >= 0) continue;
-      if (!(verdicts[j].false_alarm <= options.false_alarm && found[j].depth > 0)) {
+      // Nothing tells so brief an event, if it does not repeat, from bad cadences.
+      const bool brief = found[j].period == 0 && found[j].duration < 2 * plan.exposure;
+      if (brief || !(verdicts[j].false_alarm <= options.false_alarm && found[j].depth > 0)) {
         first_refused = std::min(first_refused, j);
         continue;
       }

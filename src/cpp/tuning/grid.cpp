@@ -81,9 +81,8 @@ class GridSearch {
         if (order == 0) return;
         const Rows rows = unflagged(masking_.flags);
         cdpp_by_order.push_back(proxy_cdpp(take(flux, rows), problem_.bin));
-        kernel_ =
-            fit_kernel(take(problem_.time, rows), take(flux, rows), take(problem_.variance, rows),
-                       problem_.bin, workers_);
+        kernel_ = fit_kernel(take(problem_.time, rows), take(flux, rows),
+                             take(problem_.variance, rows), problem_.bin, workers_);
       });
       workers_.for_each(count_, [&](Index s) {
         cross_validate(s, order);
@@ -92,8 +91,7 @@ class GridSearch {
     }
     if (options_.method == Method::kPowell) {
       workers_.for_each(count_, [&](Index s) {
-        refine_priors(folds(s), *regressors(s), orders, workers_, priors_[s],
-                      scatter_[s]);
+        refine_priors(folds(s), *regressors(s), orders, workers_, priors_[s], scatter_[s]);
         workers_.advance(step);
       });
     }
@@ -167,8 +165,7 @@ class GridSearch {
     for (int pass = 0; pass < kMostClippingPasses; ++pass) {
       const Vector at = take(model, rows), variance = take(owned(masking_.segments, doubts_), rows);
       const Vector doubt = extrapolation_error(at, variance, seen.back());
-      masking_.set_mask(
-          clip(time, data - at, seen.back(), problem_.sigma(), problem_.bin, doubt));
+      masking_.set_mask(clip(time, data - at, seen.back(), problem_.sigma(), problem_.bin, doubt));
       model = fit_model(fitted);
       if (std::find(seen.begin(), seen.end(), masking_.mask()) != seen.end()) break;
       seen.push_back(masking_.mask());
@@ -212,7 +209,7 @@ class GridSearch {
   std::vector<Priors> priors_;
   std::vector<Matrix> factors_;                          // of the covariance under those priors
   std::vector<Piece> pieces_;                            // the model at the segment's candidates
-  std::vector<Piece> doubts_;  // its variance where it is extrapolated
+  std::vector<Piece> doubts_;                            // its variance where it is extrapolated
   std::vector<std::shared_ptr<const Regressors>> held_;  // null unless the segments are few
   std::vector<std::optional<Factor>> begun_;             // the next sweep's factor; likewise
 };

@@ -34,7 +34,7 @@ struct JointSegment {
   Vector lambda;                // by group: the PLD groups, then the star's
   std::vector<Factor> factors;  // of each PLD group's covariance at lambda = 1
   Piece model;                  // the instrument's part and the star's at the candidates
-  Piece doubt;  // its variance where it is extrapolated
+  Piece doubt;                  // its variance where it is extrapolated
   Piece stellar;                // the star's part at every row
   Matrix residuals;             // (candidates, 1 + kDraws) data less model, then draws of the model
 };

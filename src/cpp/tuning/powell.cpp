@@ -8,8 +8,8 @@
 
 namespace everest::detail {
 
-void refine_priors(const Folds& folds, const Regressors& regressors, int orders,
-                   Workers& workers, Priors& priors, double& scatter) {
+void refine_priors(const Folds& folds, const Regressors& regressors, int orders, Workers& workers,
+                   Priors& priors, double& scatter) {
   constexpr int kStarts = 3;
   constexpr double kReach = 2;  // decades above the grid's solution that are searched
 

@@ -97,7 +97,8 @@ bool past_the_minimum(View scatter, Index rank) {
 }  // namespace
 
 Factor search_factor(const Regressors& regressors, const Priors& priors, double noise_variance) {
-  constexpr double kPruned = 1e-3;  // of the noise variance: a tenth of what `search_rank` leaves out
+  constexpr double kPruned =
+      1e-3;  // of the noise variance: a tenth of what `search_rank` leaves out
   return {regressors, regressors.pruned(priors, kPruned * noise_variance * regressors.rows())};
 }
 

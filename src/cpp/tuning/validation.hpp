@@ -35,7 +35,7 @@ Matrix sweep(const Folds& folds, View fixed, const Regressors& regressors, Facto
 Index choose_lambda(const Matrix& scatter);
 
 // Lowers `scatter`, the mean over the folds, by Powell's method over all orders of `priors`.
-void refine_priors(const Folds& folds, const Regressors& regressors, int orders,
-                   Workers& workers, Priors& priors, double& scatter);
+void refine_priors(const Folds& folds, const Regressors& regressors, int orders, Workers& workers,
+                   Priors& priors, double& scatter);
 
 }  // namespace everest::detail
