@@ -1,6 +1,6 @@
-"""The speed and memory of de-trending, beside the original and lightkurve. Linux only.
+"""De-trending beside the original and lightkurve, and the kernels beside Eigen and OpenBLAS. Linux only.
 
-    python bench/run.py [--original PYTHON] [--cpp BUILD] [--plot PNG] [PART ...]
+    python bench/run.py [--original PYTHON] [--cpp BUILD] [PART ...]
 
 EVEREST_TEST_DATA names the real data. PYTHON is that of the original's environment (bench/peers/original.py),
 which then adds over half an hour. BUILD is a CMake build with EVEREST_BENCH=ON. Run nothing else meanwhile.
@@ -12,9 +12,7 @@ import os
 import subprocess
 import sys
 import tempfile
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -24,7 +22,6 @@ from everest_native._base.native import available_levels, core
 from everest_native._model.loading import load
 from everest_native._model.neighbors import gather
 from everest_native._model.options import Settings, parse_neighbors
-from everest_native._sim import Field, Star, write_field
 
 HERE = Path(__file__).parent
 DATA = Path(os.environ["EVEREST_TEST_DATA"])
@@ -42,11 +39,9 @@ def output(*command: object, **variables: str) -> str:
     ).stdout
 
 
-def ours(source: object, repeats: int = 3, save: Path | None = None, level: str = "", **options: Any) -> Figures:
+def ours(source: object, repeats: int = 3, save: Path | None = None, **options: Any) -> Figures:
     job = {"source": source, "repeats": repeats, "options": options} | ({"save": save} if save else {})
-    return json.loads(
-        output(sys.executable, HERE / "child.py", json.dumps(job, default=str), EVEREST_NATIVE_LEVEL=level)
-    )
+    return json.loads(output(sys.executable, HERE / "child.py", json.dumps(job, default=str)))
 
 
 def peer(python: object, script: str, source: object, save: Path, *more: object) -> Figures:
@@ -68,7 +63,7 @@ def peers(folder: Path, arguments: argparse.Namespace) -> None:
     print("EPIC 211541097, four neighbours, one thread")
     runs = {"lightkurve": peer(sys.executable, "lightkurve_pld.py", TARGET, folder / "lightkurve.npz", "--repeat", 3)}
     for model in ("rPLD", "jPLD", "pPLD", "nPLD"):
-        runs[model] = ours(TARGET, 3, folder / f"{model}.npz", neighbors=FOUR, model=model)
+        runs[model] = ours(TARGET, 3, folder / f"{model}.npz", neighbors=FOUR, model=model, safeguards=False)
     if arguments.original:
         before = typical(10)
         runs["original"] = peer(
@@ -83,46 +78,6 @@ def peers(folder: Path, arguments: argparse.Namespace) -> None:
     print("  over nPLD:", ", ".join(f"{name} {run['seconds'] / base['seconds']:.2f}" for name, run in runs.items()))
     for name, label in (("recompute", "mask_planet and compute"), ("uncached", "the same after another star")):
         print(f"  {label}: {base[name]:.3f} s, {base[name] / base['seconds']:.0%} of the run")
-    if arguments.plot:
-        plot(runs, arguments.plot)
-
-
-def plot(runs: dict[str, Figures], path: Path) -> None:
-    from everest_native._plots.figure import new_figure, save
-
-    figure = new_figure(7, 2.8)
-    axes = figure.subplots()
-    names = sorted(runs, key=lambda name: runs[name]["seconds"])
-    colours = ["C0" if name.endswith("PLD") else "0.6" for name in names]
-    bars = axes.barh(names, [runs[name]["seconds"] for name in names], color=colours, log=True)
-    axes.xaxis.set_major_formatter("{x:g}")
-    axes.bar_label(bars, [f" {runs[name]['seconds']:.2f} s, {runs[name]['cdpp']:.1f} ppm" for name in names])
-    axes.set(
-        xlabel="Seconds on one thread",
-        xlim=(0.1, 30 * runs[names[-1]]["seconds"]),
-        title="EPIC 211541097: time and CDPP",
-    )
-    save(figure, path)
-
-
-def threads(folder: Path, arguments: argparse.Namespace) -> None:
-    # Medians of runs that take turns. On a shared machine a best time favours one thread, which needs one quiet core.
-    def calls_with(count: int) -> Figures:
-        return ours(TARGET, 3, neighbors=FOUR, threads=count)["calls"]
-
-    with ThreadPoolExecutor(2) as pool:
-        rounds = [[calls_with(1), calls_with(2), *pool.map(calls_with, (1, 1))] for _ in range(12)]
-    for label, part, calls in (
-        ("First call of a process", "seconds", slice(0, 1)),
-        ("Later calls", "seconds", slice(1, None)),
-        ("Later calls, the core alone", "bare", slice(1, None)),
-    ):
-        one, two, *beside = np.median([[run[part][calls] for run in runs] for runs in rounds], axis=(0, 2))
-        limit = f"two separate processes reach {2 * one / np.mean(beside):.2f}"
-        print(f"{label}: one thread {one:.3f} s, two {two:.3f} s: {one / two:.2f} times; {limit}")
-    levels = available_levels()
-    seconds = np.median([[ours(TARGET, 1, level=v, neighbors=FOUR)["seconds"] for v in levels] for _ in range(3)], 0)
-    print("By level:", ", ".join(f"{level} {spent:.2f} s" for level, spent in zip(levels, seconds, strict=True)))
 
 
 def lightkurve(folder: Path, arguments: argparse.Namespace) -> None:
@@ -146,64 +101,10 @@ def print_eclipse_depths(folder: Path, names: list[str]) -> None:
         print("  median depth in eclipse:", ", ".join(f"{n} {d:.1%}" for n, d in zip(names, depths, strict=True)))
 
 
-def field(folder: Path, neighbors: int, compress: bool = False, **options: Any) -> list[Path]:
-    magnitudes = [12.0, *np.linspace(11.5, 12.9, 10)[np.arange(neighbors) * 10 // max(neighbors, 1)]]
-    stars = [Star(201000001 + i, float(magnitude)) for i, magnitude in enumerate(magnitudes)]
-    return write_field(tempfile.mkdtemp(dir=folder), Field(**options), stars, compress)
-
-
-def wall(*command: object) -> float:
-    start = perf_counter()
-    output(*command)
-    return perf_counter() - start
-
-
-def command(folder: Path, arguments: argparse.Namespace) -> None:
-    target = field(folder, 10, compress=True)[0]
-    rounds = [
-        [
-            ours(target, 1)["bare"],
-            wall(sys.executable, "-c", "import numpy, astropy.io.fits"),
-            wall(sys.executable, "-m", "everest_native", "detrend", target, "-o", folder, "--threads", 1),
-        ]
-        for _ in range(5)
-    ]
-    bare, imports, whole = np.min(rounds, axis=0)
-    run = ours(target)
-    print(f"Simulated, ten gzipped neighbours: detrend {run['seconds']:.2f} s, {run['peak_mb']:.0f} MB")
-    print(f"  whole command {whole:.2f} s; bare fit {bare:.2f} s; importing numpy and astropy.io.fits {imports:.2f} s")
-    print(f"  the command over twice the fit plus the imports: {whole / (2 * bare + imports):.2f}")
-
-
 def typical(count: int) -> list[float]:
     """Single runs of the reference star. A long run averages over the machine's drift, so it is held against their
     median, not their best."""
-    return [ours(TARGET, 1, neighbors=FOUR)["seconds"] for _ in range(count)]
-
-
-def short(folder: Path, arguments: argparse.Namespace) -> None:
-    print("Simulated short cadence, 110,000 rows, over EPIC 211541097 just before and after")
-    target, *others = field(folder, 10, cadences=110_000, short_cadence=True)
-    four = [others[i * 10 // 4] for i in range(4)]
-    (faint,) = write_field(folder, Field(cadences=110_000, short_cadence=True), [Star(201000099, 17)])
-    os.sync()  # so that no run shares the machine with the writing of those files
-    for label, source, neighbors in (("Kp 12", target, four), ("Kp 17", faint, four), ("Kp 12", target, others)):
-        before, run, after = typical(5), ours(source, 1, neighbors=neighbors), typical(5)
-        ratio = run["seconds"] / np.median(before + after)
-        sizes = f"{run['pixels']} pixels, {run['neighbors']} neighbours, {run['segments']} segments"
-        print(f"  {label}, {sizes}: {run['seconds']:.1f} s, {ratio:.1f} times, {run['peak_mb']:.0f} MB")
-
-
-def scale(folder: Path, arguments: argparse.Namespace) -> None:
-    usual, *others = field(folder, 4)
-    long, *long_others = field(folder, 4, cadences=36_000)
-    (wide,) = write_field(folder, Field(), [Star(201000001, 12.0, shape=(20, 20))])
-    jobs = [(usual, others, "auto", 3), (long, long_others, "auto", 1), (wide, others, "all", 1)]
-    rounds = [[ours(star, n, neighbors=near, aperture=mask) for star, near, mask, n in jobs] for _ in range(2)]
-    base, *rest = (np.median([run["calls"]["seconds"] for run in runs]) for runs in zip(*rounds, strict=True))
-    print(f"Simulated, over 3,600 cadences and {rounds[0][0]['pixels']} pixels in {base:.2f} s")
-    for label, run, seconds in zip(("36,000", "3,600"), rounds[0][1:], rest, strict=True):
-        print(f"  {label} cadences, {run['pixels']} pixels: {seconds / base:.1f} times, {run['peak_mb']:.0f} MB")
+    return [ours(TARGET, 1, neighbors=FOUR, safeguards=False)["seconds"] for _ in range(count)]
 
 
 def kernels(folder: Path, arguments: argparse.Namespace) -> None:
@@ -230,13 +131,13 @@ def kernels(folder: Path, arguments: argparse.Namespace) -> None:
         print(f"  {name:12}{spent:7.3f} s {done:6.2f} GFlop")
 
 
-PARTS = {part.__name__: part for part in (threads, lightkurve, command, scale, short, kernels, peers)}
+PARTS = {part.__name__: part for part in (lightkurve, kernels, peers)}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"{', '.join(PARTS)} (default: all)")
-    for option in ("--original", "--cpp", "--plot"):
+    for option in ("--original", "--cpp"):
         parser.add_argument(option, type=Path)
     arguments = parser.parse_args()
     sys.stdout.reconfigure(line_buffering=True)

@@ -1,21 +1,26 @@
-"""The neighbours' pixels in a few principal components, for jPLD. The rest of their columns are photon noise."""
+"""The neighbours in a few dozen columns, for jPLD. The rest of their columns are photon noise."""
 
 import numpy as np
 
 from .._base.types import Floats
 
-COMPONENTS = 40  # the motion and the focus take about twenty; docs/performance.md has what the cut costs
+# The brightest pixels are nearly all of the second and third orders, so they stay as they are. With principal
+# components alone, the transit noise of real stars rose by up to 4 %.
+BRIGHTEST, COMPONENTS = 40, 24
+COLUMNS = BRIGHTEST + COMPONENTS
 _MOST_ROWS = 4000  # that the axes are found from
 _CHUNK = 4096  # rows at a time, since short cadence neighbours are large
 
 
 def compressed(vectors: Floats) -> Floats:
-    """(n, at most COMPONENTS) With nearly the same X X^T, and so the same prior, as `vectors` (n, any)."""
-    if vectors.shape[1] <= COMPONENTS:
+    """(n, at most COLUMNS) The brightest of the pixels `vectors` (n, any), and the principal components of the rest."""
+    if vectors.shape[1] <= COLUMNS:
         return vectors
-    sample = vectors[:: -(-len(vectors) // _MOST_ROWS)].astype(float)
-    centre = sample.mean(axis=0)
-    sample -= centre
-    axes = np.linalg.eigh(sample.T @ sample)[1][:, : -COMPONENTS - 1 : -1].copy()
+    sample = vectors[:: -(-len(vectors) // _MOST_ROWS)]
+    centre = sample.mean(axis=0, dtype=float)
+    bright, faint = np.split(np.argsort(-centre, kind="stable"), [BRIGHTEST])
+    spread = sample.take(faint, axis=1) - centre[faint]
+    axes = np.zeros((len(centre), COMPONENTS))
+    axes[faint] = np.linalg.eigh(spread.T @ spread)[1][:, : -COMPONENTS - 1 : -1]
     scores = [(vectors[first : first + _CHUNK] - centre) @ axes for first in range(0, len(vectors), _CHUNK)]
-    return np.concatenate(scores, dtype=np.float32)  # as they are stored
+    return np.hstack([vectors.take(bright, axis=1), np.concatenate(scores)], dtype=np.float32)  # as they are stored

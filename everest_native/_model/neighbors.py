@@ -14,13 +14,13 @@ from .._base.types import Floats
 from .._pixels.photometry import Photometry
 from .._result.record import Record
 from .candidates import Entry, index_folder, ranked
-from .compression import COMPONENTS
+from .compression import COLUMNS
 from .consensus import shared_part
 from .neighbor_vectors import Neighbor, check_match, components, fluxes, from_array, gap_notes, prepare, vectors
 from .options import NeighborChoice, Settings
 
 _COMPRESSED = (
-    "a jPLD file holds only the principal components of its neighbours, so this is not quite the paper's fit. "
+    "a jPLD file holds only the brightest pixels and principal components of its neighbours, so this is not quite the paper's fit. "
     "For that, name their folder as neighbors"
 )
 
@@ -73,7 +73,7 @@ def gather(
     if settings.model == "rPLD":
         return Regressors(np.zeros((len(star.time), 0)), [])
     if wanted.open and wanted.count and stored and stored.neighbor_vectors.size:
-        cut = stored.model == "jPLD" != settings.model and stored.neighbor_vectors.shape[1] == COMPONENTS
+        cut = stored.model == "jPLD" != settings.model and stored.neighbor_vectors.shape[1] == COLUMNS
         return Regressors.of(stored)._replace(notes=[_COMPRESSED] * cut)
     folder = wanted.folder or (star.path.parent if star.path else None)
     supply = home if home and wanted.open else Folder(folder) if folder else None

@@ -5,7 +5,7 @@ import pytest
 
 import everest_native as everest
 from everest_native._model import candidates
-from everest_native._model.compression import COMPONENTS, compressed
+from everest_native._model.compression import BRIGHTEST, COMPONENTS, compressed
 from everest_native._sim import Field, Star, write_field
 
 
@@ -47,10 +47,12 @@ def test_a_light_curve_alone_opens_and_says_what_it_cannot_do(fitted, tmp_path):
             call()
 
 
-def test_compression_is_the_best_of_its_rank():
-    vectors = np.random.default_rng(0).normal(size=(300, 90)) * 0.8 ** np.arange(90) + 1
-    left, sizes, _ = np.linalg.svd(vectors - vectors.mean(axis=0), full_matrices=False)
-    best, scores = left[:, :COMPONENTS] * sizes[:COMPONENTS], compressed(vectors).astype(float)
+def test_compression_keeps_the_brightest_pixels_and_the_best_of_the_rest():
+    vectors = np.random.default_rng(0).normal(size=(300, 90)) * 0.8 ** np.arange(90) + np.arange(90)
+    faint, (kept, scores) = vectors[:, :-BRIGHTEST], np.hsplit(compressed(vectors).astype(float), [BRIGHTEST])
+    np.testing.assert_allclose(kept[:, ::-1], vectors[:, -BRIGHTEST:], rtol=1e-7)
+    left, sizes, _ = np.linalg.svd(faint - faint.mean(axis=0), full_matrices=False)
+    best = left[:, :COMPONENTS] * sizes[:COMPONENTS]
     np.testing.assert_allclose(scores @ scores.T, best @ best.T, atol=1e-5)
 
 
