@@ -186,7 +186,7 @@ def threads(bench: Bench) -> None:
 
         def pair(single: Callable[[], Figures] = single) -> Figures:
             with ThreadPoolExecutor(2) as pool:
-                return max(pool.map(lambda _: single(), range(2)), key=lambda run: run["seconds"])
+                return max(pool.map(lambda _: single(), range(2)), key=lambda figures: figures["seconds"])
 
         one, two, both = (run["seconds"] for run in bench.in_turns(single, bench.detrend(NEW, target, threads=2), pair))
         table.row(magnitude, f"{one:.2f}", f"{one / two:.2f}", f"{2 * one / both:.2f}")

@@ -23,12 +23,13 @@ def main() -> None:
     parser.add_argument("part", choices=("field", "sky", "crowding", "peers", "time"), metavar="PART")
     parser.add_argument("--model", default="nPLD")
     parser.add_argument("--plot", type=Path, metavar="FILE", help="for field")
+    parser.add_argument("--every", type=int, default=1, metavar="N", help="plot only one star in so many")
     parser.add_argument("--seed", type=int, default=0, help="of the blends; 0 is the one that was tuned on")
     options = parser.parse_args()
     warnings.simplefilter("ignore")  # ours are read from the results, and lightkurve has many
     match options.part:
         case "field":
-            field.report(options.model, options.plot)
+            field.report(options.model, options.plot, options.every)
         case "sky":
             glare.report(options.model)
         case "crowding":

@@ -1,7 +1,8 @@
-"""Sets up an environment with everest-native in it, and runs the demo or the tests there.
+"""Sets up an environment with everest-native in it, and runs the demo, the tests or the manual there.
 
     python3 scripts/run.py demo [OPTION ...]
     python3 scripts/run.py test [PYTEST OPTION ...]
+    python3 scripts/run.py docs    runs the tutorials, renews the pictures and the reference, and builds build/site
 
 The environment is .venv in the checkout, or the folder that EVEREST_VENV names.
 """
@@ -71,6 +72,11 @@ def main() -> None:
         run("everest-native", "demo", *options, folder=Path.cwd())
     elif command == "test":
         test(options)
+    elif command == "docs":
+        install("[docs]")
+        for script in ("tutorials", "figures", "reference"):
+            run("python", ROOT / "scripts" / f"{script}.py")
+        run("mkdocs", "build", "--strict")
     else:
         sys.exit(__doc__)
 

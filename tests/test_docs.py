@@ -1,7 +1,8 @@
-"""Runs the Python examples of each page in order, checks what they leave behind, and follows the links."""
+"""Runs each page's examples in an empty folder, checks what they leave behind, and follows the links."""
 
 import ast
 import csv
+import doctest
 import inspect
 import re
 import shutil
@@ -10,72 +11,100 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import reference
+import tutorials
+from matplotlib import pyplot
 
 import everest_native as everest
-from everest_native._cli import _parser
-from everest_native._sim import Star, signals, write_field
+from everest_native._api import example
+from everest_native._cli import _parser, main
+from everest_native._sim.examples import PLANET, PLANET_DEPTH
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-EXAMPLE = re.compile(r"(<!-- not run.*\n)?```python\n((?s:.*?))```")
-OUTPUT = re.compile(r'\.(?:write|plot|plot_folded|dvs|savefig)\([^"\n#]*"([^"]+)"')
-SIGNATURES = {".png": b"\x89PNG", ".pdf": b"%PDF", ".fits": b"SIMPLE", ".ecsv": b"# %ECSV", ".csv": b"time,"}
-TARGET, NEIGHBORS = 201000001, {201000002, 201000003, 201000004}
-T0, PERIOD, DURATION, DEPTH = 2307.3, 3.1, 0.1, 1e-3  # the planet that the examples mask and fit
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+OUTPUT = re.compile(r'\.(?:write|plot\w*|dvs|savefig|report)\([^"\n#]*"([^"]+\.\w+)"')
+SIGNATURES = {".png": b"\x89PNG", ".pdf": b"%PDF", ".fits": b"SIMPLE", ".csv": (b"time,", b"verdict,")}
+NUMBER = re.compile(r"\d[\d,]*\.?\d*")
 
 
 def examples(page, run=True):
-    return [code for skipped, code in EXAMPLE.findall(page.read_text()) if bool(skipped) != run]
+    return [block["code"] for block in tutorials.BLOCK.finditer(page.read_text()) if bool(block["skip"]) != run]
 
 
 @pytest.fixture(scope="module")
-def field(small_field, field_files, tmp_path_factory):
-    """The shared field, with that planet in its target."""
-    folder = shutil.copytree(field_files[0].parent, tmp_path_factory.mktemp("docs") / "field")
-    write_field(folder, small_field, [Star(TARGET, 12.5, signals.transit(T0, PERIOD, DURATION, DEPTH))])
-    return folder
+def simulated(tmp_path_factory):
+    """`write_field`, but each field is simulated only once."""
+    write, made = example.write_field, {}
+
+    def copied(folder, field, stars, compress):
+        if field.mission not in made:
+            made[field.mission] = write(tmp_path_factory.mktemp("example"), field, stars, compress)
+        folder.mkdir(parents=True, exist_ok=True)
+        return [Path(shutil.copy(path, folder)) for path in made[field.mission]]
+
+    return copied
 
 
-def check_planet_is_kept(star):
-    phase = np.abs((star.time - T0 + PERIOD / 2) % PERIOD - PERIOD / 2)
-    assert set(np.flatnonzero(phase < DURATION / 2)) <= {*star.transitmask, *star.nanmask}
-    sound = ~np.isin(np.arange(len(phase)), [*star.badmask, *star.nanmask])
-    dip = 1 - np.median(star.flux[sound & (phase < DURATION / 4)]) / np.median(star.flux[sound])
-    assert dip == pytest.approx(DEPTH, rel=0.15)
+@pytest.fixture
+def empty_folder(simulated, tmp_path, monkeypatch):
+    monkeypatch.setattr(example, "write_field", simulated)
+    monkeypatch.chdir(tmp_path)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", everest.EverestWarning)
+        yield
+    pyplot.close("all")
 
 
-def check_readme(names, printed):
-    star = names["star"]
-    check_planet_is_kept(star)
-    assert f"{star.cdppr} {star.cdpp}" in printed
-    np.testing.assert_array_equal(everest.Everest("result.fits").flux, star.flux)
+def check_planet(signal):
+    assert signal.verdict == "planet candidate"
+    assert signal.period == pytest.approx(PLANET.period, abs=4 * signal.period_err)
+    assert signal.depth == pytest.approx(PLANET_DEPTH, abs=3 * signal.depth_err)
 
 
-def check_getting_started(names, printed):
-    check_planet_is_kept(names["star"])
-    transit = names["transit"]
-    assert abs(transit.depth - DEPTH) < 3 * transit.depth_err < 0.2 * DEPTH
-    assert f"{transit.depth} {transit.depth_err}" in printed
-    good = np.array([names["time"], names["flux"], names["error"]])
+def check_fitted(names):
+    assert names["star"].cdpp < names["star"].cdppr / 2
+
+
+def check_first_star(names):
+    good = np.array([names["time"], names["flux"], names["error"], names["flat"]])
     assert np.isfinite(good).all()
-    assert 0.8 * len(names["star"].time) < good.shape[1] < len(names["star"].time)
+    assert 0.9 * len(names["star"].time) < good.shape[1] < len(names["star"].time)
+    np.testing.assert_array_equal(everest.Everest("star.fits").flux, names["star"].flux)
 
 
-def check_inputs(names, printed):
-    star = names["star"]
-    assert printed.startswith(f"{star.aperture.sum()} False {star.neighbors}")
+def check_planet_tutorial(names):
+    check_planet(names["planet"])
+    assert len(names["planet"].tests) == 13
+    assert [signal.verdict for signal in names["impostors"]] == ["eclipsing binary", "off target"]
+    assert names["transit"].depth == pytest.approx(PLANET_DEPTH, abs=3 * names["transit"].depth_err)
+    masked = names["masked"]
+    middle = masked.good & (np.abs(PLANET.offsets(masked.time)) < PLANET.duration / 6)
+    assert 1 - masked.flat[middle].mean() == pytest.approx(PLANET_DEPTH, rel=0.15)
 
 
-def check_campaigns(names, printed):
-    summary = names["summary"]
-    assert set(summary["id"]) == {TARGET, *NEIGHBORS}
-    assert all(summary["cdpp"] < summary["cdpp_raw"] / 2)
-    assert names["star"].cdpp == pytest.approx(summary["cdpp"][0], rel=0.01)
+def check_variable_star(names):
+    assert names["star"].period == pytest.approx(0.53, abs=1e-4)
+    assert names["final"] < names["raw"] / 5
+
+
+def check_tess_field(names):
+    assert list(names["candidates"]["verdict"]) == ["planet candidate"]
+    transit = names["transit"]
+    assert transit.depth < transit.undiluted_depth == pytest.approx(4e-3, abs=3 * transit.undiluted_depth_err)
+
+
+def check_campaigns(names):
+    assert names["star"].cdpp == pytest.approx(names["summary"]["cdpp"][0], rel=0.01)
     with open("catalogue/summary.csv") as file:
-        assert [row["error"] for row in csv.DictReader(file)] == [""] * 4
+        assert [row["error"] for row in csv.DictReader(file)] == [""] * 15
 
 
-def check_embedding(names, printed):
+def check_cbvs(names):
+    assert everest.Everest("first.fits").cbv_num == 2
+    assert all(star.cbv.shape[1] == 5 for star in names["stars"])
+
+
+def check_embedding(names):
     corrector, curve = names["corrector"], names["curve"]
     np.testing.assert_array_equal(curve.time.value, names["tpf"].time.value)
     np.testing.assert_array_equal(corrector.aperture_mask, names["tpf"].pipeline_mask)
@@ -85,40 +114,68 @@ def check_embedding(names, printed):
     assert len(names["figure"].axes) == 2
 
 
-def check_validation(names, printed):
-    runs = names["result"].table
-    assert list(runs["depth"]) == [1e-3, 1e-3]
-    assert runs["recovered"][runs["masked"]][0] == pytest.approx(1, abs=0.2)
-    assert str(names["result"].summary()) in printed
+def check_validation(names):
+    cells = names["result"].completeness()
+    assert list(cells["passed"][cells["depth"] > 1e-4]) == [1, 1]
 
 
 CHECKS = {
-    "README.md": check_readme,
+    "README.md": lambda names: check_planet(names["planet"]),
+    "api.md": check_fitted,
     "campaigns.md": check_campaigns,
+    "cbvs.md": check_cbvs,
     "embedding.md": check_embedding,
-    "getting-started.md": check_getting_started,
-    "inputs.md": check_inputs,
+    "first-star.md": check_first_star,
+    "inputs.md": check_fitted,
+    "planet.md": check_planet_tutorial,
+    "search.md": lambda names: check_planet(*names["planets"]),
+    "tess-field.md": check_tess_field,
     "validation.md": check_validation,
+    "variable-star.md": check_variable_star,
 }
 
 
+def numbers(text):
+    return [float(number.replace(",", "")) for number in NUMBER.findall(text)]
+
+
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
-def test_the_examples_do_what_they_say(page, field, fitted, tmp_path, monkeypatch, capsys):
-    shutil.copytree(field, tmp_path / "field")
-    fitted.write(tmp_path / "star.fits")
-    monkeypatch.chdir(tmp_path)
+def test_the_examples_do_what_they_say(page, empty_folder):
     names = {"__name__": "__main__"}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", everest.EverestWarning)
-        for code in examples(page):
-            exec(compile(code, page.name, "exec"), names)
-            for name in OUTPUT.findall(code):
-                assert Path(name).read_bytes().startswith(SIGNATURES[Path(name).suffix])
-    for star in (found for found in names.values() if isinstance(found, everest.Everest)):
-        assert {star.id, *star.neighbors} == {TARGET, *NEIGHBORS}
-        assert star.cdpp < star.cdppr / 2
+    fresh = tutorials.run_page(page, names)
+    for name in OUTPUT.findall("".join(examples(page))):
+        assert Path(name).read_bytes().startswith(SIGNATURES[Path(name).suffix])
     assert page.name in CHECKS, "say in CHECKS what this page's examples must give"
-    CHECKS[page.name](names, capsys.readouterr().out)
+    CHECKS[page.name](names)
+    # Another CPU may tip a choice of λ, which moves the large figures a little and the noise's own a lot.
+    stale = "run: python3 scripts/run.py docs"
+    assert re.findall(r"[A-Za-z]+", fresh) == re.findall(r"[A-Za-z]+", page.read_text()), stale
+    assert numbers(fresh) == pytest.approx(numbers(page.read_text()), rel=0.1, abs=20), stale
+
+
+def test_the_docstrings_examples_run(empty_folder):
+    names = {}
+    tutorials.run_page(reference.PAGE, names)
+    things = [thing for _, thing in reference.documented()]
+    things += [member for thing in things if inspect.isclass(thing) for member in reference.members(thing).values()]
+    runner = doctest.DocTestRunner()
+    for thing in things:
+        doc = inspect.getdoc(thing)
+        runner.run(doctest.DocTestParser().get_doctest(doc, dict(names), doc[:40], None, None))
+        if inspect.isfunction(thing) and thing.__annotations__["return"] is not None:
+            assert "\nReturns\n" in doc, thing
+    assert (runner.failures, runner.tries > 25) == (0, True)
+
+
+def test_the_reference_is_that_of_the_docstrings():
+    assert reference.PAGE.read_text() == reference.render(), "run: python scripts/reference.py"
+    names = [*everest.__all__, *vars(everest.Everest)]
+    assert [name for name in names if name[0] != "_" and not re.search(rf"[`. ]{name}\b", reference.render())] == []
+
+
+def test_the_commands_run_one_after_another(empty_folder):
+    commands = re.findall(r"(?m)^everest-native (.*)", (ROOT / "docs" / "commands.md").read_text())
+    assert [main(command.split()) for command in commands] == [0] * 6
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page, run=False)], ids=lambda page: page.name)
@@ -151,12 +208,6 @@ def test_the_links_lead_somewhere_and_the_commands_parse(page):
         target = page.parent / name if name else page
         assert target.exists(), link
         assert not anchor or anchor in anchors(target), link
-    commands = r"^everest-native ((?:detrend|campaign|plot|inject|fetch|demo)[^#\n\\]*)"
+    commands = r"^everest-native ((?:detrend|search|campaign|plot|inject|fetch|demo)[^#\n\\]*)"
     for command in re.findall(commands, page.read_text(), re.M):
         assert _parser().parse_args(command.split()).run
-
-
-def test_every_public_name_is_in_the_reference():
-    text = (ROOT / "docs" / "api.md").read_text()
-    names = [*everest.__all__, *vars(everest.Everest)]
-    assert [name for name in names if name[0] != "_" and not re.search(rf"`(star\.)?{name}\b", text)] == []

@@ -34,7 +34,7 @@ def _excursion(star: everest.Everest, flux: Floats) -> float:
     return float(beyond / np.median(star.flux_err[star.good]))
 
 
-def report(model: str, plot: Path | None) -> None:
+def report(model: str, plot: Path | None, every: int) -> None:
     with tempfile.TemporaryDirectory() as folder:
         stars = [everest.Everest(path) for path in run_campaign(model, Path(folder))]
     good = np.array([star.good.mean() for star in stars])
@@ -49,17 +49,20 @@ def report(model: str, plot: Path | None) -> None:
         large = [f"{star.id} ({size:.0f})" for star, size in zip(stars, sizes, strict=True) if size > 10]
         table.row(name, f"{np.median(sizes):.1f}", len(large), ", ".join(large) if name == "flux" else "")
     if plot:
-        _draw(stars, plot)
+        _draw(stars[::every], plot)
 
 
 def _draw(stars: list[everest.Everest], path: Path) -> None:
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(24, 22), layout="constrained")
-    for axes, star in zip(figure.subplots(-(-len(stars) // 4), 4, sharex=True).flat, stars, strict=False):
+    columns = 4 if len(stars) > 12 else 2
+    rows = -(-len(stars) // columns)
+    figure = Figure(figsize=(6 * columns, 2 + 1.2 * rows), layout="constrained")
+    for axes, star in zip(figure.subplots(rows, columns, sharex=True).flat, stars, strict=False):
         level, noise = (np.median(values[star.good]) for values in (star.flux, star.flux_err))
         for flux, color in ((star.fraw, "orange"), (star.flux, "black")):
             axes.plot(star.time[star.good], (flux[star.good] - level) / noise, ".", markersize=1.5, color=color)
-        axes.set_title(f"TIC {star.id}, crowding {star.crowding:.2f}", y=0.75, color="blue")
+        axes.set_title(f"TIC {star.id}, crowding {star.crowding:.2f}", loc="left", fontsize=10)
     figure.supylabel("fraw (orange) and flux (black), over flux_err")
+    figure.supxlabel("Time (BJD − 2457000)")
     figure.savefig(path, dpi=80)

@@ -19,7 +19,7 @@ from . import hosts, population, trials
 
 _STRONG, _TELLTALE = (10.0, 40.0), (5.0, 10.0)  # sigma
 _PERIODS = (1.0, 12.0)
-_SEEDS = (300, 302, 304)  # a whole campaign, half a one, and a sector
+_SEEDS = (310, 312, 314)  # a whole campaign, half a one, and a sector; 300 to 304 were tuned on
 _REPEATS = 4  # for each real star
 Verdict = tuple[str, str, str, str]  # what was planted, in what, the verdict, and the first test that failed
 

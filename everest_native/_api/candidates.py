@@ -22,6 +22,11 @@ if TYPE_CHECKING:
 class Candidates(Sequence[Candidate]):
     """The signals that `search` found, strongest first, whatever their verdict. It may be empty.
 
+    Attributes
+    ----------
+    warnings
+        Every doubt about the search itself.
+
     Examples
     --------
     >>> found = star.search()
@@ -30,7 +35,6 @@ class Candidates(Sequence[Candidate]):
     """
 
     warnings: list[str]
-    """Every doubt about the search itself."""
 
     def __init__(self, outcome: Outcome, warnings: list[str]) -> None:
         self._outcome, self.warnings = outcome, warnings

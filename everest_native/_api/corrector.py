@@ -30,6 +30,11 @@ class EverestCorrector:
     `aperture_mask` is a boolean image, "pipeline", "all", "threshold" (lightkurve's), or None for the
     automatic aperture. After `correct`, `aperture_mask` and `cadence_mask` hold what was really used,
     `corrected_lc` the light curve, and `star` the full `Everest` result.
+
+    Examples
+    --------
+    >>> import lightkurve
+    >>> curve = everest.EverestCorrector(lightkurve.read(paths[0])).correct(model="jPLD")
     """
 
     def __init__(self, tpf: LightkurvePixels, aperture_mask: ApertureLike | None = None) -> None:
@@ -62,6 +67,11 @@ class EverestCorrector:
 
         The curve's `quality` marks transits and outliers, so select with its `good` column, or take
         `star.to_lightkurve(good=True)`.
+
+        Returns
+        -------
+        lightkurve.LightCurve
+            As from `Everest.to_lightkurve`.
         """
         settings = Settings.check(model, breakpoints, pld_order, threads, seed, None, None, safeguards)
         wanted, known = parse_neighbors(neighbors), parse_planets(planets)
@@ -92,7 +102,13 @@ class EverestCorrector:
         return self.corrected_lc
 
     def diagnose(self) -> "Figure":
-        """A figure of the light curve before and after the last `correct`."""
+        """A figure of the light curve before and after the last `correct`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            As from `Everest.plot`.
+        """
         if self.star is None:
             raise EverestError("there is nothing to diagnose yet. Call correct() first")
         return self.star.plot()

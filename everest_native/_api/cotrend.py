@@ -23,6 +23,13 @@ def cotrend(stars: Iterable[Everest]) -> None:
     ------
     InputError
         If `stars` holds anything but `Everest` objects of one campaign, quarter or sector.
+
+    Examples
+    --------
+    >>> stars = [everest.detrend(path) for path in everest.example_field("sector", mission="TESS")]
+    >>> everest.cotrend(stars)
+    >>> stars[0].cbv.shape[1]
+    5
     """
     records = _records(stars)
     inputs = [record.photometry for record in records]

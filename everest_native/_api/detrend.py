@@ -61,9 +61,9 @@ def detrend(
 ) -> Everest:
     """Remove the spacecraft's motion from one star's light curve. No file is written, downloads aside.
 
-    The instrumental model is m = S (S + K)^-1 y. Here y is the flux summed over the aperture, K is
-    the covariance of the star and its noise, and S = sum_n lambda_n X_n X_n^T is that of the
-    products of n fractional pixel fluxes. Cross-validation chooses each lambda_n.
+    The instrumental model is `m = S (S + K)^-1 y`. Here y is the flux summed over the aperture, K is
+    the covariance of the star and its noise, and `S = sum_n lambda_n X_n X_n^T` is that of the
+    products of n fractional pixel fluxes. Cross-validation chooses each lambda.
 
     Parameters
     ----------
@@ -74,7 +74,7 @@ def detrend(
     model
         "nPLD" regresses on the star's and its neighbours' pixels, "rPLD" on the star's alone, and
         "pPLD" refines nPLD's lambda by Powell's method. "jPLD" fits the star and the motion jointly,
-        with harmonics if the star is periodic: use it for variable stars. Any letter case.
+        with harmonics if the star is periodic: use it for variable stars and large campaigns. Any letter case.
     neighbors
         How many to choose from the files beside `source`; a folder to choose ten from; or a list of
         files, all of which are used. With a count, an EVEREST file's stored neighbours are reused,
@@ -108,12 +108,23 @@ def detrend(
     cadence
         "long", which is an EPIC number's default, or "short". A file must be of this cadence.
 
+    Returns
+    -------
+    Everest
+        The light curve, with one row for each of the input.
+
     Raises
     ------
     InputError
         If a file or option cannot be used. Doubts are issued as `EverestWarning`.
     EverestError
         If the star's pixels cannot be downloaded.
+
+    Examples
+    --------
+    >>> known = everest.detrend(paths[0], model="jPLD", planets=[(2309.3, 6.21, 0.15)])
+    >>> known.cdpp < known.cdppr / 5
+    True
     """
     settings = Settings.check(model, breakpoints, pld_order, threads, seed, quality_bitmask, progress, safeguards)
     wanted = parse_neighbors(neighbors)
@@ -192,6 +203,17 @@ def detrend_arrays(
         (cadences) The mission's cadence numbers.
     mission
         "K2", "Kepler" or "TESS": the time system and the meaning of `quality`.
+
+    Returns
+    -------
+    Everest
+        Without a stamp, an `id` or a `crowding`.
+
+    Examples
+    --------
+    >>> from astropy.io import fits
+    >>> table = fits.getdata(paths[0])
+    >>> summed = everest.detrend_arrays(table["TIME"], table["FLUX"], table["FLUX_ERR"], model="rPLD")
     """
     settings = Settings.check(model, breakpoints, pld_order, threads, seed, quality_bitmask, progress, safeguards)
     known = parse_planets(planets)

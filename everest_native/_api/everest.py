@@ -50,14 +50,22 @@ class Everest:
     `detrend` returns one. `Everest(path)` opens a file that `write` or the original EVEREST 2.0 wrote.
     `Everest(epic_number, campaign=...)` downloads the published one.
     Fluxes are in e-/s, times in days and CDPP in ppm. The masks are arrays of row numbers; they, `lam`,
-    `kernel_params` and `breakpoints` may be changed, and take effect at `compute`. Every other array
-    or list is a copy, which is the caller's to change.
+    `kernel_params` and `breakpoints` may be changed, and take effect at `compute`. Until then, `warnings` says that
+    `flux` is outdated. A mask may also be given as True or False for each row, and `lam` needs a row for each segment.
+    Every other array or list is a copy, which is the caller's to change.
+
+    It can be pickled. Calls on different stars are safe from several threads, and Ctrl-C stops a fit.
+
+    Examples
+    --------
+    >>> again = everest.Everest(star.write("star.fits"))
+    >>> flux = again.flux[again.good]
     """
 
     flux = Stored[Floats]("The de-trended flux. NaN at `nanmask`, and finite everywhere else.")
     fcor = Stored[Floats]("`flux` corrected by `cbv_num` co-trending basis vectors; equal to it without any.")
     cbv = Stored[Floats | None]("(rows, 5) The campaign's co-trending basis vectors, or None.")
-    badmask = Mask("Rows that the mission flagged.")
+    badmask = Mask("Rows that the mission flagged, or that scattered light or a jolt ruined.")
     nanmask = Mask("Rows without data.")
     outmask = Mask("Rows clipped as outliers. Flares and eclipses are among them.")
     transitmask = Mask("Rows masked as transits.")
@@ -131,7 +139,8 @@ class Everest:
 
     @property
     def good(self) -> Bools:
-        """True at the rows to do science with. Transits, eclipses and flares are among them, clipped or not."""
+        """True at the rows to do science with: all but `badmask`, `nanmask` and `foreignmask`. Transits, eclipses and
+        flares are among them, clipped or not, and so is any cosmic ray that the mission did not flag."""
         return good_rows(self._checked())
 
     @property
@@ -191,6 +200,16 @@ class Everest:
 
         Like `depth_kept`, it is for a signal with the image of the aperture's light that the safeguards have not
         found. At the period of one that they protect, it is the fraction measured of that.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            NaN where the cadences cannot show that period.
+
+        Examples
+        --------
+        >>> star.amplitude_kept(10.0) > 0.95
+        True
         """
         periods = as_days("period", period)
         if not np.all((periods > 1e-9) & (periods < np.inf)):
@@ -203,7 +222,14 @@ class Everest:
     def mask_planet(self, t0: float, period: float, duration: float) -> None:
         """Leave a planet's transits out of the fit, so that they keep their depth. Then call `compute`.
 
-        All three are in days. `t0` is a mid-transit time in the system of `time`, or a full BJD.
+        All three are in days. `t0` is a mid-transit time in the system of `time`, or a full BJD. There is a warning
+        if `t0` and the period seem swapped, or if `t0` may be in another mission's system. On K2 that is any `t0` over
+        a period and 30 days from the data, since TESS's dates overlap K2's. A full BJD is never doubted.
+
+        Examples
+        --------
+        >>> star.mask_planet(2309.3, 6.21, 0.15)
+        >>> star.compute()
         """
         record = self._record
         with naming(record.photometry.label), taking_notes() as notes:
@@ -244,9 +270,18 @@ class Everest:
         The transit stays in `flux` at its full depth, and later calls of `compute` fit it again. It takes
         the place of an earlier fit of the same transits, as when the ephemeris is refined. If jPLD
         found a `period`, its whole fit is first repeated with the transits masked, which renews `lam` and the GP.
-        `duration` runs from first to fourth contact; `limb_darkening` is quadratic. The result has
-        `depth`, at mid-transit as a fraction of the aperture's light at the time, and `depth_err`. Its
-        `undiluted_depth` and `undiluted_depth_err` are those over `crowding`: what the target alone would show.
+        `duration` runs from first to fourth contact; `limb_darkening` is quadratic.
+
+        Returns
+        -------
+        FittedTransit
+            With `depth`, `depth_err` and `undiluted_depth`.
+
+        Examples
+        --------
+        >>> transit = star.fit_transit(2309.3, 6.21, 0.12)
+        >>> round(transit.depth, 4)
+        0.0006
         """
         star = self._record.photometry
         with naming(star.label), taking_notes() as notes:
@@ -319,6 +354,15 @@ class Everest:
         Only FITS can be opened again as an `Everest`. The file appears whole or not at all.
         An earlier result at `path` is replaced, but never an input of this star or other FITS data.
         With `pixels=False` the file is some 0.3 MB. It opens and plots, but cannot be fitted again or searched.
+
+        Returns
+        -------
+        pathlib.Path
+            Where it was written.
+
+        Examples
+        --------
+        >>> path = star.write("curve.fits", pixels=False)
         """
         if self._record.computed_from not in (None, self._settings()):
             self._note([OUTDATED])
@@ -330,7 +374,17 @@ class Everest:
         return as_path(path)
 
     def to_table(self) -> "Table":
-        """An astropy table of every row: time, flux, flux_err, flat, flat_err, good, fcor, fraw, cadn and quality."""
+        """An astropy table of every row: time, flux, flux_err, flat, flat_err, good, fcor, fraw, cadn and quality.
+
+        Returns
+        -------
+        astropy.table.Table
+            A copy.
+
+        Examples
+        --------
+        >>> table = star.to_table()[star.good]
+        """
         return make_table(self._checked())
 
     def to_lightkurve(self, *, good: bool = False) -> "LightCurve":
@@ -338,6 +392,15 @@ class Everest:
 
         With `good=True` it has the good rows only, and its `quality` is 0, so that no cut on it loses a transit.
         Otherwise it has every row, and `quality` marks transits and outliers too. `flags` always does.
+
+        Returns
+        -------
+        lightkurve.LightCurve
+            Of the class for its mission.
+
+        Examples
+        --------
+        >>> curve = star.to_lightkurve(good=True)
         """
         return make_curve(self._checked(), good)
 
@@ -346,6 +409,15 @@ class Everest:
 
         With a `path` the figure is saved there, which needs no display. Otherwise it is a pyplot figure.
         Or it is that of `ax`: one Axes for the final curve, or one for each curve.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            Also when it is saved.
+
+        Examples
+        --------
+        >>> figure = star.plot("curve.png")
         """
         from .._plots import light_curve
 
@@ -362,7 +434,16 @@ class Everest:
     ) -> "Figure":
         """The flux folded on an ephemeris in days: by default, that of each masked or fitted planet.
 
-        `path` and `ax` are as for `plot`, with one Axes for each planet.
+        `path` and `ax` are as for `plot`, with one Axes for each planet. Without a duration it shows the whole orbit.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            Also when it is saved.
+
+        Examples
+        --------
+        >>> figure = star.plot_folded(2309.3, 6.21, path="folded.png")
         """
         from .._plots import folded
 
@@ -372,7 +453,17 @@ class Everest:
         return figure
 
     def dvs(self, path: PathLike) -> Path:
-        """Write the data validation summary, a PDF or PNG that shows how the fit came about."""
+        """Write the data validation summary, a PDF or PNG that shows how the fit came about.
+
+        Returns
+        -------
+        pathlib.Path
+            Where it was written.
+
+        Examples
+        --------
+        >>> path = star.dvs("summary.pdf")
+        """
         from .._plots import write_dvs
 
         with naming(self._record.photometry.label):

@@ -44,12 +44,18 @@ def stitch(seasons: Iterable[Everest | PathLike]) -> "Table":
 
     Returns
     -------
-    The columns time, flux, flux_err, flat, flat_err, good, exposure, mission, season and crowding.
+    astropy.table.Table
+        The columns time, flux, flux_err, flat, flat_err, good, exposure, mission, season and crowding.
 
     Raises
     ------
     InputError
         If they are of different stars, or one is given twice.
+
+    Examples
+    --------
+    >>> table = everest.stitch([star])  # and its other seasons
+    >>> table = table[table["good"]]
     """
     from astropy.table import vstack
 

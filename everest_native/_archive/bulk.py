@@ -52,10 +52,19 @@ def fetch(
     progress
         Whether to show progress bars. By default, on a terminal.
 
+    Returns
+    -------
+    list of pathlib.Path
+        The pixel files.
+
     Raises
     ------
     EverestError
         If any star could not be fetched. The others are fetched first, and are not downloaded again.
+
+    Examples
+    --------
+    >>> files = everest.fetch(campaign=5, module=22, output="pixels")  # doctest: +SKIP
     """
     results = list(each(targets, campaign, module, cadence, extras, output, progress))
     errors = [result for result in results if isinstance(result, EverestError)]

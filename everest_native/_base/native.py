@@ -47,7 +47,18 @@ else:
 
 
 def vector_level() -> str:
-    """The build of the core in use: "baseline", "avx2" or "avx512"."""
+    """The build of the core in use: "baseline", "avx2" or "avx512".
+
+    Returns
+    -------
+    str
+        The fastest that this CPU can run, unless the environment variable `EVEREST_NATIVE_LEVEL` names another.
+
+    Examples
+    --------
+    >>> everest.vector_level() in ("baseline", "avx2", "avx512")
+    True
+    """
     return _LEVEL
 
 

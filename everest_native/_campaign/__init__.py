@@ -70,8 +70,9 @@ def campaign(
 
     Returns
     -------
-    The summary as an astropy table. A star that failed has the reason in `error`, and one
-    `EverestWarning` counts those stars. Each star's own doubts are in `warnings`.
+    astropy.table.Table
+        The summary. A star that failed has the reason in `error`, and one `EverestWarning` counts those stars. Each
+        star's own doubts are in `warnings`.
 
     Raises
     ------
@@ -79,6 +80,13 @@ def campaign(
         If an option, the planet table or `folder` cannot be used.
     EverestError
         If `output` cannot be written or is in use by another run, or the cluster is lost.
+
+    Examples
+    --------
+    >>> files = everest.example_field("sector", mission="TESS")
+    >>> summary = everest.campaign("sector", "results", model="jPLD", pixels=False)
+    >>> len(summary)
+    12
     """
     from . import run, state, summary  # here, since every worker imports this package and needs little of it
 

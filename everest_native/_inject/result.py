@@ -20,16 +20,28 @@ _RESAMPLES = 1000
 
 @dataclass(frozen=True, eq=False)
 class Injections:
-    """What `inject` found. `recovered`, `control` and `kept` are depths over the planted depth, D/D0."""
+    """What `inject` found. `recovered`, `control` and `kept` are depths over the planted depth, D/D0.
+
+    Attributes
+    ----------
+    table
+        One row for each run: source, star, depth, masked, t0, period, duration, transits and the three ratios. After a
+        search also `found`, `snr` and `verdict`.
+    skipped
+        Why each source that has no rows could not be used.
+    """
 
     table: Table
-    """One row for each run: source, star, depth, masked, t0, period, duration, transits and the three ratios.
-    After a search also `found`, `snr` and `verdict`."""
     skipped: list[str]
-    """Why each source that has no rows could not be used."""
 
     def summary(self) -> Table:
-        """For each depth, unmasked and masked: the median of each ratio, and its bootstrap error."""
+        """For each depth, unmasked and masked: the median of each ratio, and its bootstrap error.
+
+        Returns
+        -------
+        astropy.table.Table
+            The errors are NaN for fewer than three runs.
+        """
         rows = []
         for depth in sorted(set(self.table["depth"]), reverse=True):
             for masked in sorted(set(self.table["masked"].tolist())):
@@ -43,7 +55,13 @@ class Injections:
         return summary
 
     def plot(self, path: PathLike | None = None) -> "Figure":
-        """The histograms of D/D0. With a `path` the figure is saved there; otherwise it is a pyplot figure."""
+        """The histograms of D/D0. With a `path` the figure is saved there; otherwise it is a pyplot figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A row for each depth.
+        """
         from .._plots.injections import histograms
 
         return histograms(self.table, path)
@@ -68,7 +86,13 @@ class Injections:
         return table
 
     def plot_completeness(self, path: PathLike | None = None) -> "Figure":
-        """The map of `completeness` in period and depth. `path` is as for `plot`."""
+        """The map of `completeness` in period and depth. `path` is as for `plot`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            Each cell gives its counts.
+        """
         from .._plots.injections import completeness_map
 
         return completeness_map(self.completeness(), path)

@@ -20,8 +20,8 @@ from .neighbor_vectors import Neighbor, check_match, components, fluxes, from_ar
 from .options import NeighborChoice, Settings
 
 _COMPRESSED = (
-    "a jPLD file holds only the brightest pixels and principal components of its neighbours, so this is not quite the paper's fit. "
-    "For that, name their folder as neighbors"
+    "a jPLD file holds only the brightest pixels and principal components of its neighbours, so this is not quite the "
+    "paper's fit. For that, name their folder as neighbors"
 )
 
 

@@ -47,7 +47,15 @@ class Planet(NamedTuple):
 
 @dataclass(frozen=True)
 class FittedTransit:
-    """A transit whose depth is solved for together with the PLD weights."""
+    """A transit whose depth is solved for together with the PLD weights.
+
+    Attributes
+    ----------
+    depth, depth_err
+        At mid-transit, as a fraction of the aperture's light at the time.
+    planet, impact, limb_darkening
+        As they were given, and held fixed. `planet` is (t0, period, duration).
+    """
 
     planet: Planet
     impact: float

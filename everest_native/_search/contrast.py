@@ -12,8 +12,10 @@ from .._base.statistics import sample_rows
 from .._base.types import Bools, Floats
 from .._result.record import Record
 
-_PATTERNS = 6  # of the neighbours' vectors: two of the motion, and its next orders and the focus
-_CHUNK = 5.0  # days over which the motion is taken to act alike
+_PATTERNS = 20  # of the neighbours' vectors. With six, what is left of the roll hides offsets of several pixels
+_CHUNK = 4.5  # days' worth of rows over which the motion is taken to act alike
+_ROWS_FOR_A_TERM = 7
+_OVERFIT = (_ROWS_FOR_A_TERM + 1) / (_ROWS_FOR_A_TERM - 1)  # the variance in transit, over that of the fitted rows
 _CORE = 0.4  # of the duration on each side of mid-transit, which holds nearly all of the signal
 _NEAR = 4.0  # days around the transits whose noise is taken for theirs
 _CLIP = 4.0  # sigma
@@ -26,7 +28,7 @@ class Contrast(NamedTuple):
 
 
 def motion_terms(record: Record) -> Floats:
-    """(n, any) Polynomials of the pointing, from what the target's own signals cannot touch."""
+    """(n, any) Polynomials of the pointing, from what the target's own signals cannot touch. The strongest come first."""
     vectors, star = record.neighbor_vectors, record.photometry
     if not np.any(vectors != vectors[:1]):
         known = record.guard.positions if record.guard else None
@@ -39,19 +41,17 @@ def motion_terms(record: Record) -> Floats:
     if len(strong) < 2:
         return patterns
     x, y = patterns.T[:2]
-    return np.column_stack([patterns, x * x, x * y, y * y, x**3, x * x * y, x**4])
+    return np.column_stack([x, y, x * x, x * y, y * y, x**3, x * x * y, x**4, patterns[:, 2:]])
 
 
 def steadied(time: Floats, series: Floats, motion: Floats, shape: Floats) -> Floats:
     """`series` (n, k) less what `motion` (n, any) explains, fitted beside the signal's `shape` (n) and a trend."""
     out = series.copy()
-    edges = np.flatnonzero(np.diff(time // _CHUNK)) + 1
-    for rows in np.split(np.arange(len(time)), edges):
-        if len(rows) > 4 * (motion.shape[1] + 5):
-            trend = np.vander(time[rows] - time[rows].mean(), 4)
-            design = np.column_stack([motion[rows], trend, shape[rows]])
-            weights = np.linalg.lstsq(design, series[rows], rcond=1e-9)[0][: motion.shape[1]]
-            out[rows] -= (motion[rows] - motion[rows].mean(axis=0)) @ weights
+    for rows in np.array_split(np.arange(len(time)), max(round(len(time) * np.median(np.diff(time)) / _CHUNK), 1)):
+        terms = motion[rows, : max(len(rows) // _ROWS_FOR_A_TERM - 5, 0)]
+        design = np.column_stack([terms, np.vander(time[rows] - time[rows].mean(), 4), shape[rows]])
+        weights = np.linalg.lstsq(design, series[rows], rcond=1e-9)[0][: terms.shape[1]]
+        out[rows] -= (terms - terms.mean(axis=0)) @ weights
     return out
 
 
@@ -75,7 +75,7 @@ def contrast(time: Floats, series: Floats, shape: Floats, events: Floats, width:
     if len(each) >= 3:  # a cosmic ray in one event must not decide
         middle, reach = np.median(each, axis=0), _CLIP * scatter / np.sqrt(weights)[:, None]
         change = weights @ np.clip(each, middle - reach, middle + reach) / weights.sum()
-    return Contrast(change, controls.T @ controls / len(controls) / weights.sum())
+    return Contrast(change, _OVERFIT * controls.T @ controls / len(controls) / weights.sum())
 
 
 def _steps(time: Floats, series: Floats, centres: Floats, width: float) -> tuple[Floats, Floats]:

@@ -24,8 +24,8 @@ _FEWEST_ADDED = 100  # rows that a season must add to a shorter cadence's, or th
 # What failing each test means. The first that fails gives the verdict.
 _MEANINGS = {
     "one_event": ARTEFACT, "glitches": ARTEFACT, "edges": ARTEFACT, "thrusters": ARTEFACT, "neighbors": ARTEFACT,
-    "image": ARTEFACT, "position": OFF_TARGET, "size": BINARY, "harmonics": ARTEFACT, "odd_even": BINARY, "secondary": BINARY,
-    "shape": BINARY, "duration": ARTEFACT,
+    "image": ARTEFACT, "position": OFF_TARGET, "size": BINARY, "harmonics": ARTEFACT,
+    "odd_even": BINARY, "secondary": BINARY, "shape": BINARY, "duration": ARTEFACT,
 }  # fmt: skip
 TESTS = tuple(_MEANINGS)
 

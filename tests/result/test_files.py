@@ -26,7 +26,8 @@ def test_a_file_opens_without_loss_and_computes_the_same(stars, model, name, tmp
     opened = everest.Everest(star.write(tmp_path / name))
     np.testing.assert_allclose(*(plain_places(s) for s in (opened, star)), atol=1e-9)
     assert all_contents(opened) == all_contents(star)
-    opened.compute()
+    if model != "lean":
+        opened.compute()
     assert reference.ppm(opened.fcor, star.fcor) < 0.05
 
 
@@ -50,6 +51,8 @@ def test_files_of_every_released_format_open_whole(path, tmp_path):
     found = public_contents(star)
     np.testing.assert_allclose(np.array(found.pop("fraw"), float), np.array(stored.pop("fraw"), float), rtol=1e-14)
     assert found == stored
+    if "lean" in path.name:  # it has no pixels to compute from
+        return
     star.compute()
     assert reference.ppm(star.flux, np.array(stored["flux"], float)) < 0.05
     assert star.dvs(tmp_path / "dvs.pdf").stat().st_size > 0

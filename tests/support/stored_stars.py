@@ -23,7 +23,7 @@ STORED = Path(__file__).parents[1] / "stored"
 PUBLIC = """id model time cadn fraw fraw_err flux fcor cbv cbv_num quality badmask nanmask outmask transitmask cdpp
     cdppr cdppv depth_kept lam kernel_params breakpoints aperture neighbors saturated planets transits period
     warnings foreignmask"""
-KINDS = ("npld", "jpld", "blend", "tess")
+KINDS = ("npld", "jpld", "blend", "tess", "lean")
 _BEFORE_FORMAT_2 = {"foreignmask": [], "signals": None, "cbv_prior": None}
 
 
@@ -58,7 +58,8 @@ def rich_stars(folder):
     record.warnings.append("λ, 'quotes', a / and a long tail" + " of text&" * 20)
     record.photometry.stamp.survey_image = np.arange(12.0).reshape(3, 4)
     npld.cbv_num = 2
-    return dict(zip(KINDS, (npld, jpld, blend, tess), strict=True))
+    lean = everest.Everest(npld.write(Path(folder, "lean.fits"), pixels=False))
+    return dict(zip(KINDS, (npld, jpld, blend, tess, lean), strict=True))
 
 
 def plain(value):

@@ -86,17 +86,17 @@ Plan::Plan(const std::vector<Vector>& times, const SearchOptions& options)
               days(kFewestCadencesInPeriod * exposure));
 }
 
-double Plan::log_false_alarms(const Transit& transit, double snr) const {
+double Plan::log_false_alarms(const Transit& transit, double snr, double tails_end) const {
   // Noise has about one chance for each width in the epoch, and in the period's drift over the
   // data. The factors are set by simulated stars without planets: see docs/search.md.
   constexpr double kPeriodic = 6, kSingle = 100;
   const double seen = width(transit.duration);
   double observed = 0;
   for (const Span& visit : visits) observed += visit.length();
-  // The noise is measured on so many independent events, which gives the snr Student's tails.
-  const double freedom = std::max(observed / seen, 30.0);
-  const double z =
-      std::sqrt(std::max(freedom * std::log1p(std::pow(std::max(snr, 0.0), 2) / freedom), 1.0));
+  const double freedom = std::max(observed / seen, 30.0);  // independent events
+  const double square = std::pow(std::max(snr, 0.0), 2),
+               near = std::min(square, tails_end * tails_end);
+  const double z = std::sqrt(std::max(square - near + freedom * std::log1p(near / freedom), 1.0));
   const double octaves = std::log2(longest / shortest) + seen / whole.length();
   const double chances = transit.period > 0 ? kPeriodic * z * z * octaves * whole.length() *
                                                   transit.period / (seen * seen)

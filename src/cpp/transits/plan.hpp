@@ -24,9 +24,11 @@ struct Plan {
   Plan(const std::vector<Vector>& times, const SearchOptions& options);
 
   double width(double duration) const { return std::hypot(duration, exposure); }  // as it is seen
-  // The log of the expected number of Gaussian false alarms that are as good as this signal.
+  // The log of the expected number of false alarms that are as good as this signal.
   // Each octave of periods is allowed as many, so a short period needs a lower `snr`.
-  double log_false_alarms(const Transit& transit, double snr) const;
+  // The noise is only estimated, which gives the snr Student's tails as far as `tails_end`. Beyond
+  // 7 they would make a brief template beat a far better one, so peaks are ranked without them.
+  double log_false_alarms(const Transit& transit, double snr, double tails_end = 7) const;
 
   std::vector<Span> visits;
   Span whole;

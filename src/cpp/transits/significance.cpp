@@ -79,7 +79,7 @@ double false_alarm(const Plan& plan, const Transit& transit, double snr,
   Eigen::ArrayXd capped = population.max(-strongest).min(strongest);
   capped -= capped.mean();
   const double equivalent = std::min(snr, gaussian_equivalent(capped, mean, count));
-  double expected = std::exp(plan.log_false_alarms(transit, equivalent));
+  double expected = std::exp(plan.log_false_alarms(transit, equivalent, kInfinity));
 
   // Any two glitches are periodic, and a third need only fall near the right time.
   if (const double few = std::round(count); few <= 3) {
