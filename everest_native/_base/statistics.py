@@ -21,8 +21,12 @@ def sample_rows(usable: Bools) -> Ints:
 
 def percentiles(frames: Floats, *percents: float) -> list[Floats]:
     """Along the first axis, ignoring NaN, and 0 where all are NaN. Far faster than nanpercentile."""
-    ordered = np.sort(np.where(np.isfinite(frames), frames, np.nan), axis=0)
-    last = np.maximum(np.isfinite(ordered).sum(axis=0) - 1, 0)
+    finite = np.isfinite(frames)
+    if finite.size and finite.all():
+        ordered = np.sort(frames, axis=0)
+        return [ordered[round((len(frames) - 1) * percent / 100), ...].astype(float) for percent in percents]
+    ordered = np.sort(np.where(finite, frames, np.nan), axis=0)
+    last = np.maximum(finite.sum(axis=0) - 1, 0)
     picks = [np.rint(last * percent / 100).astype(int)[None] for percent in percents]
     return [np.nan_to_num(np.take_along_axis(ordered, pick, axis=0)[0].astype(float)) for pick in picks]
 

@@ -3,8 +3,11 @@
 import os
 from collections.abc import Container
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import IO, Any
+
+import numpy as np
 
 from .._base.convert import as_path
 from .._base.errors import InputError, naming
@@ -76,10 +79,20 @@ def open_record(path: Path) -> Record:
     return record
 
 
+@cache
+def _keep_freed_memory() -> None:
+    """glibc returns free memory to the system beyond twice the largest block that it has seen freed (see mallopt).
+
+    Each file's arrays would thus be paged in anew, for a tenth of a fit's time. This block is never touched.
+    """
+    np.empty(30 << 20, np.uint8)
+
+
 def load(
     source: Any, aperture: ApertureChoice = AUTOMATIC, quality_bitmask: BitmaskLike = None, as_neighbor: bool = False
 ) -> tuple[Photometry, Record | None]:
     """A star ready for the fit, and the earlier result if `source` is an EVEREST file."""
+    _keep_freed_memory()
     on_disk = isinstance(source, str | os.PathLike)
     if on_disk:
         path: Path | None = as_path(source)

@@ -1,10 +1,11 @@
 """Chooses a star's neighbours. A folder, the archive and a campaign differ only in their `Supply`."""
 
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -117,9 +118,9 @@ def choose(star: Photometry, supply: Supply, count: int, seed: int, threads: int
 
     queue = iter(supply.candidates(star, seed) if count else ())
     chosen: list[Neighbor] = []
-    with ThreadPoolExecutor(_readers(star, threads)) as pool:
+    with _reading(star, threads if supply.parallel else 1) as each:
         while batch := list(itertools.islice(queue, count - len(chosen))):
-            for neighbor in (pool.map if supply.parallel else map)(attempt, batch):
+            for neighbor in each(attempt, batch):
                 if neighbor is None or neighbor.objection:
                     continue
                 try:
@@ -133,17 +134,22 @@ def choose(star: Photometry, supply: Supply, count: int, seed: int, threads: int
 def listed(star: Photometry, paths: Sequence[Path], threads: int = 1) -> list[Neighbor]:
     """The user's own choice. A file that cannot serve is an error."""
     chosen: list[Neighbor] = []
-    with ThreadPoolExecutor(_readers(star, threads)) as pool:
-        for neighbor in pool.map(prepare, paths):
+    with _reading(star, threads) as each:
+        for neighbor in each(prepare, paths):
             with naming(neighbor.path):
                 check_match(star, neighbor, chosen)
             chosen.append(neighbor)
     return chosen
 
 
-def _readers(star: Photometry, threads: int) -> int:
-    """Unzipping releases the GIL, so threads help; but each holds a whole file's pixels."""
-    return threads if len(star.time) < 20_000 else 1
+@contextmanager
+def _reading(star: Photometry, threads: int) -> Iterator[Callable[..., Iterator[Any]]]:
+    """A `map` for files. Unzipping releases the GIL, so threads help; but each holds a whole file's pixels."""
+    if threads == 1 or len(star.time) >= 20_000:
+        yield map
+    else:
+        with ThreadPoolExecutor(threads) as pool:
+            yield pool.map
 
 
 def _shortfall(star: Photometry, found: int, wanted: int, model: str) -> list[str]:

@@ -129,7 +129,10 @@ def flag_bad(quality: Ints, time: Floats, target: Target, bitmask: BitmaskLike) 
 def empty_frames(pixels: Floats) -> Bools:
     """(n) The cadences at which every one of `pixels` (n, ...) is NaN or zero."""
     flat = pixels.reshape(len(pixels), -1)
-    empty: Bools = ~np.any(np.isfinite(flat) & (flat != 0), axis=1)
+    empty = np.ones(len(flat), bool)
+    for part in (flat[:, :: max(1, flat.shape[1] // 4)], flat):  # a few pixels settle nearly every frame
+        values = part[empty]
+        empty[empty] = ~np.any(np.isfinite(values) & (values != 0), axis=1)
     if empty.all():
         raise InputError(
             "the flux is all zero or NaN, so there is nothing to measure. Check that this is the right file"
@@ -168,6 +171,8 @@ def steady_pixels(pixels: Floats, usable: Bools) -> Bools:
 
 def summed_error(errors: Floats | None, flux: Floats, usable: Bools) -> Floats:
     """(n) The error of the flux, from `errors` (n, p), with unusable ones replaced."""
+    if errors is not None and errors.size and errors.min() > 0 and errors.max() < 1e30:
+        return np.asarray(np.sqrt(np.sum(errors**2, axis=1)))
     if errors is not None:
         errors = np.where((errors > 0) & (errors < 1e30), errors, np.nan)
         gaps = np.isnan(errors)

@@ -43,7 +43,8 @@ class Scene:
 
 def grow(mask: Bools, *, diagonal: bool = False) -> Bools:
     """The mask and the pixels that touch it."""
-    padded = np.pad(mask, 1)
+    padded = np.zeros((mask.shape[0] + 2, mask.shape[1] + 2), bool)  # np.pad would take most of the time
+    padded[1:-1, 1:-1] = mask
     tall = padded[:-2] | padded[1:-1] | padded[2:]
     beside = tall if diagonal else padded[1:-1]
     grown: Bools = tall[:, 1:-1] | beside[:, :-2] | beside[:, 2:]
@@ -136,9 +137,9 @@ def _basins(image: Floats, least: float) -> tuple[Ints, list[Pixel]]:
         return pixel
 
     for pixel in np.argsort(-values, kind="stable")[: np.isfinite(values).sum()].tolist():
-        above = sorted((pixel + step for step in around if pixel + step in parent), key=lambda p: -level[p])
-        parent[pixel] = root(above[0]) if above else pixel
-        meeting = sorted({root(p) for p in above}, key=lambda p: -level[p])
+        above = [pixel + step for step in around if pixel + step in parent]
+        parent[pixel] = root(max(above, key=level.__getitem__)) if above else pixel
+        meeting = sorted(set(map(root, above)), key=level.__getitem__, reverse=True)
         for peak in meeting[1:]:
             if peak in confirmed or level[peak] - level[pixel] > max(least, 0.1 * level[peak]):
                 confirmed.add(peak)

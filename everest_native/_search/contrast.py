@@ -28,7 +28,7 @@ class Contrast(NamedTuple):
 
 
 def motion_terms(record: Record) -> Floats:
-    """(n, any) Polynomials of the pointing, from what the target's own signals cannot touch. The strongest come first."""
+    """(n, any) Polynomials of the pointing, from what the target's own signals cannot touch; the strongest first."""
     vectors, star = record.neighbor_vectors, record.photometry
     if not np.any(vectors != vectors[:1]):
         known = record.guard.positions if record.guard else None

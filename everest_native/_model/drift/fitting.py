@@ -123,15 +123,18 @@ def _weigher(time: Floats, flux: Floats, design: Floats, prior: Floats, noise: f
         powers, modes = np.linalg.eigh(kernel)
         variances = (amplitudes[:, None, None] * np.maximum(powers, 0) + whites[:, None]).reshape(-1, len(time))
         terms, data = modes.T @ design, modes.T @ flux
-        weighted = terms.T / variances[:, None, :]  # (GPs, k + 1, bins)
-        normal, pull = weighted @ terms + inverse, weighted @ data
-        misfit = data**2 @ (1 / variances.T) - np.sum(pull * np.linalg.solve(normal, pull[:, :, None])[:, :, 0], axis=1)
+        weights = 1 / variances  # (GPs, bins)
+        pairs = (terms[:, :, None] * terms[:, None]).reshape(len(time), -1)
+        normal, pull = (weights @ pairs).reshape(-1, *inverse.shape) + inverse, (weights * data) @ terms
+        misfit = weights @ data**2 - np.sum(pull * np.linalg.solve(normal, pull[:, :, None])[:, :, 0], axis=1)
         score = -0.5 * (misfit + np.log(variances).sum(axis=1) + np.linalg.slogdet(normal)[1])
         likely = score > score.max() - 7
         odds = np.exp(score[likely] - score.max())
         scores.append(score.max() + np.log(odds.sum()))
-        maps.append(np.tensordot(odds / odds.sum(), np.linalg.solve(normal[likely], weighted[likely]), 1) @ modes.T)
-        spreads.append(np.tensordot(odds / odds.sum(), np.linalg.inv(normal[likely]), 1))
+        shares = np.linalg.inv(normal[likely]) * (odds / odds.sum())[:, None, None]
+        by_mode = np.tensordot(weights[likely].T, shares, 1)  # (bins, k + 1, k + 1)
+        maps.append(np.einsum("bij,bj->ib", by_mode, terms) @ modes.T)
+        spreads.append(shares.sum(axis=0))
     odds = np.exp(np.array(scores) - max(scores))
     odds /= odds.sum()
     return np.tensordot(odds, maps, 1)[:-1], np.tensordot(odds, spreads, 1)[:-1, :-1]
