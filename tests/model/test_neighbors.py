@@ -169,7 +169,7 @@ def test_stars_are_matched_by_cadence_number_or_else_by_time(folder, target, tmp
     tpf["TIME"] += 0.1 if numbers == "mission's" else 0.002
     if numbers != "mission's":
         tpf["CADENCENO"] = np.arange(118) * (numbers == "rows")
-    np.testing.assert_allclose(vectors(target, tpf, tmp_path / "a.fits")[2:], clean[2:], rtol=1e-7)  # float32
+    np.testing.assert_array_max_ulp(vectors(target, tpf, tmp_path / "a.fits")[2:], clean[2:], 1)  # of float32
 
 
 def test_cadences_that_the_user_unmasks_do_not_bar_the_neighbours(folder, tmp_path):

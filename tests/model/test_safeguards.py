@@ -147,8 +147,12 @@ def test_a_quiet_star_is_hardly_noisier(observe):
 
 @pytest.mark.parametrize("period", [0.1, 0.245, 1.5, 12])
 def test_amplitude_kept_foretells_what_is_left_of_a_small_sine(observe, period):
-    fit = observe(own=sine(period, 3e-5))
-    assert fit.quiet.amplitude_kept(period) == pytest.approx(fit.kept(), abs=0.05)
+    # It is one fit's response, averaged over the phase. Between two fits, a tie in λ can outweigh this sine.
+    fits = [observe(own=lambda time, lag=lag: sine(period, 3e-5)(time + lag)) for lag in (0, period / 4)]
+    for star, quiet in fits:
+        star.lam, star.kernel_params = quiet.lam, quiet.kernel_params
+        star.compute()
+    assert quiet.amplitude_kept(period) == pytest.approx(np.mean([fit.kept() for fit in fits]), abs=0.03)
 
 
 @pytest.mark.parametrize("period", [0, -1, np.nan, "long"])

@@ -81,7 +81,7 @@ def test_the_layout_is_the_originals_and_valid_fits(stars, tmp_path):
             np.testing.assert_array_equal(np.flatnonzero(table["QUALITY"] & 1 << (bit - 1)), rows)
         np.testing.assert_array_equal(table["CBV01"], 1)
         np.testing.assert_array_equal(table["CBV02"], star.cbv[:, 0])
-        np.testing.assert_allclose(hdus[2].data["FPIX"].sum(axis=1), table["FRAW"], rtol=1e-14)
+        np.testing.assert_allclose(hdus[2].data["FPIX"].sum(axis=1, dtype=float), table["FRAW"], rtol=1e-14)
         assert (header["LAMB0201"], header["BRKPT01"], header["NEIGH01"]) == (star.lam[1, 0], 150, 201000003)
         assert (header["DEPTHKPT"], header["P01PER"]) == (star.depth_kept, 2.5)
 

@@ -171,7 +171,10 @@ def test_bad_options_are_named(host, options, message):
 def test_other_stars_and_too_few_data_are_refused(host, field_files):
     with pytest.raises(everest.InputError, match="same star|different stars|not the same"):
         everest.search([host, everest.detrend(field_files[1], model="rPLD", pld_order=1)])
-    brief = everest.detrend_arrays(np.arange(70) / 48, np.random.default_rng(0).normal(1e4, 1, (70, 3)), pld_order=1)
+    with pytest.warns(everest.EverestWarning, match="only 70 cadences"):
+        brief = everest.detrend_arrays(
+            np.arange(70) / 48, np.random.default_rng(0).normal(1e4, 1, (70, 3)), pld_order=1
+        )
     with pytest.raises(everest.InputError, match="too few"):
         brief.search()
 
