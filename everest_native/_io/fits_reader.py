@@ -11,7 +11,7 @@ import zlib
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,8 +22,10 @@ from .fpack import check_not_packed_table, is_packed_image, unpack_image
 from .header import Header, number, value, whole
 
 try:  # twice as fast as zlib; where it has no build, the standard library serves
+    from isal import isal_zlib
     from isal.igzip import IGzipFile as Unzipped
-    from isal.isal_zlib import error as InflateError
+
+    InflateError = cast(type[Exception], isal_zlib.error)  # its stub calls it an instance
 except ImportError:
     Unzipped, InflateError = gzip.GzipFile, zlib.error  # type: ignore[assignment,misc]
 

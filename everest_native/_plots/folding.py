@@ -96,7 +96,7 @@ def draw_fold(axes: Axes, record: Record, fold: Fold) -> None:
     sound = (good_rows(record) & ~(kinds.outlier & (flat > 1)))[rows]  # a cosmic ray would lift its whole bin
     sound = sound if sound.any() else ~sound
     means = binned(x[sound], y[sound], width)[1]
-    bottom, top = min(np.percentile(y, 0.2), means.min()), np.percentile(y, 99.5)
+    bottom, top = float(min(np.percentile(y, 0.2), means.min())), float(np.percentile(y, 99.5))
     margin = 0.12 * (top - bottom) or 1e-6
     set_limits(axes, y=(bottom - margin, top + margin))
     draw_points(axes, x, y, "0.65", 2.2 if len(x) < 2000 else 1.0, "cadences")

@@ -54,7 +54,7 @@ def _add_scale(axes: Axes, shades: ScalarMappable, image: Floats, unit: str) -> 
     known, stretch = image[np.isfinite(image)], _stretch(image)
     if not known.size or known.max() == known.min():
         return
-    values = MaxNLocator(3).tick_values(known.min(), known.max())
+    values = np.asarray(MaxNLocator(3).tick_values(known.min(), known.max()))
     if known.max() > max(5 * np.percentile(known, 10), 0):
         values = 10 ** (np.floor(np.log10(known.max())) - np.arange(3, -1, -1))
     places = stretch(values)
