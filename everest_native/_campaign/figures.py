@@ -35,6 +35,8 @@ def draw(rows: Iterable[dict[str, str]], folder: Path) -> list[str]:
     if not short:
         return []
     stars = {name: np.array(values) for name, values in (columns | {"short": short, "tess": tess}).items()}
+    stars["unlisted"] = np.isnan(stars["kp"]).astype(float)  # as cutouts are
+    stars["kp"] = np.where(stars["unlisted"], stars["aperture_mag"], stars["kp"])
     with house_style():
         figures = dict(zip(FIGURES, (_precision(stars), _cadences(stars), _comparison(stars)), strict=True))
     for name, figure in figures.items():
@@ -69,8 +71,6 @@ def _finish(axes: Axes, title: str, vertical: str, horizontal: str = _BANDS[0]) 
         for handle in axes.legend().legend_handles:
             if handle:
                 handle.set_alpha(1)
-    else:
-        axes.text(0.5, 0.5, "the files give no magnitudes", ha="center", transform=axes.transAxes)
 
 
 def _precision(stars: Numbers) -> Figure:
@@ -94,11 +94,9 @@ def _draw_precision(axes: Axes, stars: Numbers, band: str) -> None:
         axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,)))
         axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
         axes.yaxis.set_minor_formatter(NullFormatter())
-    title = (
-        f"{_stars(raw[np.isfinite(stars['kp'])])}. Circles: medians of {_FEWEST_IN_BIN} or more in {_BIN} magnitudes"
-    )
-    if unknown := np.sum(np.isnan(stars["kp"])):
-        title += f". {unknown:,} more have no magnitude"
+    title = f"{_stars(raw)}. Circles: medians of {_FEWEST_IN_BIN} or more in {_BIN} magnitudes"
+    if unlisted := int(stars["unlisted"].sum()):
+        band += f" (of the aperture's light, for the {unlisted:,} without one)"
     _finish(axes, title, "6-hour CDPP (ppm)", band)
 
 

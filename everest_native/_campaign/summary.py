@@ -24,7 +24,7 @@ COLUMNS: dict[str, type] = {
     "cadences": int, "usable": int, "outliers": int, "saturated": int, "neighbors": int, "neighbor_ids": str,
     "planets": int, "cbvs": int,
     **{f"{name}_{figure}": kind for name in PIPELINES for figure, kind in (("cdpp", float), ("usable", int))},
-    "warnings": str, "error": str, "crowding": float, "mission": str,
+    "warnings": str, "error": str, "crowding": float, "mission": str, "aperture_mag": float,
 }  # fmt: skip
 
 # Where a cell starts, also for a spreadsheet that splits at semicolons, and would be run as a formula.

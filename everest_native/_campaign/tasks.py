@@ -77,7 +77,9 @@ def _row(record: Record) -> dict[str, Any]:
     """The summary's figures, and what the CBVs' grid is made from."""
     star = record.photometry
     outliers = int(star.usable[record.outmask].sum())
+    level = np.median(star.pixels.sum(axis=1)[star.usable])
     return {
+        "aperture_mag": float(12 - 2.5 * np.log10(level / star.target.mission.flux_at_12)),
         "model": record.model,
         "cdpp_raw": record.cdppr,
         "cdpp": record.cdpp,

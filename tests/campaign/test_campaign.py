@@ -144,6 +144,7 @@ def test_the_summary_opens_in_astropy_beside_its_plots(finished):
     opened = Table.read(root / "out/summary.csv")
     assert opened.colnames == table.colnames
     assert list(opened["kp"]) == pytest.approx([11.9 + i / 10 for i in range(9)] + [12.0, 14.5])
+    assert list(opened["aperture_mag"]) == pytest.approx(list(opened["kp"]), abs=0.2)
     assert list(opened["module"][:2]) == [22, 24]
     assert sorted(stamps(root / "out", "*.png")) == ["summary_cadences.png", "summary_cdpp.png"]
 
