@@ -53,7 +53,8 @@ def roll(star: everest.Everest) -> None:
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         star = everest.detrend(everest.example_field(folder)[0])
-    star.fit_transit(*star.search()[0])
+    planet = star.search()[0]
+    star.fit_transit(*planet, impact=planet.impact)
     with house_style():
         overview(star)
         roll(star)

@@ -270,7 +270,8 @@ class Everest:
         The transit stays in `flux` at its full depth, and later calls of `compute` fit it again. It takes
         the place of an earlier fit of the same transits, as when the ephemeris is refined. If jPLD
         found a `period`, its whole fit is first repeated with the transits masked, which renews `lam` and the GP.
-        `duration` runs from first to fourth contact; `limb_darkening` is quadratic.
+        `duration` runs from first to fourth contact; `limb_darkening` is quadratic. The shape is held fixed, so
+        a wrong `impact` biases the depth by several per cent: pass a candidate's own.
 
         Returns
         -------
@@ -318,7 +319,8 @@ class Everest:
         Parameters
         ----------
         min_period, max_period
-            Days. By default up to the length of the data. Single events are found in any case.
+            Days. By default up to the length of the data. Single events are found in any case. A strong signal
+            outside the range is taken out, and a warning gives its period.
         false_alarm
             A signal is reported if this star's noise has at most this chance of giving one as good.
         threads

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable
 
+from .._base.errors import InputError
 from .._base.notes import warn
 from .._base.types import PathLike
 from .._model.options import thread_count
@@ -48,6 +49,8 @@ def search(
     --------
     >>> found = everest.search([star])
     """
+    if isinstance(min_period, Everest):
+        raise InputError("the seasons must be one list, as in search([first, second])")
     scope, count = Scope.check(min_period, max_period, false_alarm), thread_count(threads)
     stars = opened([seasons] if isinstance(seasons, Everest | str | os.PathLike) else seasons)
     records = [star._consistent() for star in stars]

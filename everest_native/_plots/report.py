@@ -18,6 +18,7 @@ from .._search.findings import Finding
 from .._search.pixels import Place
 from .._search.vetting import Outcome
 from .bins import draw_bins
+from .curves import binned
 from .figure import (
     BLUE,
     GREEN,
@@ -34,7 +35,7 @@ from .figure import (
 from .stamps import outline
 
 _LONG_GAP, _MOST_PANELS = 40.0, 6  # days between visits that get panels of their own
-_MOST_DOUBTS, _LINE = 3, 135  # warnings shown, and characters in a line
+_MOST_DOUBTS, _LINE = 2, 135  # warnings shown, and characters in a line
 _FLUX = "Flux change (ppm)"
 
 
@@ -60,7 +61,7 @@ def _page(outcome: Outcome, number: int) -> Figure:
     page.suptitle(
         f"{plain(outcome.name)}, signal {number + 1} of {len(findings.found)}: {candidate.verdict}", fontsize=12
     )
-    grid = page.add_gridspec(6, 2, height_ratios=(0.22, 1, 0.8, 1.15, 1.15, 1.65))
+    grid = page.add_gridspec(6, 2, height_ratios=(0.22, 1, 0.8, 1.15, 1.15, 1.85))
     _write(page.add_subplot(grid[0, :]), [(line, "black") for line in _figures(candidate)], 9)
     flux = findings.residual - findings.dips(finding)
     _draw_curve(page, grid[1, :], outcome, flux, finding)
@@ -69,7 +70,8 @@ def _page(outcome: Outcome, number: int) -> Figure:
     _draw_transit(fold, outcome, finding, flux)
     _draw_halves(halves, outcome, finding, flux)
     _draw_secondary(other, outcome, finding, flux)
-    _draw_place(stamp, outcome.places[number])
+    telling = any(candidate.tests[name].passed is not None for name in ("image", "position"))
+    _draw_place(stamp, outcome.places[number] if telling else None)
     _write(page.add_subplot(grid[5, :]), _verdicts(candidate, outcome.doubts), 7.5)
     return page
 
@@ -91,9 +93,8 @@ def _verdicts(candidate: Candidate, doubts: list[str]) -> list[tuple[str, str]]:
     ]
     shown = [f"Warning: {plain(text)}" for text in doubts[:_MOST_DOUBTS]]
     shown += [f"and {len(doubts) - _MOST_DOUBTS} more in the star's warnings"] * (len(doubts) > _MOST_DOUBTS)
-    return [
-        (textwrap.shorten(text, _LINE, placeholder="…"), color) for text, color in lines + [(s, GREY) for s in shown]
-    ]
+    lines = [(textwrap.shorten(text, _LINE, placeholder="…"), color) for text, color in lines]
+    return lines + [(line, GREY) for text in shown for line in textwrap.wrap(text, _LINE, max_lines=2, placeholder="…")]
 
 
 def _write(axes: Axes, lines: list[tuple[str, str]], size: float) -> None:
@@ -138,7 +139,7 @@ def _draw_periodogram(axes: Axes, outcome: Outcome, snr: Floats, period: float) 
     axes.plot(np.sqrt(edges[1:] * edges[:-1])[snr > 0], snr[snr > 0], color="0.25", linewidth=0.5)
     if period:
         axes.axvline(period, color=RED, alpha=0.3, linewidth=4, zorder=0)
-    axes.set(xscale="log", xlim=edges[[0, -1]], xlabel="Period (days)", ylabel="Best snr")
+    axes.set(xscale="log", xlim=edges[[0, -1]], xlabel="Period (days)", ylabel="Best snr on the grid")
     axes.set_title("Periodogram, with the signals found before it taken out" if outcome.candidates else "Periodogram")
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
 
@@ -164,9 +165,14 @@ def _draw_transit(axes: Axes, outcome: Outcome, finding: Finding, flux: Floats) 
     hours, reach, width = _window(outcome, finding)
     rows = np.abs(hours) < reach
     _points(axes, hours[rows], flux[rows])
-    draw_bins(axes, hours[rows], 1e6 * flux[rows], width, BLUE)
+    draw_bins(axes, hours[rows], 1e6 * flux[rows], width, BLUE, "fitted with the signal")
+    # A fit that assumes a dip draws a clean one even from noise, and one that does not takes part of a real dip.
+    hours = 24 * finding.planet.offsets(outcome.flat[0])
+    if (rows := np.abs(hours) < reach).any():
+        axes.plot(*binned(hours[rows], 1e6 * outcome.flat[1, rows], width)[:2], "x", color="k", ms=3, label="star.flat")
     _model(axes, outcome, finding, reach, finding.depth)
     axes.set(xlabel="Hours from mid-transit", title="Folded" if finding.period else "The event")
+    axes.legend(loc="lower right", fontsize=6.5)
 
 
 def _blank(axes: Axes, text: str) -> None:

@@ -23,8 +23,8 @@ class Check(NamedTuple):
 class Candidate:
     """A train of dips, or a single one. Times are in days.
 
-    It unpacks as (t0, period, duration), so `star.fit_transit(*candidate)` and `planets=[candidate]` work, also for a
-    single event.
+    It unpacks as (t0, period, duration), so `star.fit_transit(*candidate, impact=candidate.impact)` and
+    `planets=[candidate]` work, also for a single event.
 
     Attributes
     ----------
@@ -37,6 +37,8 @@ class Candidate:
         From first to fourth contact.
     depth
         At mid-transit, as a fraction of the aperture's light. For several seasons, of the target's own light.
+    impact
+        The impact parameter of the fitted shape. Only a strong signal shows it.
     t0_err, period_err, duration_err, depth_err
         Standard errors. That of the depth is for the fitted shape.
     snr
@@ -61,6 +63,7 @@ class Candidate:
     duration_err: float
     depth: float
     depth_err: float
+    impact: float
     snr: float
     false_alarm: float
     transits: int
@@ -72,6 +75,7 @@ class Candidate:
         return iter((self.t0, self.period or NEVER_AGAIN, self.duration))
 
     def __str__(self) -> str:
-        when = f"P = {self.period:.5f} d, t0 = {self.t0:.4f}" if self.period else f"at {self.t0:.4f}"
+        doubt = f" +/- {self.period_err:.2g}" if self.period_err and self.period_err > 0.01 else ""
+        when = f"P = {self.period:.5f}{doubt} d, t0 = {self.t0:.4f}" if self.period else f"at {self.t0:.4f}"
         size = f"{1e6 * self.depth:,.0f} +/- {1e6 * self.depth_err:,.0f} ppm for {24 * self.duration:.1f} h"
         return f"{self.verdict}: {when}, {size}, snr {self.snr:.1f}"

@@ -82,6 +82,7 @@ class Findings:
     shortest: float
     longest: float
     complete: bool
+    outside: list[float]
 
     def dips(self, finding: Finding) -> Floats:
         """(rows searched) The light that it takes."""

@@ -26,7 +26,7 @@ class Scope:
                 f"max_period is {longest:g}, but must be above min_period, {shortest:g}: the range of periods is empty"
             )
         if isinstance(false_alarm, bool) or not (isinstance(false_alarm, numbers.Real) and 0 < float(false_alarm) <= 1):
-            raise InputError(f"false_alarm is {false_alarm!r}, but must be a probability above 0, such as 0.01")
+            raise InputError(f"false_alarm is {false_alarm!r}, but must be a probability above 0 and up to 1")
         return cls(shortest, None if longest == math.inf else longest, float(false_alarm))
 
 

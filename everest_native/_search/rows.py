@@ -5,7 +5,7 @@ from typing import Any
 from .candidate import Candidate
 from .vetting import TESTS
 
-_FIGURES = ("period", "period_err", "t0", "t0_err", "duration", "duration_err", "depth", "depth_err", "snr")
+_FIGURES = ("period", "period_err", "t0", "t0_err", "duration", "duration_err", "depth", "depth_err", "impact", "snr")
 COLUMNS: dict[str, type] = {
     "verdict": str, **dict.fromkeys(_FIGURES, float), "false_alarm": float, "transits": int,
     **{f"test_{name}": float for name in TESTS}, "reasons": str,

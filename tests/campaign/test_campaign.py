@@ -144,7 +144,8 @@ def test_the_summary_opens_in_astropy_beside_its_plots(finished):
     opened = Table.read(root / "out/summary.csv")
     assert opened.colnames == table.colnames
     assert list(opened["kp"]) == pytest.approx([11.9 + i / 10 for i in range(9)] + [12.0, 14.5])
-    assert list(opened["aperture_mag"]) == pytest.approx(list(opened["kp"]), abs=0.2)
+    blended = 12 - 2.5 * np.log10(1 + 10**-0.4)  # with its companion
+    assert list(opened["aperture_mag"]) == pytest.approx([*opened["kp"][:9], blended, 14.5], abs=0.2)
     assert list(opened["module"][:2]) == [22, 24]
     assert sorted(stamps(root / "out", "*.png")) == ["summary_cadences.png", "summary_cdpp.png"]
 

@@ -58,12 +58,25 @@ def test_a_planet_is_measured_within_its_errors(found):
 
 def test_a_candidate_is_ready_for_fit_transit_and_masking_hides_nothing(host, found):
     star = copy.deepcopy(host)
-    fitted = star.fit_transit(*found[0])
+    fitted = star.fit_transit(*found[0], impact=found[0].impact)
     assert fitted.depth == pytest.approx(found[0].depth, abs=2 * fitted.depth_err)
     star.mask_planet(*found[0])
     star.compute()
     (again,) = star.search()
     assert is_planted(again)
+
+
+@pytest.mark.parametrize("periods", [(0.3, 2.0), (4.0, 12.0)])
+def test_a_planet_outside_the_range_leaves_no_alias_in_it(host, periods):
+    with pytest.warns(everest.EverestWarning, match=r"outside the range .* at 3\.3[67]"):
+        assert list(host.search(*periods)) == []
+
+
+def test_a_planet_outside_the_range_hides_none_in_it(observe):
+    star = observe(signals.product(TRANSIT, signals.transit(2308.4, 7.9, 0.15, 5e-3)))
+    with pytest.warns(everest.EverestWarning, match=r"outside the range .* at 7\.(89|90)"):
+        (planet,) = star.search(1, 5)
+    assert is_planted(planet)
 
 
 def test_threads_files_and_pickles_change_nothing(host, found, tmp_path):
@@ -196,6 +209,8 @@ def test_the_command_writes_a_table_and_a_report_and_survives_a_bad_file(host, f
     assert "planet candidate" in capsys.readouterr().out
     assert {path.name for path in (tmp_path / "out").iterdir()} == {"star_candidates.csv", "star_candidates.pdf"}
     assert Table.read(tmp_path / "out" / "star_candidates.csv")["period"][0] == found[0].period
+    assert main(["search", str(saved), "--model", "jPLD", "-o", str(tmp_path / "out")]) == 1
+    assert "--model would do nothing" in capsys.readouterr().err
 
 
 def test_inject_maps_the_completeness(field_files, tmp_path):

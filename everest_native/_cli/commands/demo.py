@@ -23,7 +23,7 @@ def run(arguments: argparse.Namespace) -> int:
         star = detrend(path)
         found = star.search()
         for candidate in (each for each in found if each.verdict == PLANET):
-            star.fit_transit(*candidate)
+            star.fit_transit(*candidate, impact=candidate.impact)
         say(f"  simulated {name.replace('_', ' ') + ':':18} CDPP {star.cdppr:6.1f} -> {star.cdpp:5.1f} ppm")
         for candidate in found:
             say(f"    {candidate}")

@@ -9,7 +9,7 @@ from ..._base.atomic import replacing
 from ..._base.convert import as_path
 from ..._base.epic import epic_number
 from ..._base.errors import EverestError, InputError
-from ..._base.output_names import candidates_name, result_name
+from ..._base.output_names import candidates_name, result_name, stem
 from ..._model.loading import is_result, open_record
 from ..._search.options import Scope
 from ..common import (
@@ -54,12 +54,24 @@ def run(arguments: argparse.Namespace) -> int:
     return int(failed)
 
 
+def _fit_flags(arguments: argparse.Namespace) -> str:
+    """Those that differ from their defaults."""
+    parser = argparse.ArgumentParser()
+    add_fit_options(parser)
+    add_star_options(parser)
+    defaults = vars(parser.parse_args([]))
+    changed = [name for name, usual in defaults.items() if name != "threads" and getattr(arguments, name) != usual]
+    return " and ".join("--" + name.replace("_", "-").replace("safeguards", "no-safeguards") for name in changed)
+
+
 def _star(source: str, arguments: argparse.Namespace, taken: dict[str, str]) -> tuple[Everest, Path]:
     """The light curve, and the file that its results are named after. `taken` has the names used so far."""
     fresh = bool(epic_number(source)) or not is_result(as_path(source))
     if fresh:
         options = fit_options(arguments) | star_options(arguments)
         star = detrend(source, campaign=arguments.campaign, progress=arguments.progress, **options)
+    elif given := _fit_flags(arguments):
+        raise InputError(f"{source}: this is a finished light curve, so {given} would do nothing. Run detrend first")
     else:
         star = wrap(open_record(as_path(source)))
     named = (epic_number(source) and star._record.photometry.path) or Path(source)
@@ -75,11 +87,14 @@ def _search(sources: list[str], scope: Scope, arguments: argparse.Namespace, tak
     from ..._plots.figure import check_not_fits
 
     stars, names = zip(*(_star(source, arguments, taken) for source in sources), strict=True)
-    table, report = (arguments.output / candidates_name(names[0], ending) for ending in ("csv", "pdf"))
+    named = Path(f"{stem(names[0])}_seasons") if len(stars) > 1 else names[0]
+    table, report = (arguments.output / candidates_name(named, ending) for ending in ("csv", "pdf"))
     check_not_fits(table)
     found = search(stars, **vars(scope), threads=arguments.threads, progress=arguments.progress)
-    text = io.StringIO()
-    found.to_table().write(text, format="ascii.csv")
+    text, rows = io.StringIO(), found.to_table()
+    if stars[0].id:  # which lets it serve as a table of planets
+        rows.add_column([stars[0].id] * len(rows), 0, "id")
+    rows.write(text, format="ascii.csv")
     with replacing(table) as stream:
         stream.write(text.getvalue().encode())
     found.report(report)

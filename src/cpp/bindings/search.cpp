@@ -34,11 +34,11 @@ py::dict search_seasons(const std::vector<std::tuple<py::dict, py::dict, double>
       [&](const SearchOptions& options) { return detail::search_in_full(seasons, options); });
   py::list found;
   for (const detail::Finding& one : all.found) found.append(to_dict(one));
-  return py::dict("found"_a = found, "time"_a = to_array(all.time),
-                  "residual"_a = to_array(all.residual), "error"_a = to_array(all.error),
-                  "exposure"_a = to_array(all.exposure), "lines"_a = all.lines,
-                  "periodogram"_a = to_array(all.periodogram), "shortest"_a = all.shortest,
-                  "longest"_a = all.longest, "complete"_a = all.complete);
+  return py::dict(
+      "found"_a = found, "time"_a = to_array(all.time), "residual"_a = to_array(all.residual),
+      "error"_a = to_array(all.error), "exposure"_a = to_array(all.exposure), "lines"_a = all.lines,
+      "periodogram"_a = to_array(all.periodogram), "shortest"_a = all.shortest,
+      "longest"_a = all.longest, "complete"_a = all.complete, "outside"_a = all.outside);
 }
 
 }  // namespace

@@ -31,6 +31,7 @@ struct Findings {
   std::vector<double> periodogram;           // of what is left
   double shortest = 0, longest = 0;          // its periods
   bool complete = true;                      // false: it stopped at the most signals allowed
+  std::vector<double> outside;  // the periods of signals beyond the range, which were taken out
 };
 
 // search() with all that. It is in everest.cpp, which checks the arguments.

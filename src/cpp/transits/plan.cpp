@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <sstream>
+#include <stdexcept>
 
 #include "transits/stretch.hpp"
 
@@ -84,6 +85,23 @@ Plan::Plan(const std::vector<Vector>& times, const SearchOptions& options)
   require(shortest >= kFewestCadencesInPeriod * exposure,
           "min_period is " + days(shortest) + ", but the limit for this cadence is " +
               days(kFewestCadencesInPeriod * exposure));
+}
+
+std::optional<Plan> Plan::widened(const std::vector<Vector>& times) const {
+  SearchOptions all;
+  all.min_period = std::min(std::max(all.min_period, kFewestCadencesInPeriod * exposure), shortest);
+  if (all.min_period == shortest && longest == whole.length()) return {};
+  try {
+    return Plan(times, all);
+  } catch (const std::invalid_argument&) {
+    return {};
+  }
+}
+
+bool Plan::holds(const Transit& transit) const {
+  const double slack = 1 + width(transit.duration) / whole.length();
+  return transit.period == 0 ||
+         (transit.period * slack > shortest && transit.period < slack * longest);
 }
 
 double Plan::log_false_alarms(const Transit& transit, double snr, double tails_end) const {

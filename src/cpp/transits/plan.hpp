@@ -1,6 +1,8 @@
 // The durations and periods to try, and the number of chances that they give noise.
 #pragma once
 
+#include <optional>
+
 #include "everest/everest.hpp"
 #include "transits/shape.hpp"
 
@@ -22,6 +24,10 @@ struct Plan {
   // Throws if the periods make no sense, or are past the limit. `times` has each season's usable
   // cadences.
   Plan(const std::vector<Vector>& times, const SearchOptions& options);
+
+  // With all the default's periods too; none if this has them, or they are past the limit.
+  std::optional<Plan> widened(const std::vector<Vector>& times) const;
+  bool holds(const Transit& transit) const;  // its period, as far as that is known; or a single one
 
   double width(double duration) const { return std::hypot(duration, exposure); }  // as it is seen
   // The log of the expected number of false alarms that are as good as this signal.

@@ -18,11 +18,12 @@ constexpr Index kFewestToSearch = 100;  // cadences; fewer tell too little of th
 struct Harvest {
   Transits found;
   std::vector<double> snr;           // when each was found
+  std::vector<bool> outside;         // whether its period is beyond those asked for
   std::vector<Vector> periodograms;  // before each was found, and last after all
   bool complete = true;
 };
 
-Plan make_plan(const std::vector<Season>& seasons, const SearchOptions& options) {
+std::vector<Vector> usable_times(const std::vector<Season>& seasons) {
   std::vector<Vector> times;
   for (const Season& season : seasons) {
     const Problem problem(season.star);
@@ -31,7 +32,7 @@ Plan make_plan(const std::vector<Season>& seasons, const SearchOptions& options)
             "too few cadences to search: " + std::to_string(times.back().size()) +
                 " are usable, and at least " + std::to_string(kFewestToSearch) + " are needed");
   }
-  return {times, options};
+  return times;
 }
 
 Series make_series(const std::vector<Season>& seasons, Workers& workers, double share) {
@@ -91,20 +92,45 @@ void refit(Series& series, const Plan& plan, Transits& found, Index which) {
   found[which] = refine(series, plan, found[which], trust, true);
 }
 
-Harvest harvest(Series& series, const Plan& plan, double false_alarm, Workers& workers,
-                double share) {
+// `periodogram` of the wider plan, in the bins of the narrower.
+Vector cropped(const Vector& periodogram, const Plan& wide, const Plan& plan) {
+  const double scale = kPeriodogramBins / std::log(wide.longest / wide.shortest);
+  const double first = scale * std::log(plan.shortest / wide.shortest);
+  const double step = scale * std::log(plan.longest / plan.shortest) / kPeriodogramBins;
+  Vector out(kPeriodogramBins);
+  for (Index i = 0; i < out.size(); ++i)
+    out[i] = periodogram[std::min<Index>(first + (i + 0.5) * step, kPeriodogramBins - 1)];
+  return out;
+}
+
+// A signal beyond the periods of `plan` shows within them as aliases, and hides others as noise.
+// So if anything shows at all, the sure signals are first taken from all of `wide`.
+Harvest harvest(Series& series, const Plan& plan, std::optional<Plan> wide, double false_alarm,
+                Workers& workers, double share) {
   // Judged against its own star a signal seldom gains, and then little.
   const double worth_judging = std::log(-std::log1p(-std::min(false_alarm, 0.9))) + 1.5;
   Harvest out;
   for (;; share /= 2) {
-    const Pass pass = find_peaks(series, plan, workers, share / 2);
-    out.periodograms.push_back(pass.periodogram);
-    const Peak best = best_peak(series, plan, pass, workers);
-    if (!(best.log_false_alarms < worth_judging && best.transit.depth > 0)) return out;
+    Peak best;
+    Vector& periodogram = out.periodograms.emplace_back();
+    const auto look = [&](const Plan& over, double bar, double part) {
+      const Pass pass = find_peaks(series, over, workers, part * share);
+      const Peak peak = best_peak(series, over, pass, workers);
+      const bool passed = peak.log_false_alarms < bar && peak.transit.depth > 0;
+      if (passed) best = peak;
+      if (&over == &plan) periodogram = pass.periodogram;
+      if (periodogram.size() == 0) periodogram = cropped(pass.periodogram, over, plan);
+      return passed;
+    };
+    const bool first = out.found.empty();
+    if (first && !look(plan, worth_judging, wide ? 0.25 : 0.5)) return out;
+    if (wide && !look(*wide, std::log(kSureAlarm), 0.25)) wide.reset();
+    if (!wide && !first && !look(plan, worth_judging, 0.25)) return out;
     out.complete = length(out.found) < kMostSignals;
     if (!out.complete) return out;
     out.found.push_back(best.transit);
     out.snr.push_back(best.snr);
+    out.outside.push_back(wide && !plan.holds(best.transit));
     if (best.snr > kMovesTheStar) {
       series.relearn(out.found, false);
       refit(series, plan, out.found, length(out.found) - 1);
@@ -190,10 +216,11 @@ void describe_rest(const Series& series, Findings& findings) {
 }  // namespace
 
 Findings find_transits(const std::vector<Season>& seasons, const SearchOptions& options) {
-  const Plan plan = make_plan(seasons, options);
+  const std::vector<Vector> times = usable_times(seasons);
+  const Plan plan(times, options);
   Workers workers(options.threads, options.progress);
   Series series = make_series(seasons, workers, 0.3);
-  Harvest all = harvest(series, plan, options.false_alarm, workers, 0.7);
+  Harvest all = harvest(series, plan, plan.widened(times), options.false_alarm, workers, 0.7);
   Transits& found = all.found;
 
   Findings findings;
@@ -217,6 +244,11 @@ Findings find_transits(const std::vector<Season>& seasons, const SearchOptions& 
       const bool brief = found[j].period == 0 && found[j].duration < 2 * plan.exposure;
       if (brief || !(verdicts[j].false_alarm <= options.false_alarm && found[j].depth > 0)) {
         first_refused = std::min(first_refused, j);
+        continue;
+      }
+      if (all.outside[j]) {
+        findings.outside.push_back(found[j].period);
+        reported.push_back(found[j]);
         continue;
       }
       Transits others;  // its own echoes stay in the data, for the vetting to see

@@ -199,7 +199,7 @@ struct Detection {
 };
 
 // Searches for transits, marginalised over the PLD weights and the star's variability. Returns up
-// to twelve, strongest first.
+// to twelve, strongest first. Strong signals beyond the range of periods are taken out, unlisted.
 EVEREST_API std::vector<Detection> search(const std::vector<Season>& seasons,
                                           const SearchOptions& options = {});
 
