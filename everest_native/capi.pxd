@@ -26,7 +26,7 @@ cdef double detrend(
     int method=*,  # GRID
     int pld_order=*,  # 3
     int threads=*,  # 1
-    uint64_t seed=*,  # 0
+    uint64_t seed=*,  # has no effect
 ) except -1 nogil
 
 # The same without the safeguards: the paper's fit and nothing more.

@@ -93,14 +93,14 @@ def add_fit_options(parser: argparse.ArgumentParser) -> None:
         type=_mask,
         metavar="MASK",
         help=f"QUALITY bits to leave out: a number, or lightkurve's {', '.join(BITMASK_NAMES)} (if not given: the "
-        "paper's bits)",
+        "paper's bits, less any that the mission ignores)",
     )
     add(
         "--seed",
         type=int,
         default=0,
         metavar="N",
-        help="for the choice of neighbours and restarts (default: 0)",
+        help="for the choice of neighbours, and the times of injected transits (default: 0)",
     )
     add("--no-safeguards", dest="safeguards", action="store_false", help="the paper's fit and nothing more")
 
@@ -120,7 +120,7 @@ def add_star_options(parser: argparse.ArgumentParser) -> None:
         help=f"how many to choose beside the target (default: {DEFAULT_NEIGHBORS}), a folder, or files")  # fmt: skip
     add("--planet", type=float, nargs=3, action="append", default=[], metavar=("T0", "PERIOD", "DURATION"),
         help="mask a planet's transits; days, T0 as in the file or a full BJD; may be repeated")  # fmt: skip
-    add("--threads", type=int, metavar="N", help="default: all cores")
+    add("--threads", type=int, metavar="N", help="default: all cores, up to 16")
 
 
 def add_search_options(parser: argparse.ArgumentParser) -> None:

@@ -4,8 +4,8 @@ import numpy as np
 
 from .._base.types import Floats
 
-# The brightest pixels are nearly all of the second and third orders, so they stay as they are. With principal
-# components alone, the transit noise of real stars rose by up to 4 %.
+# The brightest pixels are nearly all of the second and third orders, so they stay as they are. Principal
+# components alone would raise the transit noise of real stars by up to 4 %.
 BRIGHTEST, COMPONENTS = 40, 24
 COLUMNS = BRIGHTEST + COMPONENTS
 _MOST_ROWS = 4000  # that the axes are found from

@@ -48,12 +48,12 @@ def prepare(path: Path) -> Neighbor:
     above = level[1:-1] - np.maximum(level[:-2], level[2:])
     good = good[~np.r_[False, above > 10 * white_noise(level), False]]
     objection = None
-    if star.target.mission.wide_field and star.stamp.crowding >= 0:  # `shared_part` deals with a lesser blend
+    if star.stamp.trail_escapes:
+        objection = "its bleed trail leaves the stamp"
+    elif star.target.mission.wide_field and star.stamp.crowding >= 0:  # `shared_part` deals with a lesser blend
         objection = "most of its aperture's light is other stars'" if star.stamp.crowding < 0.5 else None
     elif star.stamp.contamination > _MOST_CONTAMINATION:
         objection = "another source within 5 magnitudes is in its aperture"
-    elif star.stamp.trail_escapes:
-        objection = "its bleed trail leaves the stamp"
     with np.errstate(all="ignore"):  # at the cadences that are then left out
         fractions = np.divide(star.pixels, flux[:, None], out=np.empty(star.pixels.shape, np.float32))[good]
     cadn = star.cadn[good] if star.numbered else None

@@ -29,7 +29,7 @@ _COMPRESSED = (
 class Regressors(NamedTuple):
     """The neighbours as the fit takes them."""
 
-    vectors: Floats  # (n, all their pixels)
+    vectors: Floats  # (n, any) as `Record.neighbor_vectors`
     ids: list[int]  # 0 for a star that has none
     paths: Sequence[Path] = ()
     gaps: Sequence[str] = ()  # doubts about the vectors themselves

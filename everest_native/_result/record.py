@@ -38,7 +38,7 @@ class Record:
     """Shapes are in cadences n, segments s and PLD orders o. CDPP is in ppm; NaN means unknown."""
 
     photometry: Photometry
-    neighbor_vectors: Floats  # (n, the neighbours' pixels)
+    neighbor_vectors: Floats  # (n, any) the neighbours' pixels; compressed for jPLD, and their patterns in TESS
     neighbors: list[int]  # their catalogue numbers; 0 for a star that has none
     model: str
 
