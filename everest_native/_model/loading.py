@@ -26,7 +26,7 @@ from .._result.record import Record, check_has_pixels
 _STRAY_LIGHT = bits(12, 13)  # TESS's own flags for it
 
 
-def read(source: Path | IO[bytes], whole_stamp: bool = False) -> PixelFile | Record:
+def read(source: Path | IO[bytes], whole_stamp: bool = False, as_neighbor: bool = False) -> PixelFile | Record:
     """A target pixel file, or an EVEREST light curve file. `whole_stamp`: every pixel will be summed."""
     with open_fits(source) as reader:
         primary = reader.header
@@ -42,7 +42,7 @@ def read(source: Path | IO[bytes], whole_stamp: bool = False) -> PixelFile | Rec
                 "Give the star's target pixel file; this one can serve as its aperture"
             )
         if _holds_result(primary, columns):
-            return read_record(reader, primary)
+            return read_record(reader, primary, as_neighbor)
         if columns.get("FLUX"):
             return read_pixel_file(reader, primary, whole_stamp)
         if "RAW_FLUX" in columns and str(value(primary, "VERSION")).startswith("1"):
@@ -106,7 +106,7 @@ def load(
         )
     with naming(path or "the lightkurve target pixel file"), taking_notes() as notes:
         whole_stamp = aperture.kind == "all"
-        contents = read(as_path(source), whole_stamp) if on_disk else from_hdus(source.hdu, whole_stamp)
+        contents = read(as_path(source), whole_stamp, as_neighbor) if on_disk else from_hdus(source.hdu, whole_stamp)
         if isinstance(contents, PixelFile):
             try:
                 return replace(extract(contents, aperture, quality_bitmask, as_neighbor), path=path, notes=notes), None

@@ -44,8 +44,8 @@ _NEEDED = ["TIME", "CADN", "FLUX", "FRAW_ERR", "QUALITY"]
 _DAMAGED = "so the file is damaged or incomplete. Download or write it again"
 
 
-def read_record(reader: Reader, primary: Header) -> Record:
-    """`reader` stands at the ARRAYS table."""
+def read_record(reader: Reader, primary: Header, as_neighbor: bool = False) -> Record:
+    """`reader` stands at the ARRAYS table. Only in a wide field does a neighbour need its `crowding`."""
     version = whole(primary, FORMAT_KEY) or 0
     if version > FORMAT_VERSION:
         raise InputError(
@@ -117,7 +117,7 @@ def read_record(reader: Reader, primary: Header) -> Record:
     )
     if (padding := whole(header, "BPAD")) != usual_padding(star):
         record.padding = padding
-    if "CROWDING" not in header:  # the original's file, or one of format 1
+    if "CROWDING" not in header and (target.mission.wide_field or not as_neighbor):  # the original's, or format 1
         stamp.crowding = from_stored_frames(star)
     _read_figures(record, header, curves)
     return record
