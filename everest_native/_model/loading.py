@@ -83,7 +83,7 @@ def open_record(path: Path) -> Record:
 def _keep_freed_memory() -> None:
     """glibc returns free memory to the system beyond twice the largest block that it has seen freed (see mallopt).
 
-    Each file's arrays would thus be paged in anew, for a tenth of a fit's time. This block is never touched.
+    Each file's arrays would thus be paged in anew, for a tenth of a fit's time. The core raises that mark too, later.
     """
     np.empty(30 << 20, np.uint8)
 
