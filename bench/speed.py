@@ -9,7 +9,7 @@ OLD is a folder that holds the package of commit 7067cf4, built:
 ten       nPLD and jPLD with ten neighbours, on three simulated fields: time, transit noise and the size of the file
 four      EPIC 211541097 with four neighbours and no safeguards; needs EVEREST_TEST_DATA
 campaign  the command, on three fields
-short     short cadence with jPLD, on three fields; and its memory for a whole campaign
+short     short cadence with jPLD, on three fields; and for a whole campaign, with its memory
 scale     ten times the cadences
 threads   two threads over one
 
@@ -160,10 +160,11 @@ def short(bench: Bench) -> None:
             rivals = ((NEW, "jPLD"), (bench.old, "nPLD"), (bench.old, "jPLD"))
             new, *old = (bench.detrend(at, target, neighbors=others, model=model)()["seconds"] for at, model in rivals)
             table.row(name, seed, f"{new:.1f}", *(f"{seconds / new:.1f}" for seconds in old))
-    table.heading(f"Short cadence, {WHOLE_SHORT:,} rows", "Star", "jPLD, s", "Peak MB")
+    table.heading(f"Short cadence, {WHOLE_SHORT:,} rows", "Star", "jPLD, s", "Peak MB", "Gain on the old nPLD")
     for name, (target, others) in cases(min(FIELDS), WHOLE_SHORT).items():
         run = bench.detrend(NEW, target, neighbors=others, model="jPLD")()
-        table.row(name, f"{run['seconds']:.0f}", f"{run['peak_mb']:.0f}")
+        gain = bench.detrend(bench.old, target, neighbors=others)()["seconds"] / run["seconds"]
+        table.row(name, f"{run['seconds']:.0f}", f"{run['peak_mb']:.0f}", f"{gain:.1f}")
 
 
 def scale(bench: Bench) -> None:

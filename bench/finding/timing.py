@@ -17,6 +17,7 @@ from . import peer
 _QUIET = (211541097, 211987102, data.FAINT)  # with no signal to take out, a search is one pass
 _TURNS = 3
 _SHORTEST = 0.3
+_DURATIONS = np.geomspace(0.04, 0.28, 7)  # days, for gerbls
 
 
 def _best(*calls: Callable[[], object]) -> list[float]:
@@ -36,7 +37,7 @@ def _beside_peers(star: everest.Everest) -> None:
     ours, tls, fast = _best(
         lambda: star.search(_SHORTEST, threads=1),
         lambda: peer.least_squares(time, flat, _SHORTEST, longest),
-        lambda: gerbls.run_bls(time, flat, errors, _SHORTEST, longest),
+        lambda: gerbls.run_bls(time, flat, errors, _SHORTEST, longest, list(_DURATIONS)),
     )
     table.row(star.id, f"{ours:.2f}", f"{tls:.1f}", f"{fast:.2f}", f"{tls / ours:.1f}")
 

@@ -13,6 +13,8 @@ namespace {
 constexpr Index kNeighborComponents = 24;
 constexpr Index kOwnComponents = 3;  // the two axes, and the roll's square
 constexpr Index kRowsPerTerm = 12;   // so that the terms take under a tenth of any signal
+// More than any season needs. The cost grows as their square, so longer data get wider knots.
+constexpr Index kMostKnots = 18;
 
 // (n, axes), 0 outside `rows`.
 Matrix project(const Pixels& pixels, const Rows& rows, Index n, View axes) {
@@ -91,7 +93,8 @@ Motion::Motion(const Problem& problem) : time_(problem.time) {
 Matrix Motion::terms(int powers, double days, bool across) const {
   const Index k = components_.cols();
   if (k == 0) return components_;
-  const Index series = powers + (across && k > 1), room = (usable_ / kRowsPerTerm - k) / series;
+  const Index series = powers + (across && k > 1);
+  const Index room = std::min((usable_ / kRowsPerTerm - k) / series, kMostKnots);
   const double span = time_[time_.size() - 1] - time_[0];
   const Matrix splines = room < 4 || days == 0
                              ? Matrix(Matrix::Ones(time_.size(), 1))

@@ -20,6 +20,7 @@ namespace everest::detail {
 namespace {
 
 constexpr int kRounds = 5, kMostFirstOrderPasses = 5;
+constexpr Index kMostCadencesHeld = 40'000;  // whose factors stay between rounds, in some 200 MB
 // Days. Below the paper's bound: here the GP cannot take over the roll unless the data prefer that.
 constexpr double kShortestJointTimescale = 0.1;
 
@@ -139,7 +140,7 @@ class JointSearch {
     Rows within = rows;
     for (Index& row : within) row -= all[0];
     columns.rightCols(stellar.cols()) = take_rows(stellar, within);
-    if (length(parts_) > kMostSegmentsHeld) part.factors.clear();
+    if (problem_.size() > kMostCadencesHeld) part.factors.clear();
 
     const Rows cadences = masking_.segments[s].select(unflagged(masking_.flags));
     const Vector y = take(problem_.data, rows).array() - median(take(problem_.data, cadences));
