@@ -14,7 +14,7 @@ from everest_native._sim import Field, Star, simulate
 
 from . import peer
 
-_QUIET = (211541097, 211987102, data.FAINT)  # with no signal to take out, a search is one pass
+_QUIET = (211541097, 211987102, data.FAINT)  # without a signal; one that is worth judging still costs a second pass
 _TURNS = 3
 _SHORTEST = 0.3
 _DURATIONS = np.geomspace(0.04, 0.28, 7)  # days, for gerbls
@@ -29,7 +29,7 @@ def _best(*calls: Callable[[], object]) -> list[float]:
     return list(seconds.min(axis=0))
 
 
-def _beside_peers(star: everest.Everest) -> None:
+def _beside_peers(star: everest.Everest) -> tuple[object, ...]:
     import gerbls
 
     time, flat = peer.flattened(star, 0.75)
@@ -39,7 +39,7 @@ def _beside_peers(star: everest.Everest) -> None:
         lambda: peer.least_squares(time, flat, _SHORTEST, longest),
         lambda: gerbls.run_bls(time, flat, errors, _SHORTEST, longest, list(_DURATIONS)),
     )
-    table.row(star.id, f"{ours:.2f}", f"{tls:.1f}", f"{fast:.2f}", f"{tls / ours:.1f}")
+    return star.id, f"{ours:.2f}", f"{tls:.1f}", f"{fast:.2f}", f"{tls / ours:.1f}"
 
 
 def _with_more_cadences(run: Run) -> None:
@@ -55,8 +55,10 @@ def _with_more_cadences(run: Run) -> None:
 
 def report(run: Run, folder: Path) -> None:
     warnings.simplefilter("ignore", everest.EverestWarning)
+    stars = [everest.detrend(data.star_file(epic), neighbors=data.bright_files(epic), **run.tested) for epic in _QUIET]
+    rows = [_beside_peers(star) for star in stars]  # first, since gerbls prints as it goes
     title = f"CPU seconds, the best of {_TURNS}. The peers start from a flat curve, and stop at half of its length"
     table.heading(title, "Star", "Ours", "transitleastsquares", "gerbls", "transitleastsquares over ours")
-    for epic in _QUIET:
-        _beside_peers(everest.detrend(data.star_file(epic), neighbors=data.bright_files(epic), **run.tested))
+    for row in rows:
+        table.row(*row)
     _with_more_cadences(run)
