@@ -101,12 +101,12 @@ TEST(pruning_leaves_out_no_more_than_its_trace) {
   const Problem problem(toy.star());
   const Regressors regressors = problem.regressors(unflagged(problem.flags));
   const Priors whole{{1e6, 1e6, 1e6}, {1e6, 1e6, 1e6}}, pruned = regressors.pruned(whole, 3);
-  Matrix all(60, 60), most(60, 60);
+  Matrix all(60, 60), kept(60, 60);
   regressors.covariance(regressors, whole, all);
-  regressors.covariance(regressors, pruned, most);
-  CHECK(pruned.dropped[2] > pruned.dropped[0] && (all - most).trace() > 0);
-  CHECK_BELOW((all - most).trace(), 3);
-  CHECK_BELOW(distance(regressors.variance(pruned), most.diagonal()), 1e-8);
+  regressors.covariance(regressors, pruned, kept);
+  CHECK(pruned.dropped[2] > pruned.dropped[0] && (all - kept).trace() > 0);
+  CHECK_BELOW((all - kept).trace(), 3);
+  CHECK_BELOW(distance(regressors.variance(pruned), kept.diagonal()), 1e-8);
 }
 
 TEST(cholesky_and_its_solves_match_elimination) {
