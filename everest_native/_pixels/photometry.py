@@ -171,8 +171,6 @@ def steady_pixels(pixels: Floats, usable: Bools) -> Bools:
 
 def summed_error(errors: Floats | None, flux: Floats, usable: Bools) -> Floats:
     """(n) The error of the flux, from `errors` (n, p), with unusable ones replaced."""
-    if errors is not None and errors.size and errors.min() > 0 and errors.max() < 1e30:
-        return np.asarray(np.sqrt(np.sum(errors**2, axis=1)))
     if errors is not None:
         errors = np.where((errors > 0) & (errors < 1e30), errors, np.nan)
         gaps = np.isnan(errors)
