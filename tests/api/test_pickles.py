@@ -16,7 +16,10 @@ def unpickled(path):
     return pickle.loads(gzip.decompress(path.read_bytes()))
 
 
-@pytest.mark.parametrize("path", sorted(STORED.glob("*pld.pickle.gz")), ids=lambda path: path.name)
+STARS = sorted(path for path in STORED.glob("*.pickle.gz") if "others" not in path.name)
+
+
+@pytest.mark.parametrize("path", STARS, ids=lambda path: path.name)
 def test_stars_load_whole_and_compute(path, tmp_path):
     star = unpickled(path)
     stored = listed_contents(path)
@@ -24,6 +27,9 @@ def test_stars_load_whole_and_compute(path, tmp_path):
     np.testing.assert_allclose(np.array(found.pop("fraw"), float), np.array(stored.pop("fraw"), float), rtol=1e-14)
     assert type(star) is everest.Everest
     assert found == stored
+    assert np.nanmedian(star.flat) == pytest.approx(1, abs=0.01)
+    if "lean" in path.name:  # it has no pixels to compute from
+        return
     star.compute()
     assert reference.ppm(star.flux, np.array(stored["flux"], float)) < 0.05
     for again in (everest.Everest(star.write(tmp_path / "star.fits")), pickle.loads(pickle.dumps(star))):
@@ -38,3 +44,12 @@ def test_errors_and_injections_load():
     assert all(isinstance(error, everest.EverestError) for error in stored["errors"][3:])
     assert [str(error) for error in stored["errors"]] == ["why"] * 5
     assert list(stored["injections"].summary()["runs"]) == [1, 1]
+
+
+def test_candidates_and_completeness_load(tmp_path):
+    stored = unpickled(STORED / "release0.2.0_others.pickle.gz")
+    found = stored["candidates"]
+    assert [*map(str, found)] == stored["listed"]
+    assert list(found.to_table()["verdict"]) == ["planet candidate"]
+    assert found.report(tmp_path / "report.pdf").stat().st_size > 0
+    assert list(stored["injections"].completeness()["passed"]) == [1]
