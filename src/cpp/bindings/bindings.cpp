@@ -146,8 +146,8 @@ void define(py::module_& module) {
             to_vector(rows), to_vector(columns), to_vector(light), to_vector(error),
             floor,           floor_error};
         std::vector<detail::StampStar> stars;
-        for (const auto& [row, column, flux, leash, ratio] : guesses)
-          stars.push_back({row, column, flux, leash, ratio});
+        for (const auto& [row, column, flux, position_prior, ratio] : guesses)
+          stars.push_back({row, column, flux, position_prior, ratio});
         const detail::StampModel model = [&] {
           const py::gil_scoped_release free;
           return detail::deblend(image, stars);
@@ -156,7 +156,7 @@ void define(py::module_& module) {
         for (const auto& star : model.stars)
           found.insert(found.end(), {star.row, star.column, star.flux, star.ratio});
         return py::make_tuple(to_array(found), to_array(model.shares), to_array(model.slopes),
-                              model.sky, model.flux_error);
+                              model.background, model.flux_error);
       },
       "rows"_a, "columns"_a, "light"_a, "error"_a, "floor"_a, "floor_error"_a, "stars"_a);
   module.def(

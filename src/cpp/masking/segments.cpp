@@ -22,7 +22,7 @@ Rows slice(const Rows& rows, Index begin, Index end) {
 }
 
 // The position in `usable`, within `reach` of `middle`, around which the image changes least.
-Index calmest(const Problem& problem, const Rows& usable, Index middle, Index reach) {
+Index steadiest(const Problem& problem, const Rows& usable, Index middle, Index reach) {
   constexpr Index kHalfWindow = 100;  // two days: several thruster cycles
   Index best = middle;
   double least = kInfinity;
@@ -59,7 +59,7 @@ Breakpoints find_breakpoints(const Problem& problem, const Rows& usable) {
     const Index parts = std::max<Index>(1, (end - begin + size / 2) / size);
     for (Index k = 1; k <= parts; ++k) {
       Index at = begin + (end - begin) * k / parts;
-      if (k < parts && !short_cadence) at = calmest(problem, usable, at, size / 6);
+      if (k < parts && !short_cadence) at = steadiest(problem, usable, at, size / 6);
       breakpoints.push_back(usable[at - 1]);
     }
     begin = end;

@@ -30,13 +30,13 @@ Matrix project(const Pixels& pixels, const Rows& rows, Index n, View axes) {
 
 // A star's signal changes the fractions by at most about as much as the flux. Motion moves light
 // between pixels and loses little, so it changes them many times more.
-Matrix own_motion(const Problem& problem, const Rows& sound, const Rows& present) {
+Matrix own_motion(const Problem& problem, const Rows& valid, const Rows& present) {
   constexpr double kMostRollSlope = 0.7, kMostSlope = 0.2;  // flux over fraction
   const Pixels pixels = [&](const Rows& rows) { return problem.fractions(rows); };
   if (problem.own_pixels() < 2) return Matrix(problem.size(), 0);
   Matrix scores = project(pixels, present, problem.size(),
-                          principal_axes(pixels, sound, problem.bin, kOwnComponents));
-  const Spline fine(problem.time, kFineKnots, sound);
+                          principal_axes(pixels, valid, problem.bin, kOwnComponents));
+  const Spline fine(problem.time, kFineKnots, valid);
   Index kept = 0;
   for (Index j = 0; j < scores.cols(); ++j) {
     // Judged by what it adds to the powers of the roll, since a fit can take their difference.
@@ -44,7 +44,7 @@ Matrix own_motion(const Problem& problem, const Rows& sound, const Rows& present
     Matrix known(problem.size(), kept ? kept + kPowers - 1 : 0), pair(problem.size(), 2);
     known.leftCols(kept) = scores.leftCols(kept);
     if (kept > 0) {
-      const Vector roll = take_rows(scores.col(0), sound);
+      const Vector roll = take_rows(scores.col(0), valid);
       const Eigen::ArrayXd x =
           (scores.col(0).array() - median(roll)) / (deviation(roll) + kEpsilon);
       for (Index k = 0; k < kPowers - 1; ++k)
@@ -52,7 +52,7 @@ Matrix own_motion(const Problem& problem, const Rows& sound, const Rows& present
     }
     pair << scores.col(j), problem.relative(problem.flux);
     const Matrix left = fine.rough(pair - MotionFit(known, fine).model(pair));
-    const Matrix fast = take_rows(left, calm_rows(left.col(1), sound));
+    const Matrix fast = take_rows(left, inlier_rows(left.col(1), valid));
     if (std::abs(fast.col(0).dot(fast.col(1))) <
         (j ? kMostSlope : kMostRollSlope) * fast.col(0).squaredNorm())
       scores.col(kept++) = scores.col(j);
@@ -63,23 +63,23 @@ Matrix own_motion(const Problem& problem, const Rows& sound, const Rows& present
 }  // namespace
 
 Motion::Motion(const Problem& problem) : time_(problem.time) {
-  const Rows sound = rows_without(problem.flags, kBad | kMissing);
+  const Rows valid = rows_without(problem.flags, kBad | kMissing);
   const Rows present =
       rows_where(problem.size(), [&](Index i) { return !std::isnan(problem.flux[i]); });
-  usable_ = length(sound);
+  usable_ = length(valid);
   Matrix scores;
   if (problem.neighbor_pixels() > 0) {
     const Pixels pixels = [&](const Rows& rows) { return problem.neighbors(rows); };
     const Index count = std::min(kNeighborComponents, usable_ / kRowsPerTerm / 2);
     scores =
-        project(pixels, present, problem.size(), principal_axes(pixels, sound, problem.bin, count));
+        project(pixels, present, problem.size(), principal_axes(pixels, valid, problem.bin, count));
   } else {
-    scores = own_motion(problem, sound, present);
+    scores = own_motion(problem, valid, present);
     if (scores.cols() == 0) scores = problem.positions;  // they are the less precise
   }
   Index kept = 0;
   for (Index j = 0; j < scores.cols(); ++j) {
-    const Vector values = take_rows(scores.col(j), sound);
+    const Vector values = take_rows(scores.col(j), valid);
     const double scale = std::max(robust_sigma(values), 0.1 * deviation(values));
     // Far beyond the usual range, a frame is wild and its powers would overflow any fit.
     constexpr double kFurthest = 30;
@@ -164,13 +164,13 @@ Vector MotionFit::leverage() const {
   return whitened_.rowwise().squaredNorm();
 }
 
-Rows calm_rows(const Vector& residual, const Rows& rows) {
+Rows inlier_rows(const Vector& residual, const Rows& rows) {
   const Vector values = take(residual, rows);
   const double centre = median(values), limit = 5 * robust_sigma(values);
-  Rows calm;
+  Rows inliers;
   for (const Index i : rows)
-    if (std::abs(residual[i] - centre) <= limit) calm.push_back(i);
-  return length(calm) >= kFewestCadences ? calm : rows;
+    if (std::abs(residual[i] - centre) <= limit) inliers.push_back(i);
+  return length(inliers) >= kFewestCadences ? inliers : rows;
 }
 
 }  // namespace everest::detail

@@ -52,6 +52,6 @@ class MotionFit {
 Matrix normal_matrix(View a);
 
 // Those of `rows` at which `residual` (n) is within five times its robust scatter.
-Rows calm_rows(const Vector& residual, const Rows& rows);
+Rows inlier_rows(const Vector& residual, const Rows& rows);
 
 }  // namespace everest::detail

@@ -105,9 +105,9 @@ Problem::Problem(const Star& star) : star_(star) {
               std::to_string(kFewestCadences) + " are needed");
 
   // Transits count here, so that masking one leaves the order, and a cached factor, as they were.
-  const Rows sound = rows_without(flags, kBad | kMissing);
-  pixel_order_ = order_by_sum(pixels, sound);
-  neighbor_order_ = order_by_sum(others, sound);
+  const Rows valid = rows_without(flags, kBad | kMissing);
+  pixel_order_ = order_by_sum(pixels, valid);
+  neighbor_order_ = order_by_sum(others, valid);
   sum_pixels();
   level = median(take(flux, usable));
   noise_variance = median(take(variance, usable));
@@ -149,7 +149,7 @@ void Problem::protect(const Safeguards& safeguards) {
           "the safeguards must be finite, below 1e12");
 }
 
-Safeguards Problem::blind_to_target() const {
+Safeguards Problem::project_out_target() const {
   Safeguards safeguards;
   safeguards.applied = true;
   if (!star_.target_image || own_pixels() < 2) return safeguards;

@@ -23,11 +23,11 @@ class Problem {
   // Sets `data` and `variance` to the space that these hyperparameters describe.
   void adapt(const Hyperparameters& hyper);
 
-  // Makes the regressors blind as the safeguards say. Their waves leave the data at `adapt`.
+  // Projects the safeguards' signals out of the regressors. Their waves leave the data at `adapt`.
   void protect(const Safeguards& safeguards);
 
   // Safeguards under which a signal with the target's image, if that is given, changes no fraction.
-  Safeguards blind_to_target() const;
+  Safeguards project_out_target() const;
 
   double sigma() const { return std::sqrt(noise_variance); }
   Index size() const { return time.size(); }

@@ -1,4 +1,4 @@
-// The fit under its safeguards: it is checked against the witness, and made again if it leaks.
+// The fit under its safeguards: checked against the reference light curve, and redone if it leaks.
 #pragma once
 
 #include "model/problem.hpp"

@@ -43,8 +43,8 @@ Slopes regress(const Vector& x, View y, const Rows& rows, const Vector& time, co
   return out;
 }
 
-// Over how many rows the witness's own error is alike. In one dip it is an error of the baseline or
-// at that pointing, and does not average down. The scatter between several dips shows it.
+// Over how many rows the reference's own error is alike. In one dip it is an error of the baseline
+// or at that pointing, and does not average down. The scatter between several dips shows it.
 double rows_alike(const Trace& trace, const Rows& rows, Index bin) {
   constexpr Index kSeveral = 4;
   if (!trace.localised()) return 1;
@@ -60,24 +60,24 @@ Vector robust_sigmas(const Matrix& a) {
 }
 
 struct Group {
-  Source sum;
+  FoundSignal sum;
   double strongest;  // the power of the member that gave it its frequency
 
   bool repeats() const { return sum.trace.kind == Trace::kEvent && sum.members > 1; }
-  bool same_kind(const Source& other) const {
+  bool same_kind(const FoundSignal& other) const {
     return sum.trace.kind == other.trace.kind && sum.trace.kind != Trace::kTrain &&
            (sum.trace.frequency > 0) == (other.trace.frequency > 0);
   }
 
   // Between the images, in units of what noise and the roll allow. The roll moves an image by up
   // to about its own difference from the aperture's.
-  double distance(const Source& other) const {
+  double distance(const FoundSignal& other) const {
     return (sum.steady - other.steady).norm() /
            (2 * std::hypot(sum.steady_error, other.steady_error) +
             std::max(sum.steady.norm(), other.steady.norm()) + kEpsilon);
   }
 
-  void add(const Source& other) {
+  void add(const FoundSignal& other) {
     const double share = other.power / (sum.power + other.power);
     if (other.power > strongest)
       strongest = other.power, sum.trace.frequency = other.trace.frequency;
@@ -87,14 +87,15 @@ struct Group {
     sum.error = std::hypot((1 - share) * sum.error, share * other.error);
     sum.steady += share * (other.steady - sum.steady);
     sum.steady_error = std::hypot((1 - share) * sum.steady_error, share * other.steady_error);
-    sum.doubt = std::hypot((1 - share) * sum.doubt, share * other.doubt);
+    sum.correlated_error =
+        std::hypot((1 - share) * sum.correlated_error, share * other.correlated_error);
     sum.power += other.power;
     ++sum.members;
   }
 };
 
 // One of a series of eclipses has the size of the others, even where the roll spoils its image.
-bool like_its_dips(const Source& series, const Source& event) {
+bool like_its_dips(const FoundSignal& series, const FoundSignal& event) {
   constexpr Index kFewest = 4;
   constexpr double kFactor = 2;  // in the sum of squares, or 40 % in depth
   const double ratio = event.power * series.members / series.power;
@@ -104,19 +105,20 @@ bool like_its_dips(const Source& series, const Source& event) {
 
 }  // namespace
 
-Images::Images(const Problem& problem, const Witness& witness, double knots)
+DifferenceImages::DifferenceImages(const Problem& problem, const ReferenceCurve& reference,
+                                   double knots)
     : problem_(problem),
-      witness_(witness),
-      fine_(problem.time, knots, witness.calm),
-      coarse_(problem.time, kCoarseKnots, witness.calm),
-      fit_(witness.terms, fine_),
-      light_((1 + witness.flux.array()).max(0.02)),
+      reference_(reference),
+      fine_(problem.time, knots, reference.inliers),
+      coarse_(problem.time, kCoarseKnots, reference.inliers),
+      fit_(reference.terms, fine_),
+      light_((1 + reference.flux.array()).max(0.02)),
       fractions_(Matrix::Zero(problem.size(), problem.own_pixels())),
       usual_(problem.own_pixels()) {
-  const Matrix known = problem.fractions(witness.sound);
+  const Matrix known = problem.fractions(reference.valid);
   for (Index j = 0; j < known.cols(); ++j) {
-    for (Index i = 0; i < known.rows(); ++i) fractions_(witness.sound[i], j) = known(i, j);
-    usual_[j] = median(take_rows(fractions_.col(j), witness.calm));
+    for (Index i = 0; i < known.rows(); ++i) fractions_(reference.valid[i], j) = known(i, j);
+    usual_[j] = median(take_rows(fractions_.col(j), reference.inliers));
   }
   const Matrix left = residuals(fractions_);
   fast_ = fine_.rough(left).array().colwise() * light_.array();
@@ -124,28 +126,29 @@ Images::Images(const Problem& problem, const Witness& witness, double knots)
   loose_ = loose_axes();
   constexpr Index kSample = 500;  // rows, which give a scatter to 5 %
   Rows sample;
-  for (Index i = 0; i < length(witness.calm); i += length(witness.calm) / kSample + 1)
-    sample.push_back(witness.calm[i]);
-  Matrix calm = take_rows(fast_, sample);
-  noise_ = robust_sigmas(calm);
-  if (loose_.cols() > 0) add_outer(calm, -1, product(calm, loose_), loose_);
-  steady_noise_ = robust_sigmas(calm);
+  for (Index i = 0; i < length(reference.inliers); i += length(reference.inliers) / kSample + 1)
+    sample.push_back(reference.inliers[i]);
+  Matrix sampled = take_rows(fast_, sample);
+  noise_ = robust_sigmas(sampled);
+  if (loose_.cols() > 0) add_outer(sampled, -1, product(sampled, loose_), loose_);
+  steady_noise_ = robust_sigmas(sampled);
 }
 
 // Neighbours far across the field move a little otherwise. In a bright star, what they miss is far
 // larger than a weak signal's mark on the fractions, though it hardly changes the flux.
-Matrix Images::loose_axes() const {
-  constexpr Index kAxes = 6;          // two of motion, their squares and product, and focus
-  constexpr double kMostSlope = 0.2;  // flux over fraction; the sky's and a star's is about 2
-  constexpr double kAboveNoise = 4;   // times the variance of the noisiest pixel's photons
-  const Rows& calm = witness_.calm;
+Matrix DifferenceImages::loose_axes() const {
+  constexpr Index kAxes = 6;  // two of motion, their squares and product, and focus
+  constexpr double kMostSlope =
+      0.2;                           // flux over fraction; the background's and a star's is about 2
+  constexpr double kAboveNoise = 4;  // times the variance of the noisiest pixel's photons
+  const Rows& inliers = reference_.inliers;
   const Pixels pixels = [&](const Rows& rows) { return take_rows(fast_, rows); };
-  Matrix axes = principal_axes(pixels, calm, problem_.bin, std::min(kAxes, fast_.cols() / 3));
+  Matrix axes = principal_axes(pixels, inliers, problem_.bin, std::min(kAxes, fast_.cols() / 3));
   if (axes.cols() == 0) return axes;
-  const Matrix scores = take_rows(product(fast_, axes), calm);
-  const Vector flux = take(fine_.rough(witness_.flux), calm);
+  const Matrix scores = take_rows(product(fast_, axes), inliers);
+  const Vector flux = take(fine_.rough(reference_.flux), inliers);
   const double photons = problem_.noise_variance / (problem_.level * problem_.level) *
-                         length(calm) * usual_.maxCoeff();
+                         length(inliers) * usual_.maxCoeff();
   Index kept = 0;
   for (Index j = 0; j < axes.cols(); ++j) {
     const double power = scores.col(j).squaredNorm();
@@ -155,20 +158,20 @@ Matrix Images::loose_axes() const {
   return axes.leftCols(kept);
 }
 
-Matrix Images::residuals(const Matrix& fractions) const {
+Matrix DifferenceImages::residuals(const Matrix& fractions) const {
   return fractions - fit_.model(fractions);
 }
 
-const Spline& Images::baseline(const Trace& trace) const {
+const Spline& DifferenceImages::baseline(const Trace& trace) const {
   return trace.kind == Trace::kSlow ? coarse_ : fine_;
 }
 
-Rows Images::rows(const Trace& trace) const {
-  if (!trace.localised()) return witness_.calm;
+Rows DifferenceImages::rows(const Trace& trace) const {
+  if (!trace.localised()) return reference_.inliers;
   return rows_where(trace.shape.size(), [&](Index i) { return trace.shape[i] != 0; });
 }
 
-std::optional<Source> Images::examine(Trace trace) const {
+std::optional<FoundSignal> DifferenceImages::examine(Trace trace) const {
   const Rows used = rows(trace);
   const Vector shape = trace.localised() ? trace.shape : Vector(baseline(trace).rough(trace.shape));
   const double power = take(shape, used).squaredNorm();
@@ -193,7 +196,7 @@ std::optional<Source> Images::examine(Trace trace) const {
   constexpr double kSameImage = 0.1;
   // What is slow or has no period may be scattered light or a change of focus. A star's image has
   // no negative part, and is not much flatter than the aperture's own. The margins allow for a
-  // wrong sky level.
+  // wrong background level.
   constexpr double kMostNegative = 0.15, kFlattest = 0.7;
   constexpr double kLooseNegative = 0.6;  // what leaving out the loose axes does to a second star's
   const auto negative = [](const Vector& a) { return -a.cwiseMin(0).sum(); };
@@ -205,11 +208,11 @@ std::optional<Source> Images::examine(Trace trace) const {
   // Without a period or a sudden start, only the image speaks for a star, and it must be a usual
   // one.
   const bool shapeless = !trace.localised() && trace.frequency == 0;
-  const double furthest = trace.doubtful ? kSameImage : shapeless ? kFurthest / 2 : kFurthest;
+  const double furthest = trace.off_pointing ? kSameImage : shapeless ? kFurthest / 2 : kFurthest;
   const bool stellar = steady.values.norm() < furthest &&
                        (change.values - steady.values).norm() < kMostMotion &&
                        (trace.kind == Trace::kFast || starlike);
-  return Source{
+  return FoundSignal{
       std::move(trace),
       change.values,
       change.errors.norm(),
@@ -221,7 +224,7 @@ std::optional<Source> Images::examine(Trace trace) const {
       stellar};
 }
 
-std::vector<Source> Images::sources() const {
+std::vector<FoundSignal> DifferenceImages::signals() const {
   constexpr Index kMostOfAKind = 3;  // an aperture seldom holds more stars that vary
   constexpr double kAlike = 0.7;     // as a distance: images within 40 degrees of each other
   std::vector<Group> groups;
@@ -231,9 +234,9 @@ std::vector<Source> Images::sources() const {
     if (second_chance && std::none_of(groups.begin(), groups.end(),
                                       [](const Group& group) { return group.repeats(); }))
       break;
-    witness_.each_trace([&](Trace trace) {
+    reference_.each_trace([&](Trace trace) {
       if (second_chance && trace.kind != Trace::kEvent) return;
-      std::optional<Source> found = examine(std::move(trace));
+      std::optional<FoundSignal> found = examine(std::move(trace));
       if (!found || found->stellar == second_chance) return;
       Group* nearest = nullptr;
       Index alike = 0;
@@ -258,59 +261,80 @@ std::vector<Source> Images::sources() const {
       }
     });
   }
-  std::vector<Source> sums;
+  std::vector<FoundSignal> sums;
   for (Group& group : groups) sums.push_back(std::move(group.sum));
   return sums;
 }
 
-Loss Images::loss(const Source& source, const std::vector<double>& flux) const {
-  const Trace& trace = source.trace;
+Loss DifferenceImages::loss(const FoundSignal& signal, const std::vector<double>& flux) const {
+  const Trace& trace = signal.trace;
   const Spline& spline = baseline(trace);
   const Vector lost =
-      spline.rough(witness_.flux - problem_.relative(Vector::Map(flux.data(), length(flux))));
+      spline.rough(reference_.flux - problem_.relative(Vector::Map(flux.data(), length(flux))));
   const Vector shape = trace.localised() ? trace.shape : Vector(spline.rough(trace.shape));
   // A glitch that the fit has mended is no loss.
-  const Rows used = trace.localised() ? rows(trace) : calm_rows(lost, witness_.calm);
+  const Rows used = trace.localised() ? rows(trace) : inlier_rows(lost, reference_.inliers);
   const double alike = rows_alike(trace, used, problem_.bin);
   const Vector noise =
-      Vector::Constant(1, std::sqrt(alike) * robust_sigma(take(lost, witness_.calm)));
+      Vector::Constant(1, std::sqrt(alike) * robust_sigma(take(lost, reference_.inliers)));
   const Slopes share = regress(shape, lost, used, problem_.time, noise, Matrix(1, 0));
   return {share.values[0], share.errors[0]};
 }
 
-void Images::blind(const std::vector<Source>& sources, Safeguards& safeguards) const {
+Signal DifferenceImages::describe(const FoundSignal& signal, double lost_unguarded,
+                                  double lost) const {
+  const Trace& trace = signal.trace;
+  const Vector shape = take(trace.shape, reference_.valid);
+  Index top = 0;
+  shape.cwiseAbs().maxCoeff(&top);
+  Signal out;
+  out.period = trace.frequency > 0 ? 1 / trace.frequency : 0;
+  out.time = trace.localised() ? problem_.time[reference_.valid[top]] : 0;
+  out.amplitude = trace.localised()
+                      ? shape[top]
+                      : std::sqrt(2.0) * deviation(take(trace.shape, reference_.inliers));
+  out.kept_unguarded = 1 - lost_unguarded;
+  out.kept = 1 - lost;
+  const Vector image = problem_.in_given_order(usual_ + signal.change);
+  out.image.assign(image.begin(), image.end());
+  out.image_error = signal.error;
+  return out;
+}
+
+void DifferenceImages::project_out(const std::vector<FoundSignal>& signals,
+                                   Safeguards& safeguards) const {
   constexpr double kRidge =
       1e-4;  // on all but the mean image, since a single flare cannot fix them
-  const Index pixels = fractions_.cols(), count = witness_.shifts.cols();
-  std::vector<Matrix> signals, images(sources.size(), Matrix::Zero(count, pixels));
-  for (const Source& source : sources)
-    signals.emplace_back(witness_.shifts.array().colwise() *
-                         (source.trace.shape.array() / light_.array()));
+  const Index pixels = fractions_.cols(), count = reference_.shifts.cols();
+  std::vector<Matrix> terms, images(signals.size(), Matrix::Zero(count, pixels));
+  for (const FoundSignal& signal : signals)
+    terms.emplace_back(reference_.shifts.array().colwise() *
+                       (signal.trace.shape.array() / light_.array()));
   Matrix cleaned = fractions_;
   for (int round = 0; round < 2; ++round) {  // the second fits the motion without the signals
     Matrix left = residuals(cleaned);
-    for (Index s = 0; s < length(sources); ++s) {
-      const Trace& trace = sources[s].trace;
+    for (Index s = 0; s < length(signals); ++s) {
+      const Trace& trace = signals[s].trace;
       const Rows used = rows(trace);
       const auto weighted = [&](const Matrix& a) -> Matrix {
         return take_rows(baseline(trace).rough(a).array().colwise() * light_.array(), used);
       };
-      const Matrix x = weighted(signals[s]);
+      const Matrix x = weighted(terms[s]);
       Matrix normal = normal_matrix(x), step = inner(x, weighted(left));
       normal.diagonal().tail(count - 1).array() += kRidge * normal(0, 0);
       if (!cholesky(normal)) continue;
       solve_cholesky(normal, step);
       images[s] += step;
-      const Matrix explained = product(signals[s], step);
+      const Matrix explained = product(terms[s], step);
       cleaned -= explained;
       left -= explained;
     }
   }
-  for (Index s = 0; s < length(sources); ++s)
+  for (Index s = 0; s < length(signals); ++s)
     for (Index k = 0; k < count; ++k) {
       const Vector image = problem_.in_given_order(images[s].row(k).transpose());
-      safeguards.signals.insert(safeguards.signals.end(), signals[s].col(k).begin(),
-                                signals[s].col(k).end());
+      safeguards.signals.insert(safeguards.signals.end(), terms[s].col(k).begin(),
+                                terms[s].col(k).end());
       safeguards.images.insert(safeguards.images.end(), image.begin(), image.end());
     }
 }

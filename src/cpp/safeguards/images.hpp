@@ -1,4 +1,4 @@
-// Where on the pixels a signal's light falls, and regressors that are blind to it.
+// A signal's difference image, and regressors with the signal projected out.
 //
 // A signal s, as a fraction of the flux, with the image b changes the pixel fractions a by
 // s (b - a) / (1 + s). For a lone star b is a, and nothing leaks.
@@ -6,20 +6,21 @@
 
 #include <optional>
 
-#include "safeguards/witness.hpp"
+#include "safeguards/reference.hpp"
 
 namespace everest::detail {
 
 // Traces of one kind that share an image.
-struct Source {
+struct FoundSignal {
   Trace trace;    // their sum, with the strongest one's frequency
   Vector change;  // (pixels) b - a
   double error;   // of that, as a length
-  Vector steady;  // (pixels) the same, less what the motion that the witness misses may have added
+  Vector
+      steady;  // (pixels) the same, less what the motion that the reference misses may have added
   double steady_error;
-  double doubt;  // that error, were the noise alike throughout each event
-  double power;  // the shape's sum of squares
-  bool stellar;  // whether it could be a star's
+  double correlated_error;  // that error, were the noise alike throughout each event
+  double power;             // the shape's sum of squares
+  bool stellar;             // whether it could be a star's
   Index members = 1;
 };
 
@@ -28,21 +29,23 @@ struct Loss {
   double share, error;
 };
 
-class Images {
+class DifferenceImages {
  public:
   // `knots` are the days between those of the baseline under events and masked transits.
-  Images(const Problem& problem, const Witness& witness, double knots = kFineKnots);
+  DifferenceImages(const Problem& problem, const ReferenceCurve& reference,
+                   double knots = kFineKnots);
 
   // The trace with its image; none if it has no rows.
-  std::optional<Source> examine(Trace trace) const;
-  // All the witness's traces that could be a star's, in groups.
-  std::vector<Source> sources() const;
+  std::optional<FoundSignal> examine(Trace trace) const;
+  // All the reference's traces that could be a star's, in groups.
+  std::vector<FoundSignal> signals() const;
   // `flux` (n) is de-trended, in e-/s.
-  Loss loss(const Source& source, const std::vector<double>& flux) const;
-  // Adds the terms that take these sources out of the fractions.
-  void blind(const std::vector<Source>& sources, Safeguards& safeguards) const;
+  Loss loss(const FoundSignal& signal, const std::vector<double>& flux) const;
+  // Adds the terms that project these signals out of the fractions.
+  void project_out(const std::vector<FoundSignal>& signals, Safeguards& safeguards) const;
 
-  const Vector& usual() const { return usual_; }  // (pixels) a
+  // For the user, from the shares that the first fit and the final one lack.
+  Signal describe(const FoundSignal& signal, double lost_unguarded, double lost) const;
 
  private:
   const Spline& baseline(const Trace& trace) const;
@@ -51,7 +54,7 @@ class Images {
   Matrix residuals(const Matrix& fractions) const;
 
   const Problem& problem_;
-  const Witness& witness_;
+  const ReferenceCurve& reference_;
   Spline fine_, coarse_;
   MotionFit fit_;
   Vector light_;                 // (n) 1 + s

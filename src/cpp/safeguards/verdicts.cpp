@@ -6,100 +6,107 @@
 namespace everest::detail {
 namespace {
 
-// Variability without a period may be the sky's after all, and is never said to be harmed.
-bool certain(const Source& source) {
-  return source.trace.localised() || source.trace.frequency > 0;
+// Variability without a period may be the background's after all, and is never said to be harmed.
+bool certain(const FoundSignal& signal) {
+  return signal.trace.localised() || signal.trace.frequency > 0;
 }
 
-double height(const Witness& witness, const Source& source) {
-  return take(source.trace.shape, witness.sound).cwiseAbs().maxCoeff();
+double height(const ReferenceCurve& reference, const FoundSignal& signal) {
+  return take(signal.trace.shape, reference.valid).cwiseAbs().maxCoeff();
 }
 
 // Whether a fast wave is higher than this. What the spectrum misses of one passes for events.
-bool under_waves(const Witness& witness, const std::vector<Source>& sources, double size) {
-  return std::any_of(sources.begin(), sources.end(), [&](const Source& other) {
-    return other.trace.kind == Trace::kFast && height(witness, other) > size;
+bool under_waves(const ReferenceCurve& reference, const std::vector<FoundSignal>& signals,
+                 double size) {
+  return std::any_of(signals.begin(), signals.end(), [&](const FoundSignal& other) {
+    return other.trace.kind == Trace::kFast && height(reference, other) > size;
   });
 }
 
 // At an end of the data the baseline has only one side, and a large fast wave throws it far off.
 // Events that peak there are that error.
-bool false_end(const Problem& problem, const Witness& witness, const Source& source,
-               const std::vector<Source>& sources) {
-  if (source.trace.kind != Trace::kEvent) return false;
+bool false_end(const Problem& problem, const ReferenceCurve& reference, const FoundSignal& signal,
+               const std::vector<FoundSignal>& signals) {
+  if (signal.trace.kind != Trace::kEvent) return false;
   Index top = 0;
-  const double size = take(source.trace.shape, witness.sound).cwiseAbs().maxCoeff(&top);
-  const auto time = [&](Index i) { return problem.time[witness.sound[i]]; };
-  if (std::min(time(top) - time(0), time(length(witness.sound) - 1) - time(top)) > kFineKnots / 2)
+  const double size = take(signal.trace.shape, reference.valid).cwiseAbs().maxCoeff(&top);
+  const auto time = [&](Index i) { return problem.time[reference.valid[i]]; };
+  if (std::min(time(top) - time(0), time(length(reference.valid) - 1) - time(top)) > kFineKnots / 2)
     return false;
-  return under_waves(witness, sources, size / 4);
+  return under_waves(reference, signals, size / 4);
 }
 
 }  // namespace
 
-bool apart(const Source& source, double sigmas) {
-  return source.steady.norm() > sigmas * source.doubt;
+bool can_leak(const Problem& problem, const Flags& flags) {
+  constexpr Index kFewestToJudge = 200;  // rows; with fewer, nothing stands out from its baseline
+  return problem.own_pixels() > 1 && length(unflagged(flags)) >= kFewestToJudge;
 }
 
-bool recurs(const Source& source) { return source.trace.frequency > 0 || source.members > 2; }
-
-bool leak_expected(const Witness& witness, const Source& source,
-                   const std::vector<Source>& sources) {
-  const bool dips = source.trace.localised() && source.trace.shape.sum() < 0;
-  return dips && recurs(source) && apart(source, kSure) &&
-         !under_waves(witness, sources, height(witness, source));
+bool apart(const FoundSignal& signal, double sigmas) {
+  return signal.steady.norm() > sigmas * signal.correlated_error;
 }
 
-bool too_sharp(const Source& source) {
-  return source.trace.kind == Trace::kFast ||
-         (source.trace.kind == Trace::kEvent && recurs(source));
+bool recurs(const FoundSignal& signal) { return signal.trace.frequency > 0 || signal.members > 2; }
+
+bool leak_expected(const ReferenceCurve& reference, const FoundSignal& signal,
+                   const std::vector<FoundSignal>& signals) {
+  const bool dips = signal.trace.localised() && signal.trace.shape.sum() < 0;
+  return dips && recurs(signal) && apart(signal, kSure) &&
+         !under_waves(reference, signals, height(reference, signal));
 }
 
-bool worth_telling(const Problem& problem, const Witness& witness, const Source& source,
-                   const std::vector<Source>& sources) {
-  if (false_end(problem, witness, source, sources)) return false;
-  const Vector shape = take(source.trace.shape, witness.sound);
-  if (source.trace.kind != Trace::kEvent || (recurs(source) && shape.sum() < 0)) return true;
+bool too_sharp(const FoundSignal& signal) {
+  return signal.trace.kind == Trace::kFast ||
+         (signal.trace.kind == Trace::kEvent && recurs(signal));
+}
+
+bool worth_telling(const Problem& problem, const ReferenceCurve& reference,
+                   const FoundSignal& signal, const std::vector<FoundSignal>& signals) {
+  if (false_end(problem, reference, signal, signals)) return false;
+  const Vector shape = take(signal.trace.shape, reference.valid);
+  if (signal.trace.kind != Trace::kEvent || (recurs(signal) && shape.sum() < 0)) return true;
   constexpr double kBriefest = 2.5;  // long cadences at the peak's height
   Index first = 0;
   const double size = shape.cwiseAbs().maxCoeff(&first);
   Index end = first;
   while (first > 0 && shape[first - 1] != 0) --first;
   while (end < shape.size() && shape[end] != 0) ++end;
-  if (recurs(source) && end - first > 2 * kBriefest * problem.bin) return true;
+  if (recurs(signal) && end - first > 2 * kBriefest * problem.bin) return true;
   if (first == 0 || end == shape.size()) return false;
   if (shape.segment(first, end - first).cwiseAbs().sum() < kBriefest * problem.bin * size)
     return false;
-  return std::none_of(sources.begin(), sources.end(), [&](const Source& other) {
+  return std::none_of(signals.begin(), signals.end(), [&](const FoundSignal& other) {
     return other.trace.kind == Trace::kFast &&
            other.trace.shape.maxCoeff() - other.trace.shape.minCoeff() > size;
   });
 }
 
-bool exceeds(const Loss& loss, const Source& source, double share, double sigmas) {
-  const double excused = loss.share > 0 ? source.trace.noise : 0;
+bool exceeds(const Loss& loss, const FoundSignal& signal, double share, double sigmas) {
+  const double excused = loss.share > 0 ? signal.trace.noise : 0;
   return std::abs(loss.share) - excused > std::max(share, sigmas * loss.error);
 }
 
-Rows harmed_sources(const Problem& problem, const Witness& witness,
-                    const std::vector<Source>& sources, const std::vector<Loss>& losses) {
+Rows harmed_signals(const Problem& problem, const ReferenceCurve& reference,
+                    const std::vector<FoundSignal>& signals, const std::vector<Loss>& losses) {
   // A signal far below the strongest may be no more than what was missed of that.
   double least = 0;
-  for (const Source& source : sources) least = std::max(least, kHarm * height(witness, source));
-  return rows_where(length(sources), [&](Index s) {
-    const Source& source = sources[s];
-    return certain(source) && height(witness, source) > least &&
-           exceeds(losses[s], source, kHarm,
-                   leak_expected(witness, source, sources) ? kLikely : kSure) &&
-           !false_end(problem, witness, source, sources);
+  for (const FoundSignal& signal : signals)
+    least = std::max(least, kHarm * height(reference, signal));
+  return rows_where(length(signals), [&](Index s) {
+    const FoundSignal& signal = signals[s];
+    return certain(signal) && height(reference, signal) > least &&
+           exceeds(losses[s], signal, kHarm,
+                   leak_expected(reference, signal, signals) ? kLikely : kSure) &&
+           !false_end(problem, reference, signal, signals);
   });
 }
 
-bool comes_closer(const std::vector<Source>& sources, const std::vector<Loss>& after,
+bool comes_closer(const std::vector<FoundSignal>& signals, const std::vector<Loss>& after,
                   const std::vector<Loss>& before, const Rows& which) {
   double gain = 0;
-  for (Index s = 0; s < length(sources); ++s)
-    gain += sources[s].power * (std::pow(before[s].share, 2) - std::pow(after[s].share, 2));
+  for (Index s = 0; s < length(signals); ++s)
+    gain += signals[s].power * (std::pow(before[s].share, 2) - std::pow(after[s].share, 2));
   return gain > 0 && std::any_of(which.begin(), which.end(), [&](Index s) {
            return std::abs(after[s].share) < std::abs(before[s].share) / 2;
          });

@@ -28,7 +28,7 @@ Matrix bridged(Matrix trend, const Vector& time, const Rows& rows) {
 
 Matrix unfounded_trend(const Problem& problem, const Motion& motion, View models,
                        const Rows& good) {
-  // Stiffer than the witness's terms, since their slow part is extrapolated from the fast.
+  // Stiffer than the reference's terms, since their slow part is extrapolated from the fast.
   constexpr int kPowers = 2;
   constexpr double kDays = 25;
   // Under half of that cannot fix how they change, and a wrong change would be a trend. Higher
@@ -40,7 +40,7 @@ Matrix unfounded_trend(const Problem& problem, const Motion& motion, View models
   // Where the model mends a glitch, it says nothing of the trend.
   const Spline all(problem.time, kCoarseKnots, good);
   const Vector first = all.rough(models.col(0) - MotionFit(terms, all).model(models.col(0)));
-  const Spline spline(problem.time, kCoarseKnots, calm_rows(first, good));
+  const Spline spline(problem.time, kCoarseKnots, inlier_rows(first, good));
   const Rows& rows = spline.rows();
   const Matrix slow_models = spline.smooth(models);
   if (terms.cols() == 0) return bridged(slow_models, problem.time, rows);

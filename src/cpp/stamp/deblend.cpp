@@ -12,18 +12,19 @@ namespace {
 constexpr double kNewStar = 14;
 constexpr double kClosestStars = 0.9;  // pixels; closer ones pass for one of another shape
 constexpr Index kMostStars = 25;
-constexpr Index kFirstFlux = kShapeTerms + 1;  // the parameters: shape, sky, fluxes and places
+constexpr Index kFirstFlux =
+    kShapeTerms + 1;  // the parameters: shape, background, fluxes and places
 
-struct Sky {
-  std::vector<StampStar> stars, homes;  // as fitted, and as expected
+struct Scene {
+  std::vector<StampStar> stars, expected;  // as fitted, and as expected
   Vector shape = usual_shape();
-  double level = 0;
+  double background = 0;
   double stiffness = 1;  // of the shape's prior
   double cost = 0;       // chi-square, with the priors
 
   Index size() const { return length(stars); }
   double score() const { return cost + kNewStar * size(); }
-  void add(const StampStar& star) { stars.push_back(star), homes.push_back(star); }
+  void add(const StampStar& star) { stars.push_back(star), expected.push_back(star); }
   double apart(Index s, double row, double column) const {
     return std::hypot(stars[s].row - row, stars[s].column - column);
   }
@@ -40,12 +41,12 @@ class Deblender {
  public:
   explicit Deblender(const StampImage& image);
 
-  StarImages render(const Sky& sky) const;
-  Misfit misfit(const Sky& sky) const;
-  Sky settled(Sky sky) const;
-  Sky completed(Sky sky) const;
-  Sky pruned(Sky sky) const;
-  double flux_error(const Sky& sky) const;
+  StarImages render(const Scene& scene) const;
+  Misfit misfit(const Scene& scene) const;
+  Scene settled(Scene scene) const;
+  Scene completed(Scene scene) const;
+  Scene pruned(Scene scene) const;
+  double flux_error(const Scene& scene) const;
 
  private:
   const StampImage& image_;
@@ -77,24 +78,24 @@ Deblender::Deblender(const StampImage& image) : image_(image), pixels_(length(im
     grid_(g, 0) = low[0] + kStep * (g / columns), grid_(g, 1) = low[1] + kStep * (g % columns);
 }
 
-StarImages Deblender::render(const Sky& sky) const {
-  Matrix places(sky.size(), 2);
-  Vector fluxes(sky.size());
-  for (Index s = 0; s < sky.size(); ++s)
-    places(s, 0) = sky.stars[s].row, places(s, 1) = sky.stars[s].column,
-              fluxes[s] = sky.stars[s].flux;
-  return render_stars(sky.shape, pixels_, places, fluxes);
+StarImages Deblender::render(const Scene& scene) const {
+  Matrix places(scene.size(), 2);
+  Vector fluxes(scene.size());
+  for (Index s = 0; s < scene.size(); ++s)
+    places(s, 0) = scene.stars[s].row, places(s, 1) = scene.stars[s].column,
+              fluxes[s] = scene.stars[s].flux;
+  return render_stars(scene.shape, pixels_, places, fluxes);
 }
 
-Misfit Deblender::misfit(const Sky& sky) const {
+Misfit Deblender::misfit(const Scene& scene) const {
   constexpr double kListed = 0.3;  // a catalogue's ratio is for another passband and time
-  const Index p = pixels_.rows(), k = sky.size(), terms = kFirstFlux + 3 * k;
-  const StarImages images = render(sky);
+  const Index p = pixels_.rows(), k = scene.size(), terms = kFirstFlux + 3 * k;
+  const StarImages images = render(scene);
   Misfit out{Vector::Zero(p + terms), Matrix::Zero(p + terms, terms), 0};
   out.slopes.topRows(p) << images.by_shape, Vector::Ones(p), images.shares, images.by_place;
   auto left = out.residuals.head(p).array();
-  left = Vector::Map(image_.light.data(), p).array() - sky.level;
-  for (Index s = 0; s < k; ++s) left -= sky.stars[s].flux * images.shares.col(s).array();
+  left = Vector::Map(image_.light.data(), p).array() - scene.background;
+  for (Index s = 0; s < k; ++s) left -= scene.stars[s].flux * images.shares.col(s).array();
   left *= weights_.array();
   // Student's t, so that a hot pixel does not bend the shape.
   constexpr double kFreedom = 20;
@@ -106,17 +107,17 @@ Misfit Deblender::misfit(const Sky& sky) const {
   const auto prior = [&](Index term, double off, double error) {
     out.residuals[p + term] = off / error, out.slopes(p + term, term) = 1 / error;
   };
-  const Vector off = usual_shape() - sky.shape, scatter = shape_scatter() / sky.stiffness;
+  const Vector off = usual_shape() - scene.shape, scatter = shape_scatter() / scene.stiffness;
   for (Index j = 0; j < kShapeTerms; ++j) prior(j, off[j], scatter[j]);
-  prior(kShapeTerms, image_.floor - sky.level, image_.floor_error);
-  const double first = std::max(sky.stars[0].flux, image_.floor_error);
+  prior(kShapeTerms, image_.floor - scene.background, image_.floor_error);
+  const double first = std::max(scene.stars[0].flux, image_.floor_error);
   for (Index s = 0; s < k; ++s) {
-    const StampStar &star = sky.stars[s], &home = sky.homes[s];
-    prior(kFirstFlux + k + 2 * s, home.row - star.row, home.leash);
-    prior(kFirstFlux + k + 2 * s + 1, home.column - star.column, home.leash);
-    if (!(home.ratio > 0)) continue;
-    const double flux = std::max(star.flux, 0.01 * home.ratio * first);
-    prior(kFirstFlux + s, flux * std::log(home.ratio * first / flux), kListed * flux);
+    const StampStar &star = scene.stars[s], &place = scene.expected[s];
+    prior(kFirstFlux + k + 2 * s, place.row - star.row, place.position_prior);
+    prior(kFirstFlux + k + 2 * s + 1, place.column - star.column, place.position_prior);
+    if (!(place.ratio > 0)) continue;
+    const double flux = std::max(star.flux, 0.01 * place.ratio * first);
+    prior(kFirstFlux + s, flux * std::log(place.ratio * first / flux), kListed * flux);
     out.slopes(p + kFirstFlux + s, kFirstFlux) = -1 / (kListed * first);
   }
   out.cost = pixels_cost + out.residuals.tail(terms).squaredNorm();
@@ -124,21 +125,21 @@ Misfit Deblender::misfit(const Sky& sky) const {
 }
 
 // The nearest best fit, by Levenberg and Marquardt's steps.
-Sky Deblender::settled(Sky sky) const {
+Scene Deblender::settled(Scene scene) const {
   constexpr int kMostSteps = 15;
   constexpr double kSettled = 0.4;  // the fall in chi-square that ends them
-  const Index k = sky.size();
-  Misfit now = misfit(sky);
+  const Index k = scene.size();
+  Misfit now = misfit(scene);
   double damping = 1e-3;
   for (int turn = 0; turn < kMostSteps; ++turn) {
     Vector step = inner(now.slopes, now.residuals);
     for (Index s = 0; s < k; ++s)  // a flux that would turn negative stays at zero
-      if (sky.stars[s].flux <= 0 && step[kFirstFlux + s] <= 0)
+      if (scene.stars[s].flux <= 0 && step[kFirstFlux + s] <= 0)
         now.slopes.col(kFirstFlux + s).setZero(), step[kFirstFlux + s] = 0;
     solve_cholesky(damped_factor(now.slopes, damping), step);
-    Sky trial = sky;
+    Scene trial = scene;
     trial.shape += step.head(kShapeTerms).cwiseMax(-0.7).cwiseMin(0.7);
-    trial.level += step[kShapeTerms];
+    trial.background += step[kShapeTerms];
     for (Index s = 0; s < k; ++s) {
       StampStar& star = trial.stars[s];
       star.flux = std::max(star.flux + step[kFirstFlux + s], 0.0);
@@ -149,25 +150,25 @@ Sky Deblender::settled(Sky sky) const {
     const double gain = now.cost - after.cost;
     damping = gain > 0 ? std::max(damping / 5, 1e-7) : std::max(10 * damping, 0.03);
     if (!(gain > 0)) continue;
-    sky = std::move(trial), now = std::move(after);
+    scene = std::move(trial), now = std::move(after);
     if (gain < kSettled) break;
   }
-  sky.cost = now.cost;
-  return sky;
+  scene.cost = now.cost;
+  return scene;
 }
 
 // With every further star that is significant.
-Sky Deblender::completed(Sky sky) const {
+Scene Deblender::completed(Scene scene) const {
   constexpr int kMostMisses = 2;
   constexpr double kSeen = 0.04;  // of a star's light, on the image
   const Index p = pixels_.rows();
-  sky = settled(std::move(sky));
-  Matrix templates = render_stars(sky.shape, pixels_, grid_).shares;
+  scene = settled(std::move(scene));
+  Matrix templates = render_stars(scene.shape, pixels_, grid_).shares;
   Eigen::Array<bool, -1, 1> open = templates.colwise().sum().array() > kSeen;
   templates.array().colwise() *= weights_.array();
-  for (int misses = 0; misses < kMostMisses && sky.size() < std::min(kMostStars, fitted_ / 4);) {
+  for (int misses = 0; misses < kMostMisses && scene.size() < std::min(kMostStars, fitted_ / 4);) {
     // What a star at each place would gain, beyond all that the present parameters can do.
-    const Misfit now = misfit(sky);
+    const Misfit now = misfit(scene);
     const Matrix lower = damped_factor(now.slopes, 1e-7);
     Matrix mimicked = inner(now.slopes.topRows(p), templates);
     Vector pull = inner(now.slopes, now.residuals);
@@ -180,8 +181,8 @@ Sky Deblender::completed(Sky sky) const {
       const double own = std::max(power - mimicked.col(g).squaredNorm(), 1e-4 * power);
       if (!open[g] || !(seen[g] > 0 && seen[g] * seen[g] > most * own)) continue;
       bool free = true;
-      for (Index s = 0; s < sky.size(); ++s)
-        free &= sky.apart(s, grid_(g, 0), grid_(g, 1)) > kClosestStars;
+      for (Index s = 0; s < scene.size(); ++s)
+        free &= scene.apart(s, grid_(g, 0), grid_(g, 1)) > kClosestStars;
       if (!free) continue;
       // It starts faint, since the others have yet to make room for it.
       most = seen[g] * seen[g] / own, best = {grid_(g, 0), grid_(g, 1), std::sqrt(most / power)};
@@ -190,37 +191,38 @@ Sky Deblender::completed(Sky sky) const {
     open = open && (grid_.col(0).array() - best.row).square() +
                            (grid_.col(1).array() - best.column).square() >
                        kClosestStars * kClosestStars;
-    Sky trial = sky;
+    Scene trial = scene;
     trial.add(best);
     trial = settled(std::move(trial));
-    if (trial.score() < sky.score())
-      sky = std::move(trial);
+    if (trial.score() < scene.score())
+      scene = std::move(trial);
     else
       ++misses;
   }
-  return sky;
+  return scene;
 }
 
 // Without those stars around the first that only stood in for a wrong shape.
-Sky Deblender::pruned(Sky sky) const {
+Scene Deblender::pruned(Scene scene) const {
   constexpr double kAround = 2.6;  // pixels; the halo ends there
-  for (Index s = sky.size() - 1; s > 0; --s) {
-    if (sky.homes[s].ratio > 0 || sky.apart(s, sky.stars[0].row, sky.stars[0].column) > kAround)
+  for (Index s = scene.size() - 1; s > 0; --s) {
+    if (scene.expected[s].ratio > 0 ||
+        scene.apart(s, scene.stars[0].row, scene.stars[0].column) > kAround)
       continue;
-    Sky trial = sky;
-    trial.stars.erase(trial.stars.begin() + s), trial.homes.erase(trial.homes.begin() + s);
+    Scene trial = scene;
+    trial.stars.erase(trial.stars.begin() + s), trial.expected.erase(trial.expected.begin() + s);
     trial = settled(std::move(trial));
-    if (trial.score() < sky.score()) sky = std::move(trial);
+    if (trial.score() < scene.score()) scene = std::move(trial);
   }
-  return sky;
+  return scene;
 }
 
 // It grows with what the model leaves unexplained.
-double Deblender::flux_error(const Sky& sky) const {
-  const Misfit now = misfit(sky);
+double Deblender::flux_error(const Scene& scene) const {
+  const Misfit now = misfit(scene);
   Vector unit = Vector::Unit(now.slopes.cols(), kFirstFlux);
   solve_lower(damped_factor(now.slopes, 1e-7), unit);
-  const double freedom = std::max<Index>(fitted_ - 3 * sky.size() - 1, 1);
+  const double freedom = std::max<Index>(fitted_ - 3 * scene.size() - 1, 1);
   return unit.norm() * std::sqrt(std::max(now.cost / freedom, 1.0));
 }
 
@@ -232,16 +234,16 @@ StampModel deblend(const StampImage& image, const std::vector<StampStar>& stars)
               length(image.error) == p && image.floor_error > 0,
           "the stamp has no pixels or no star, or its arrays differ in length");
   const Deblender fit(image);
-  Sky start;
-  start.level = image.floor;
+  Scene start;
+  start.background = image.floor;
   for (const StampStar& star : stars) start.add(star);
 
   // A free shape can swallow a close star, and a fixed one takes its own lumps for stars. Both
   // ways are tried, and judged alike in the end.
-  Sky best = fit.pruned(fit.completed(start));
+  Scene best = fit.pruned(fit.completed(start));
   constexpr double kStiff = 4;
   start.stiffness = kStiff;
-  Sky other = fit.completed(start);
+  Scene other = fit.completed(start);
   other.stiffness = 1;
   other = fit.pruned(fit.completed(other));
   if (other.score() < best.score()) best = std::move(other);
@@ -252,7 +254,7 @@ StampModel deblend(const StampImage& image, const std::vector<StampStar>& stars)
     slopes.leftCols(2) += images.by_place.middleCols(2 * s, 2);
   slopes.col(2) = images.by_shape.col(0);
   const auto flat = [](const Matrix& a) { return std::vector(a.data(), a.data() + a.size()); };
-  return {best.stars, best.level, fit.flux_error(best), flat(images.shares), flat(slopes)};
+  return {best.stars, best.background, fit.flux_error(best), flat(images.shares), flat(slopes)};
 }
 
 }  // namespace everest::detail

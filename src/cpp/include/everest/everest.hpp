@@ -102,7 +102,7 @@ struct Kernel {
 struct Safeguards {
   bool applied = false;    // slow trends are anchored, and transits checked for a leak
   bool own_pixels = true;  // false: the safe fit, on the neighbours' vectors alone
-  // The star's pixel fractions lose signals^T images, which makes them blind to those signals.
+  // The star's pixel fractions lose signals^T images, which projects those signals out of them.
   std::vector<double> signals;  // (terms, cadences), or empty
   std::vector<double> images;   // (terms, pixels)
   std::vector<double> waves;    // (cadences) fractions of the flux that are not fitted, or empty
@@ -114,7 +114,7 @@ struct Signal {
   double time = 0;       // days, of its deepest dip or highest flare; 0 if it is not made of those
   double amplitude = 0;  // a fraction of the flux; negative for dips
   double kept = 1;       // its size in the result over its size in the summed flux
-  double kept_unguarded = 1;  // the same before the regressors were made blind to it
+  double kept_unguarded = 1;  // the same before it was projected out of the regressors
   bool harmed = false;        // `kept` is significantly over 5 % from 1
   std::vector<double> image;  // (pixels) each one's share of the light that varies
   double image_error = 0;     // the length of that vector's error

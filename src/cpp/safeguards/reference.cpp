@@ -1,4 +1,4 @@
-#include "safeguards/witness.hpp"
+#include "safeguards/reference.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -14,15 +14,16 @@ constexpr double kSlowestWave = 0.13, kFastWave = 1;
 
 // A quartic follows the flat field along the roll's pixel or so, and a star drifts by a hundredth
 // of a pixel in about 8 days.
-constexpr int kWitnessPowers = 4;
-constexpr double kWitnessDays = 8;
+constexpr int kReferencePowers = 4;
+constexpr double kReferenceDays = 8;
 
 }  // namespace
 
-Witness::Witness(const Problem& problem, const Motion& motion, const Flags& flags, bool search)
-    : sound(rows_without(flags, kBad | kMissing)),
+ReferenceCurve::ReferenceCurve(const Problem& problem, const Motion& motion, const Flags& flags,
+                               bool search)
+    : valid(rows_without(flags, kBad | kMissing)),
       shifts(motion.shifts()),
-      terms(motion.terms(kWitnessPowers, kWitnessDays, true)),
+      terms(motion.terms(kReferencePowers, kReferenceDays, true)),
       problem_(problem),
       unusual_(problem.size()) {
   constexpr int kRounds = 3;  // each fits the motion without the signals that the last one found
@@ -40,11 +41,11 @@ Witness::Witness(const Problem& problem, const Motion& motion, const Flags& flag
     const double limit =
         10 * std::max(robust_sigma(rough), robust_sigma(values - savitzky_golay(values)));
     for (Index i = 0; i < rough.size(); ++i)
-      if (std::abs(rough[i]) <= limit) calm.push_back(unmasked[i]);
+      if (std::abs(rough[i]) <= limit) inliers.push_back(unmasked[i]);
   }
-  if (length(calm) < kFewestCadences) calm = unmasked;
+  if (length(inliers) < kFewestCadences) inliers = unmasked;
 
-  Rows fitted = calm;
+  Rows fitted = inliers;
   for (int round = 0; round < (search ? kRounds + length(trains_) : 1); ++round) {
     const Spline fine(problem.time, kFineKnots, fitted);
     const MotionFit fit(terms, fine);
@@ -64,31 +65,31 @@ Witness::Witness(const Problem& problem, const Motion& motion, const Flags& flag
                  [&](Index i) { return !left_out[i]; });
     if (2 * outside.size() < unmasked.size() || length(outside) < kFewestCadences)
       events_.clear(), trains_.clear(), outside = unmasked;  // that is a wave, not events
-    fitted = calm_rows(fine.rough(flux - waves), outside);
-    calm.clear();
-    std::copy_if(fitted.begin(), fitted.end(), std::back_inserter(calm),
+    fitted = inlier_rows(fine.rough(flux - waves), outside);
+    inliers.clear();
+    std::copy_if(fitted.begin(), fitted.end(), std::back_inserter(inliers),
                  [&](Index i) { return !unusual_[i]; });
-    if (length(calm) < kFewestCadences) calm = fitted;
-    if (search) waves = find_waves(Spline(problem.time, kCoarseKnots, calm));
+    if (length(inliers) < kFewestCadences) inliers = fitted;
+    if (search) waves = find_waves(Spline(problem.time, kCoarseKnots, inliers));
     if (search && round + 1 == kRounds + length(trains_) && round + 1 < kRounds + kMostTrains) {
-      const Vector left = Spline(problem.time, kTrainKnots, calm).rough(flux - waves);
-      if (Train train = find_train(problem, left, calm); !train.rows.empty())
+      const Vector left = Spline(problem.time, kTrainKnots, inliers).rough(flux - waves);
+      if (Train train = find_train(problem, left, inliers); !train.rows.empty())
         trains_.push_back(std::move(train));
     }
   }
-  baseline_ = waves + Spline(problem.time, kFineKnots, calm).smooth(flux - waves);
+  baseline_ = waves + Spline(problem.time, kFineKnots, inliers).smooth(flux - waves);
 }
 
 // Dips and flares of two long cadences or more; a cosmic ray lasts one.
-void Witness::find_events(const Vector& residual) {
+void ReferenceCurve::find_events(const Vector& residual) {
   constexpr double kSeed = 5, kEnded = 1;  // sigma
-  const Index bin = problem_.bin, n = length(sound);
-  const Vector values = take(residual, sound);
+  const Index bin = problem_.bin, n = length(valid);
+  const Vector values = take(residual, valid);
   const Vector sustained = running_median(values, 3 * bin);
   const Vector excess = sustained - running_median(values, kFilterWindow * bin);
   // A running median cuts the tops off smooth variability, which a spline follows.
   const Vector abrupt = running_median(
-      take(Spline(problem_.time, kFineKnots, sound).rough(residual), sound), 3 * bin);
+      take(Spline(problem_.time, kFineKnots, valid).rough(residual), valid), 3 * bin);
   const double sigma =
       std::max({robust_sigma(excess), robust_sigma(values - sustained) / std::sqrt(bin), 1e-7});
   const double white = problem_.sigma() / problem_.level / std::sqrt(2.0 * bin);
@@ -102,19 +103,19 @@ void Witness::find_events(const Vector& residual) {
     Index first = i, last = i;
     while (first > 0 && sign * excess[first] > kEnded * scale) --first;
     while (last + 1 < n && sign * excess[last] > kEnded * scale) ++last;
-    const Index begin = std::max(sound[first], events_.empty() ? 0 : events_.back().end);
-    events_.push_back({begin, sound[last] + 1});
+    const Index begin = std::max(valid[first], events_.empty() ? 0 : events_.back().end);
+    events_.push_back({begin, valid[last] + 1});
     i = last;
   }
 }
 
 // Returns the sum (n) of the peaks that stand above the spectrum around them.
-Vector Witness::find_waves(const Spline& coarse) {
+Vector ReferenceCurve::find_waves(const Spline& coarse) {
   // Over the median power. Noise passes that at one frequency in a million.
   constexpr double kPeak = 20;
   constexpr int kPasses = 6;  // each makes up for most of what the gaps took from the last
   Spectrum spectrum(problem_.time);
-  const auto waves_of = [&](const Vector& y) { return spectrum.analyse(coarse.rough(y), calm); };
+  const auto waves_of = [&](const Vector& y) { return spectrum.analyse(coarse.rough(y), inliers); };
   const Spectrum::Waves seen = waves_of(flux);
   const Vector power = Spectrum::power(seen), floor = spectrum.floor(power);
 
@@ -162,15 +163,15 @@ Vector Witness::find_waves(const Spline& coarse) {
   return sum;
 }
 
-void Witness::each_trace(const std::function<void(Trace)>& visit) const {
-  const double noise = std::pow(robust_sigma(take(flux - baseline_, calm)), 2);
+void ReferenceCurve::each_trace(const std::function<void(Trace)>& visit) const {
+  const double noise = std::pow(robust_sigma(take(flux - baseline_, inliers)), 2);
   for (const auto& [begin, end] : events_) {
     Trace trace{Trace::kEvent, Vector::Zero(flux.size())};
-    double doubtful = 0, count = 0;
-    for (auto i = std::lower_bound(sound.begin(), sound.end(), begin); i != sound.end() && *i < end;
+    double off_pointing = 0, count = 0;
+    for (auto i = std::lower_bound(valid.begin(), valid.end(), begin); i != valid.end() && *i < end;
          ++i) {
       trace.shape[*i] = flux[*i] - baseline_[*i];
-      doubtful += unusual_[*i] * trace.shape[*i] * trace.shape[*i];
+      off_pointing += unusual_[*i] * trace.shape[*i] * trace.shape[*i];
       ++count;
     }
     // Noise in the shape would pass for signal. A median of three keeps edges, but not a flare's
@@ -182,11 +183,11 @@ void Witness::each_trace(const std::function<void(Trace)>& visit) const {
         trace.shape[begin + i] = level[i];
     const double power = trace.shape.squaredNorm();
     trace.noise = count * noise / power;
-    trace.doubtful = doubtful > power / 2;
+    trace.off_pointing = off_pointing > power / 2;
     visit(std::move(trace));
   }
   Vector open = Vector::Zero(flux.size());  // 1 at the rows that no trace has taken
-  for (const Index i : sound) open[i] = 1;
+  for (const Index i : valid) open[i] = 1;
   for (const auto& [begin, end] : events_) open.segment(begin, end - begin).setZero();
   for (const Train& train : trains_) {
     const Vector box = take(open, train.rows);
