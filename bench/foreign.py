@@ -149,7 +149,7 @@ def stages() -> list[Stage]:
 
 
 def findings(before: Photometry, after: Photometry) -> list[str]:
-    return after.notes[len(before.notes) :]
+    return after.warnings[len(before.warnings) :]
 
 
 def untouched(draws: int, random: Random) -> None:

@@ -40,7 +40,7 @@ def synthetic(stars: int, cadences: int) -> bool:
     start = time.perf_counter()
     basis = ensemble.solve()
     if basis is None:
-        sys.exit(ensemble.notes[0])
+        sys.exit(ensemble.warnings[0])
     print(f"{stars} stars x {cadences} cadences: {seconds:.1f} s to add, {time.perf_counter() - start:.1f} s to solve")
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     print(f"peak memory {peak / 1e9:.2f} GB (limit {MEMORY_LIMIT / 1e9:g} GB)")

@@ -7,11 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.types import Ints
+from .._base.warnings import CodedWarning
 from .._result.masks import as_rows
 from .._result.record import Record
 
 T = TypeVar("T")
-OUTDATED = "masks or parameters were changed after the flux was computed, which does not show them. Call compute()"
+OUTDATED = CodedWarning(
+    "flux_outdated",
+    "masks or parameters were changed after the flux was computed, which does not show them. Call compute()",
+)
 
 
 class _Owner(Protocol):
@@ -19,7 +23,7 @@ class _Owner(Protocol):
 
     _record: Record
 
-    def _note(self, notes: list[str]) -> list[str]: ...
+    def _add_warnings(self, warnings: list[CodedWarning]) -> list[CodedWarning]: ...
 
 
 class Stored(Generic[T]):
@@ -42,7 +46,7 @@ class Stored(Generic[T]):
         if not self._settable:
             raise AttributeError(f"{self._name} is a result and cannot be set. Work on a variable of your own")
         setattr(star._record, self._name, value)
-        star._note([OUTDATED])
+        star._add_warnings([OUTDATED])
 
 
 class Mask(Stored[Ints]):

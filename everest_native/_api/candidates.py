@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any, overload
 
 from .._base.convert import as_path
 from .._base.errors import naming
-from .._base.notes import taking_notes
+from .._base.former_warnings import with_codes
 from .._base.types import PathLike
+from .._base.warnings import CodedWarning, collecting_warnings, table_meta
 from .._result.record import Record
 from .._result.seasons import star_name
 from .._search.candidate import Candidate
@@ -25,7 +26,7 @@ class Candidates(Sequence[Candidate]):
     Attributes
     ----------
     warnings
-        Every doubt about the search itself.
+        Every warning about the search itself: each a `str` with a `code`.
 
     Examples
     --------
@@ -34,10 +35,13 @@ class Candidates(Sequence[Candidate]):
     >>> path = found.report("report.pdf")
     """
 
-    warnings: list[str]
+    warnings: list[CodedWarning]
 
-    def __init__(self, outcome: Outcome, warnings: list[str]) -> None:
+    def __init__(self, outcome: Outcome, warnings: list[CodedWarning]) -> None:
         self._outcome, self.warnings = outcome, warnings
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, warnings=with_codes(state["warnings"]))
 
     @overload
     def __getitem__(self, index: int) -> Candidate: ...
@@ -69,7 +73,7 @@ class Candidates(Sequence[Candidate]):
         from astropy.table import MaskedColumn, Table
 
         rows, outcome = [as_row(candidate) for candidate in self], self._outcome
-        table = Table(meta={"target": outcome.name, "time_offset": outcome.time_offset, "warnings": [*self.warnings]})
+        table = Table(meta={"target": outcome.name, "time_offset": outcome.time_offset, **table_meta(self.warnings)})
         for name, kind in COLUMNS.items():
             cells: Any = np.array([row[name] or kind() for row in rows], kind)
             absent = [row[name] is None for row in rows]
@@ -98,5 +102,5 @@ class Candidates(Sequence[Candidate]):
 
 def find_candidates(records: Sequence[Record], scope: Scope, threads: int, progress: bool | None) -> Candidates:
     label = records[0].photometry.label if len(records) == 1 else star_name(records)
-    with naming(label), taking_notes() as notes:
-        return Candidates(search_records(records, scope, threads, progress), notes)
+    with naming(label), collecting_warnings() as warnings:
+        return Candidates(search_records(records, scope, threads, progress), warnings)

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from .._base.errors import EverestError, InputError
 from .._base.limits import DEFAULT_NEIGHBORS
-from .._base.notes import warn
 from .._base.types import ApertureLike, Bools, BreakpointsLike, LightkurvePixels, NeighborsLike, PlanetsLike
+from .._base.warnings import issue
 from .._model.fit import fit
 from .._model.loading import load
 from .._model.neighbors import gather
@@ -91,7 +91,7 @@ class EverestCorrector:
         photometry = replace(photometry, bad=photometry.bad | (~shown & ~photometry.missing))
 
         record = fit(photometry, gather(photometry, None, wanted, settings), known, settings, masked=transits)
-        warn(record.warnings, photometry.label)
+        issue(record.warnings, photometry.label)
 
         self.star = wrap(record, settings.threads)
         used = photometry.usable

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from .._base.errors import InputError, naming
-from .._base.notes import warn
+from .._base.warnings import issue
 from .._cbv.members import OUT_OF_STEP, assemble, choose_sources
 from .._cbv.sysrem import Curve
 from .._result.record import Record
@@ -43,8 +43,8 @@ def cotrend(stars: Iterable[Everest]) -> None:
             with naming(record.photometry.label):
                 basis.apply(record)
     for place in out_of_step:
-        warn([OUT_OF_STEP], sources[place].photometry.label)
-    warn(ensemble.notes, "cotrend")
+        issue([OUT_OF_STEP], sources[place].photometry.label)
+    issue(ensemble.warnings, "cotrend")
 
 
 def _records(stars: Iterable[Everest]) -> list[Record]:

@@ -14,7 +14,6 @@ from .._base.epic import epic_number
 from .._base.errors import InputError, integer, naming
 from .._base.limits import DEFAULT_NEIGHBORS, MOST_NEIGHBORS
 from .._base.missions import mission_named
-from .._base.notes import taking_notes, warn
 from .._base.types import (
     ApertureLike,
     AstropyTime,
@@ -24,6 +23,7 @@ from .._base.types import (
     PixelSource,
     PlanetsLike,
 )
+from .._base.warnings import CodedWarning, collecting_warnings, issue
 from .._model.fit import fit
 from .._model.loading import load
 from .._model.neighbor_vectors import from_array
@@ -36,9 +36,10 @@ from .._planets.ephemeris import parse_planets
 from .._result.masks import as_switches
 from .everest import Everest, wrap
 
-_NO_NEIGHBORS = (
+_NO_NEIGHBORS = CodedWarning(
+    "no_neighbors",
     "no neighbours were given, so rPLD is run instead of nPLD. For 10 to 20 % less noise, pass other stars' pixels "
-    "as neighbors; or choose model='rPLD'"
+    "as neighbors; or choose model='rPLD'",
 )
 
 
@@ -116,7 +117,7 @@ def detrend(
     Raises
     ------
     InputError
-        If a file or option cannot be used. Doubts are issued as `EverestWarning`.
+        If a file or option cannot be used. Warnings are issued as `EverestWarning`.
     EverestError
         If the star's pixels cannot be downloaded.
 
@@ -145,7 +146,7 @@ def detrend(
         chosen = gather(star, stored, wanted, settings)
     record = fit(star, chosen, known, settings, stored=stored)
     record.inputs += [mask.file.resolve()] if mask.file else []
-    warn(record.warnings, star.label)
+    issue(record.warnings, star.label)
     return wrap(record, settings.threads)
 
 
@@ -217,7 +218,7 @@ def detrend_arrays(
     """
     settings = Settings.check(model, breakpoints, pld_order, threads, seed, quality_bitmask, progress, safeguards)
     known = parse_planets(planets)
-    with taking_notes() as notes:
+    with collecting_warnings() as warnings:
         star, order = from_arrays(
             time, pixels, flux_err, quality=quality, cadn=cadn, mask=mask,
             mission=mission_named(mission), quality_bitmask=settings.quality_bitmask,
@@ -230,7 +231,7 @@ def detrend_arrays(
     fluxes = np.column_stack([flux for _, flux in parts]) if parts else None
     as_switches("mask", mask, len(star.time))
     alone = [_NO_NEIGHBORS] if settings.model == "nPLD" and not parts else []
-    chosen = Regressors(vectors, [0] * len(parts), notes=alone, fluxes=fluxes)
-    record = fit(replace(star, notes=notes), chosen, known, settings)
-    warn(record.warnings, star.label)
+    chosen = Regressors(vectors, [0] * len(parts), warnings=alone, fluxes=fluxes)
+    record = fit(replace(star, warnings=warnings), chosen, known, settings)
+    issue(record.warnings, star.label)
     return wrap(record, settings.threads)

@@ -13,8 +13,8 @@ from .._base.convert import as_days, as_floats, as_path
 from .._base.epic import epic_number
 from .._base.errors import InputError, integer, naming
 from .._base.limits import MOST_PERIODS, check_limit
-from .._base.notes import note, taking_notes, warn
 from .._base.types import Bools, Floats, Ints, PathLike
+from .._base.warnings import CodedWarning, collecting_warnings, issue, warn
 from .._model.fit import recompute
 from .._model.loading import open_record
 from .._model.options import parse_breakpoints, thread_count
@@ -80,7 +80,7 @@ class Everest:
     model = Stored[str]("The model that was really used.")
     neighbors = Stored[list[int]]("The catalogue numbers of the neighbours used; 0 where a star has none.")
     planets = Stored[list[Planet]]("The (t0, period, duration) of each masked planet.")
-    warnings = Stored[list[str]]("Every doubt about this light curve.")
+    warnings = Stored[list[CodedWarning]]("Every warning about this light curve: each a `str` with a `code`.")
 
     _record: Record
     _threads: int
@@ -232,29 +232,30 @@ class Everest:
         >>> star.compute()
         """
         record = self._record
-        with naming(record.photometry.label), taking_notes() as notes:
+        with naming(record.photometry.label), collecting_warnings() as warnings:
             planet = place(check_ephemeris(t0, period, duration), record.photometry.target.mission, self.time)
             masked = planet.covers(self.time)
             masked[self._checked().transitmask] = True
             check_room(record.photometry.usable, masked)
             if record.periodic and masked.sum() > len(np.unique(self.transitmask)):
-                note(
+                warn(
+                    "planet_masked_late",
                     "jPLD's model of the periodic star was fitted before this planet was masked. It may hold part of "
-                    "the transits, which `flat` then lacks. Give the planet to detrend as planets=, or fit_transit"
+                    "the transits, which `flat` then lacks. Give the planet to detrend as planets=, or fit_transit",
                 )
         if not np.array_equal(self.transitmask, np.flatnonzero(masked)):
             self.transitmask = masked
         if planet not in record.planets:
             record.planets.append(planet)
-        warn(self._note(notes), record.photometry.label)
+        issue(self._add_warnings(warnings), record.photometry.label)
 
     def compute(self) -> None:
         """Solve for the model again, with the stored hyperparameters and the present masks."""
-        with naming(self._record.photometry.label), taking_notes() as notes:
+        with naming(self._record.photometry.label), collecting_warnings() as warnings:
             record = self._consistent()
             recompute(record, self._threads)
         self._record = record
-        warn(self._computed(notes), self._record.photometry.label)
+        issue(self._computed(warnings), self._record.photometry.label)
 
     def fit_transit(
         self,
@@ -285,7 +286,7 @@ class Everest:
         0.0006
         """
         star = self._record.photometry
-        with naming(star.label), taking_notes() as notes:
+        with naming(star.label), collecting_warnings() as warnings:
             planet = place(check_ephemeris(t0, period, duration), star.target.mission, self.time)
             darkening = as_floats("limb_darkening", limb_darkening)
             if darkening.shape != (2,):
@@ -294,13 +295,14 @@ class Everest:
             others = [other for other in self.transits if not other.planet.resembles(planet, self.time)]
             for old in self.transits:
                 if old not in others and not 0.9 < old.planet.period / planet.period < 1.1:
-                    note(
+                    warn(
+                        "transit_fit_replaced",
                         f"the fit with period {planet.period:g} days replaces that with {old.planet.period:g}, "
-                        "since their transits mostly coincide"
+                        "since their transits mostly coincide",
                     )
             trial = with_transit(self._consistent(), others, transit, self._threads)  # an error changes nothing
         self._record = trial
-        warn(self._computed(list(dict.fromkeys(notes))), star.label)
+        issue(self._computed(list(dict.fromkeys(warnings))), star.label)
         return self.transits[-1]
 
     def search(
@@ -347,7 +349,7 @@ class Everest:
         scope = Scope.check(min_period, max_period, false_alarm)
         count = self._threads if threads is None else thread_count(threads)
         found = find_candidates([self._consistent()], scope, count, progress)
-        warn(found.warnings, self._record.photometry.label)
+        issue(found.warnings, self._record.photometry.label)
         return found
 
     def write(self, path: PathLike, *, pixels: bool = True) -> Path:
@@ -367,12 +369,12 @@ class Everest:
         >>> path = star.write("curve.fits", pixels=False)
         """
         if self._record.computed_from not in (None, self._settings()):
-            self._note([OUTDATED])
+            self._add_warnings([OUTDATED])
         if text_format(as_path(path)):
             write_table(self._checked(), as_path(path))
         else:
             write_record(self._consistent() if pixels else without_pixels(self._consistent()), as_path(path))
-        warn([OUTDATED] if OUTDATED in self.warnings else [], self._record.photometry.label)
+        issue([each for each in self.warnings if each.code == OUTDATED.code], self._record.photometry.label)
         return as_path(path)
 
     def to_table(self) -> "Table":
@@ -449,9 +451,9 @@ class Everest:
         """
         from .._plots import folded
 
-        with taking_notes() as notes:
+        with collecting_warnings() as warnings:
             figure = folded(self._record, t0, period, duration, path, ax)
-        warn(notes, self._record.photometry.label)
+        issue(warnings, self._record.photometry.label)
         return figure
 
     def dvs(self, path: PathLike) -> Path:
@@ -492,14 +494,14 @@ class Everest:
         names = [*_EDITABLE, "foreignmask"] if len(self.foreignmask) else _EDITABLE  # older pickles hold the first
         return [repr(np.asarray(getattr(self._record, name)).tolist()) for name in names]
 
-    def _computed(self, notes: list[str]) -> list[str]:
+    def _computed(self, warnings: list[CodedWarning]) -> list[CodedWarning]:
         self._adopt(self._record, self._threads)
-        self._record.warnings = [text for text in self.warnings if text != OUTDATED]
-        return self._note(notes)
+        self._record.warnings = [each for each in self.warnings if each.code != OUTDATED.code]
+        return self._add_warnings(warnings)
 
-    def _note(self, notes: list[str]) -> list[str]:
-        self._record.warnings += [text for text in notes if text not in self._record.warnings]
-        return notes
+    def _add_warnings(self, warnings: list[CodedWarning]) -> list[CodedWarning]:
+        self._record.warnings += [each for each in warnings if each not in self._record.warnings]
+        return warnings
 
 
 def wrap(record: Record, threads: int = 1) -> Everest:

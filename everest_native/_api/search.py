@@ -4,8 +4,8 @@ import os
 from collections.abc import Iterable
 
 from .._base.errors import InputError
-from .._base.notes import warn
 from .._base.types import PathLike
+from .._base.warnings import issue
 from .._model.options import thread_count
 from .._result.seasons import star_name
 from .._search.options import FALSE_ALARM, MIN_PERIOD, Scope
@@ -55,5 +55,5 @@ def search(
     stars = opened([seasons] if isinstance(seasons, Everest | str | os.PathLike) else seasons)
     records = [star._consistent() for star in stars]
     found = find_candidates(records, scope, count, progress)
-    warn(found.warnings, star_name(records))
+    issue(found.warnings, star_name(records))
     return found

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._base.errors import InputError
-from .._base.notes import taking_notes, warn
 from .._base.types import PathLike
+from .._base.warnings import collecting_warnings, issue, table_meta
 from .._result.seasons import Season, join_seasons, season_name, star_name
 from .._result.table import make_table
 from .everest import Everest
@@ -59,7 +59,7 @@ def stitch(seasons: Iterable[Everest | PathLike]) -> "Table":
     """
     from astropy.table import vstack
 
-    with taking_notes() as notes:
+    with collecting_warnings() as warnings:
         joined = join_seasons([star._checked() for star in opened(seasons)])
     records = [season.record for season in joined]
     table = vstack([_table(season) for season in joined])
@@ -67,9 +67,9 @@ def stitch(seasons: Iterable[Everest | PathLike]) -> "Table":
     for name, description in _DESCRIPTIONS.items():
         table[name].description = description
     table["time"].unit = table["exposure"].unit = "d"
-    doubts = [f"{season_name(record)}: {text}" for record in records for text in record.warnings]
-    table.meta = {"target": star_name(records), "warnings": notes + doubts}
-    warn(notes, table.meta["target"])
+    inherited = [each.about(season_name(record)) for record in records for each in record.warnings]
+    table.meta = {"target": star_name(records), **table_meta(warnings + inherited)}
+    issue(warnings, table.meta["target"])
     return table
 
 

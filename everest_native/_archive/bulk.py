@@ -12,8 +12,8 @@ from .._base.convert import as_path
 from .._base.epic import epic_number
 from .._base.errors import EverestError, InputError, integer
 from .._base.limits import DEFAULT_NEIGHBORS
-from .._base.notes import taking_notes, warn
 from .._base.types import PathLike
+from .._base.warnings import CodedWarning, collecting_warnings, issue
 from . import cache, searches
 from .client import Client
 from .lists import read_list
@@ -91,11 +91,11 @@ def each(
         wanted = _module(client, product, campaign, module)
     for epic, season in tqdm(wanted, unit="star", leave=False, disable=client.hide_bars if len(wanted) > 1 else True):
         try:
-            with taking_notes() as notes:
+            with collecting_warnings() as warnings:
                 path, found = find(client, product, epic, season)
-            warn(notes, f"EPIC {epic}")
+            issue(warnings, f"EPIC {epic}")
             if extras:
-                warn(_cache_extras(client, product, path, epic, found), f"EPIC {epic}")
+                issue(_cache_extras(client, product, path, epic, found), f"EPIC {epic}")
             yield path if output is None else _place(path, as_path(output) / path.name, product, epic, found)
         except EverestError as error:
             yield error
@@ -132,17 +132,17 @@ def _module(client: Client, product: Product, campaign: int | None, module: Any)
     return [(star.id, campaign) for star in listed]
 
 
-def _cache_extras(client: Client, product: Product, path: Path, epic: int, campaign: int) -> list[str]:
-    """Goes through what `detrend` would, short of the fit. Returns the notes."""
+def _cache_extras(client: Client, product: Product, path: Path, epic: int, campaign: int) -> list[CodedWarning]:
+    """Goes through what `detrend` would, short of the fit. Returns the warnings."""
     from .._model.neighbors import choose
     from .._pixels.aperture import AUTOMATIC
     from .neighbors import ArchiveSupply
     from .target import open_star
 
     star = open_star(client, path, epic, campaign, AUTOMATIC, None)
-    with taking_notes() as notes:
+    with collecting_warnings() as warnings:
         choose(star, ArchiveSupply(client, product, campaign, DEFAULT_NEIGHBORS), DEFAULT_NEIGHBORS, 0)
-    return [*star.notes, *notes]
+    return [*star.warnings, *warnings]
 
 
 def _place(cached: Path, path: Path, product: Product, epic: int, campaign: int) -> Path:

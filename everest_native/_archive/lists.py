@@ -5,7 +5,7 @@ from pathlib import Path
 
 from .._base.epic import parse_epic
 from .._base.errors import InputError, naming
-from .._base.notes import note
+from .._base.warnings import warn
 from .._io.table_text import read_lines
 from .products import require_epic
 
@@ -42,9 +42,10 @@ def read_list(path: Path) -> list[int]:
         raise InputError(f"{path}: the file lists no stars. Put one EPIC number on each line")
     if doubtful:
         more = f" and {len(doubtful) - 1} more" if len(doubtful) > 1 else ""
-        note(
+        warn(
+            "star_list_skipped",
             f"{path}, line {doubtful[0]}{more}: numbers that may be meant as stars are passed over. "
-            "Put one on each line, or head their column EPIC"
+            "Put one on each line, or head their column EPIC",
         )
     return found
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from .._base.errors import EverestError, InputError
 from .._base.missions import K2
-from .._base.notes import note
+from .._base.warnings import warn
 from .._io.target import Target
 from .._model.candidates import Entry, ranked
 from .._model.neighbor_vectors import Neighbor, prepare
@@ -42,7 +42,10 @@ def _candidates(client: Client, target: Target, campaign: int, short: bool) -> l
         # The cache may hold the long cadence list, which includes the short cadence stars.
         observed = searches.observed_near(client, whole, False, *target.position, _CONE_RADIUS)
     around = catalogue.cone(client, *target.position, _CONE_RADIUS, _CONE_FAINTEST)
-    note(f"the neighbours are chosen from within {_CONE_RADIUS:g} degree, not from the whole module: {cause}")
+    warn(
+        "neighbor_search",
+        f"the neighbours are chosen from within {_CONE_RADIUS:g} degree, not from the whole module: {cause}",
+    )
     return [other for other in around if other.id in observed]
 
 
@@ -71,7 +74,7 @@ class ArchiveSupply:
         try:
             found = _candidates(self._client, star.target, self._campaign, self._short)
         except EverestError as error:
-            note(f"the search for neighbours failed: {error}")
+            warn("neighbor_search", f"the search for neighbours failed: {error}")
             return []
         # The catalogue has no magnitude for tiles of clusters and for moving bodies, which are not stars.
         self._listed = {Path(str(other.id)): other for other in found if other.magnitude is not None}
@@ -88,21 +91,21 @@ class ArchiveSupply:
             crowded = _crowded(self._client, candidate)
         except EverestError as error:
             crowded = False
-            self._note_first("some neighbours were checked for crowding by their pixels alone", error)
+            self._warn_once("some neighbours were checked for crowding by their pixels alone", error)
         if crowded:
             raise InputError("a catalogued source is in its aperture")
         patient = _PASSED_OVER not in self._faults  # after the warning, a wait for each of 100 candidates buys little
         try:
             file = download(self._client, self._product, candidate.id, self._campaign, look_twice=patient)
         except EverestError as error:  # a 404 too, since a search lists the star
-            self._note_first(_PASSED_OVER, error)
+            self._warn_once(_PASSED_OVER, error)
             raise InputError(str(error)) from None
         neighbor = prepare(file)
         if not self._short and neighbor.target.group != self._group:
             raise InputError("it is on another module")
         return neighbor
 
-    def _note_first(self, kind: str, error: EverestError) -> None:
+    def _warn_once(self, kind: str, error: EverestError) -> None:
         if kind not in self._faults:
             self._faults.add(kind)
-            note(f"{kind}: {error}")
+            warn("neighbor_search", f"{kind}: {error}")

@@ -8,7 +8,7 @@ from typing import Any
 from .._base.epic import parse_epic
 from .._base.errors import InputError
 from .._base.missions import K2
-from .._base.notes import note, taking_notes, warn
+from .._base.warnings import collecting_warnings, issue, warn
 from .._io.fits_reader import open_fits
 from .._io.target import Target
 from . import cache, searches
@@ -160,9 +160,10 @@ def find(client: Client, product: Product, epic: int, campaign: int | None) -> t
             (chosen,) = choices
             path = download(client, product, epic, chosen)
             if lacking := sorted(set(_parts(possible)) - {chosen}):
-                note(
+                warn(
+                    "campaign_assumed",
                     f"the {product.kind} of campaign {chosen} is taken, since the archive gave none for "
-                    f"{_listing(lacking)}. If that is the one meant, name campaign {chosen}"
+                    f"{_listing(lacking)}. If that is the one meant, name campaign {chosen}",
                 )
             return path, chosen
     except NotFoundError as error:
@@ -206,7 +207,7 @@ def require_epic(name: object) -> int:
 def published(source: object, campaign: int | None = None) -> Path:
     """The star's long cadence light curve from the EVEREST 2.0 catalogue, in the cache."""
     epic = require_epic(source)
-    with taking_notes() as notes:
+    with collecting_warnings() as warnings:
         path, _ = find(Client(), EVEREST, epic, check_campaign(campaign))
-    warn(notes, f"EPIC {epic}")
+    issue(warnings, f"EPIC {epic}")
     return path

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from .._base.errors import EverestError, InputError
-from .._base.notes import note, taking_notes
 from .._base.types import BitmaskLike
+from .._base.warnings import collecting_warnings, warn
 from .._model.loading import load
 from .._model.options import Settings
 from .._pixels.aperture import ApertureChoice, catalogue_contamination
@@ -25,19 +25,19 @@ def by_number(
     """The star, and where its neighbours come from. No wrong option waits for a download to be found out."""
     product, wanted = pixel_product("long" if cadence is None else cadence), check_campaign(campaign)
     client = Client(settings.progress)
-    with taking_notes() as notes:
+    with collecting_warnings() as warnings:
         path, found = find(client, product, epic, wanted)
     star = open_star(client, path, epic, found, aperture, settings.quality_bitmask)
-    return replace(star, notes=[*notes, *star.notes]), ArchiveSupply(client, product, found, neighbors)
+    return replace(star, warnings=[*warnings, *star.warnings]), ArchiveSupply(client, product, found, neighbors)
 
 
 def open_star(
     client: Client, pixels: Path, epic: int, campaign: int, aperture: ApertureChoice, quality_bitmask: BitmaskLike
 ) -> Photometry:
-    """The downloaded file's photometry. An extra that cannot be had becomes one of its notes."""
-    with taking_notes() as notes:
+    """The downloaded file's photometry. An extra that cannot be had becomes one of its warnings."""
+    with collecting_warnings() as warnings:
         star = _with_extras(client, pixels, epic, campaign, aperture, quality_bitmask)
-    return replace(star, notes=[*star.notes, *notes])
+    return replace(star, warnings=[*star.warnings, *warnings])
 
 
 def _with_extras(
@@ -53,7 +53,7 @@ def _with_extras(
         except EverestError as error:
             cause = str(error).removeprefix(f"{pixels}: ").split(". ")[0]
             verb = "used" if isinstance(error, InputError) else "had"
-            note(f"the K2SFF aperture cannot be {verb}, so the automatic one is taken: {cause}")
+            warn("aperture_fallback", f"the K2SFF aperture cannot be {verb}, so the automatic one is taken: {cause}")
     star = star or load(pixels, aperture, quality_bitmask)[0]
 
     stamp = star.stamp
@@ -63,9 +63,9 @@ def _with_extras(
         if any(source.id for source in stamp.nearby):
             stamp.crowding = float(np.fmin(stamp.crowding, from_stored_frames(star)))
     except EverestError as error:
-        note(f"the catalogue's nearby sources are left out: {error}")
+        warn("catalogue_unavailable", f"the catalogue's nearby sources are left out: {error}")
     try:
         stamp.survey_image = surroundings.survey_image(client, star)
     except EverestError as error:
-        note(f"the sky survey image is left out: {error}")
+        warn("survey_image_unavailable", f"the sky survey image is left out: {error}")
     return star

@@ -18,7 +18,9 @@ class InputError(EverestError, ValueError):
 
 
 class EverestWarning(UserWarning):
-    """The result was computed, but there is a doubt that the user should know of."""
+    """The result was computed, but something about it needs a look. `code` names the kind, as in `star.warnings`."""
+
+    code: str = "other"
 
 
 @contextmanager

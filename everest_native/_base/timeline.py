@@ -7,8 +7,8 @@ import numpy as np
 from .errors import InputError
 from .limits import FEWEST_CADENCES
 from .missions import LONG_CADENCE, Mission
-from .notes import note
 from .types import Bools, Floats, Ints
+from .warnings import warn
 
 FULL_JULIAN_DATE = 2_400_000  # a time above this has had no offset subtracted
 
@@ -50,11 +50,15 @@ def make_timeline(time: Floats, cadn: Ints | None, mission: Mission, offset: flo
         time -= mission.time_offset
     elif offset and offset > FULL_JULIAN_DATE - 1 and offset != mission.time_offset:
         time += offset - mission.time_offset
-        note(f"TIME counts from BJD {offset:.10g}. The result, and t0, count from {mission.time_offset:.0f}")
+        warn(
+            "time_offset",
+            f"TIME counts from BJD {offset:.10g}. The result, and t0, count from {mission.time_offset:.0f}",
+        )
     elif middle > 20_000:
-        note(
+        warn(
+            "time_system_unknown",
             f"the times, near {middle:.0f}, are neither a full BJD nor counted from {mission.time_offset:.0f}. "
-            "They are taken as days and left as they are, so the result's absolute dates are wrong"
+            "They are taken as days and left as they are, so the result's absolute dates are wrong",
         )
 
     counted = cadn is not None and _distinct(np.sort(cadn)) > len(time) / 10
@@ -72,9 +76,9 @@ def make_timeline(time: Floats, cadn: Ints | None, mission: Mission, offset: flo
         order = np.argsort(time, kind="stable")
         time, undated = time[order], undated[order]
         counter = counter[order] if counted else counter
-        note("the rows were not in order of time, and the result has them sorted")
+        warn("times_unsorted", "the rows were not in order of time, and the result has them sorted")
     if repeated := np.sum(repeats(time) & ~undated):
-        note(f"{repeated} rows repeat the time of another, and are flagged as bad")
+        warn("times_repeated", f"{repeated} rows repeat the time of another, and are flagged as bad")
     return Timeline(time, counter, numbered, undated, order)
 
 

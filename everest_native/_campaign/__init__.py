@@ -1,13 +1,11 @@
 """Whole campaigns: a folder of target pixel files in, a catalogue out."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
-from .._base.errors import EverestWarning
 from .._base.limits import DEFAULT_NEIGHBORS
-from .._base.notes import warn
 from .._base.types import BitmaskLike, BreakpointsLike, PathLike
+from .._base.warnings import CodedWarning, issue
 from .._model.options import Settings
 
 if TYPE_CHECKING:
@@ -72,7 +70,7 @@ def campaign(
     -------
     astropy.table.Table
         The summary. A star that failed has the reason in `error`, and one `EverestWarning` counts those stars. Each
-        star's own doubts are in `warnings`.
+        star's own warnings are in `warnings`.
 
     Raises
     ------
@@ -104,9 +102,9 @@ def campaign(
         pixels=pixels,
         workers=workers,
         scheduler=scheduler,
-        say=lambda note: warnings.warn(note, EverestWarning, stacklevel=5),
+        say=lambda warning: issue([warning], stacklevel=6),
     )
     if failed := [star for star in stars if star.error]:
-        note = f"{len(failed)} of {len(stars)} stars failed. The first is {failed[0].file}: {failed[0].error}"
-        warn([note], str(output / state.SUMMARY))
+        text = f"{len(failed)} of {len(stars)} stars failed. The first is {failed[0].file}: {failed[0].error}"
+        issue([CodedWarning("star_failed", text)], str(output / state.SUMMARY))
     return summary.read_table(output, stars)

@@ -13,11 +13,13 @@ from pathlib import Path
 from typing import Any
 
 from .._base.errors import EverestError, InputError, import_extra
+from .._base.warnings import CodedWarning
 from .._version import __version__
 from .local_cluster import LocalKeeper
 from .pool import Failure, Label, Task, attempt
 
 _POLL = 5.0  # seconds between looks at the cluster's size
+_NO_WORKERS = CodedWarning("no_workers", "the Dask cluster has no workers. The run goes on when one joins")
 _POLLS_BEFORE_WARNING = 6
 _POLLS_BEFORE_GIVING_UP = 24  # on a LocalCluster without workers
 _DESERTED = Failure("the Dask LocalCluster lost all its workers. See their logs, start it anew, and run again")
@@ -53,7 +55,7 @@ def _check_cluster(cluster: Any) -> None:
 class ClusterPool:
     cores = 1  # a task fills one of Dask's threads
 
-    def __init__(self, scheduler: Any, scratch: Path, say: Callable[[str], None]) -> None:
+    def __init__(self, scheduler: Any, scratch: Path, say: Callable[[CodedWarning], None]) -> None:
         self._distributed = import_extra("distributed", "cluster")
         self._scratch, self._say = scratch, say
         self._owned = not isinstance(scheduler, self._distributed.Client)
@@ -118,7 +120,7 @@ class ClusterPool:
                 except queue.Empty:
                     deserted = 1 if threads else deserted + 1
                     if deserted == _POLLS_BEFORE_WARNING:
-                        self._say("the Dask cluster has no workers. The run goes on when one joins")
+                        self._say(_NO_WORKERS)
                     self._lost = deserted > _POLLS_BEFORE_GIVING_UP and self._staffed and self._keeper.expects_workers
                     continue
                 deserted = 0

@@ -4,6 +4,7 @@ import zipfile
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from .._base.warnings import CodedWarning
 from .._cbv.members import assemble, choose_sources
 from .._cbv.sysrem import Basis, Curve
 from .._model.loading import open_record
@@ -34,11 +35,11 @@ def sources(members: Sequence[Member]) -> list[Member]:
     return [members[i] for i in choose_sources([member.step for member in members], ids)]
 
 
-def solve(job: Job, members: Sequence[Member]) -> tuple[Basis | None, list[str], list[str]]:
-    """The vectors, the notes on them, and the keys of the fits that were out of step."""
+def solve(job: Job, members: Sequence[Member]) -> tuple[Basis | None, list[CodedWarning], list[str]]:
+    """The vectors, the warnings on them, and the keys of the fits that were out of step."""
     numbered, joins = [member.numbered for member in members], [member.joins for member in members]
     ensemble, out_of_step = assemble(lambda place: _curve(job, members[place]), joins, numbered)
-    return ensemble.solve(), ensemble.notes, [members[place].fit for place in out_of_step]
+    return ensemble.solve(), ensemble.warnings, [members[place].fit for place in out_of_step]
 
 
 def _curve(job: Job, member: Member) -> Curve:

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from .._base.errors import InputError
-from .._base.notes import note
 from .._base.output_names import result_name
+from .._base.warnings import CodedWarning, warn
 from .._io.fits_reader import open_fits, peek
 from .._io.header import Header
 from .._io.target import Target
@@ -37,7 +37,7 @@ class StarFile:
     entry: Entry | None  # None if the header is unreadable
     digest: str | None
     error: str = ""
-    doubts: tuple[str, ...] = ()  # those that arise from the other stars, and so are not in its light curve
+    warnings: tuple[CodedWarning, ...] = ()  # those that arise from the other stars, and so are not in its light curve
     fitted: bool = False  # its light curve is that of this run's inputs and options
     reused: bool = False  # and an earlier run fitted it
 
@@ -125,7 +125,10 @@ def take_stock(folder: Path, listed: dict[str, Entry | None], others: list[Path]
     known = {peer.path for group in inputs.peers.values() for peer in group}
     for path in others:
         if path not in known and re.search("k2sff|k2sc", path.name, re.IGNORECASE):
-            note(f"{path}: this file is damaged or names no star, so it is not compared. Download it again")
+            warn(
+                "not_compared",
+                f"{path}: this file is damaged or names no star, so it is not compared. Download it again",
+            )
     return inputs
 
 
@@ -163,4 +166,6 @@ def _note_repeats(stars: list[StarFile]) -> None:
         if not star.error and (target := star.target) and target.id:
             first = firsts.setdefault((target.mission.name, target.season, target.mode, target.id), star)
             if first is not star:
-                star.doubts += (f"{first.file} is the same star, so the summary has it twice",)
+                star.warnings += (
+                    CodedWarning("duplicate_star", f"{first.file} is the same star, so the summary has it twice"),
+                )

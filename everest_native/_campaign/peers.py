@@ -12,6 +12,7 @@ from .._base.limits import FEWEST_CADENCES
 from .._base.native import core
 from .._base.timeline import FULL_JULIAN_DATE, cadence_length, cadences_per_bin
 from .._base.types import Floats
+from .._base.warnings import CodedWarning
 from .._io.fits_reader import Columns, open_fits
 from .._io.header import value
 from .._io.target import Target
@@ -56,7 +57,7 @@ def compare(result: Path, peers: Sequence[Peer]) -> dict[str, Any]:
             with naming(peer.path.name):
                 figures[f"{peer.pipeline}_cdpp"], figures[f"{peer.pipeline}_usable"] = _measure(peer, ours)
         except InputError as error:
-            figures["warnings"].append(f"not compared with {error}")
+            figures["warnings"].append(CodedWarning("not_compared", f"not compared with {error}"))
     return figures
 
 

@@ -12,7 +12,7 @@ from .._base.convert import as_path
 from .._base.errors import InputError, integer
 from .._base.limits import MOST_NEIGHBORS
 from .._base.native import usable_cores
-from .._base.notes import note, taking_notes
+from .._base.warnings import CodedWarning, collecting_warnings, warn
 from .._model.options import Settings
 from .._pixels.aperture import NAMED, parse_aperture
 from .._planets.table import read_planet_table
@@ -46,9 +46,9 @@ def execute(
     pixels: bool,
     workers: Any,
     scheduler: Any,
-    say: Callable[[str], None],
+    say: Callable[[CodedWarning], None],
 ) -> list[StarFile]:
-    """`say` gets the doubts that concern no single star. Returns the stars, in the summary's order."""
+    """`say` gets the warnings that concern no single star. Returns the stars, in the summary's order."""
     count = integer("neighbors", 0 if neighbors is None else neighbors, 0, MOST_NEIGHBORS)
     if not isinstance(aperture, str) or aperture.lower() not in NAMED:
         raise InputError(f"aperture is {aperture!r}, but for a campaign must be one of {', '.join(NAMED)}")
@@ -64,11 +64,11 @@ def execute(
     settings = replace(settings, threads=1, progress=False)  # neither changes a result, so they stay out of the keys
 
     def tell() -> None:
-        while notes:
-            say(notes.pop(0))
+        while warnings:
+            say(warnings.pop(0))
 
     with ExitStack() as stack:
-        notes = stack.enter_context(taking_notes())
+        warnings = stack.enter_context(collecting_warnings())
         ephemerides = {} if planets is None else read_planet_table(absolute("planets", planets))
         listed, peers = list_folder(folder, output), list_peers(others)
         state = stack.enter_context(open_state(output))
@@ -83,7 +83,7 @@ def execute(
             run = stages.Run(job, state, pool, progress)
             inputs = take_stock(folder, listed, peers, state, run.each)
             for text in _absent_hosts(ephemerides, inputs.stars, folder):
-                note(f"{planets}: {text}")
+                warn("hosts_absent", f"{planets}: {text}")
             tell()  # before the long wait, while it is cheap to stop and mend them
             stages.Fitting(run, inputs.stars, ephemerides)()
             stages.cotrend(run, inputs.stars)
@@ -91,7 +91,10 @@ def execute(
             if scope:
                 searching.search(run, inputs.stars, scope)
             if not stages.compare(run, inputs) and others:
-                note("no K2SFF or K2SC file of these stars and campaigns was found, so nothing is compared")
+                warn(
+                    "not_compared",
+                    "no K2SFF or K2SC file of these stars and campaigns was found, so nothing is compared",
+                )
         _mention_old_results(output, inputs)
         _summarize(state, inputs.stars)
     tell()

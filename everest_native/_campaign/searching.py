@@ -71,13 +71,13 @@ def search(run: Run, stars: list[StarFile], scope: Scope) -> None:
         if isinstance(outcome, Failure):
             run.fail(star, outcome, "its light curve is written, but was not searched: ")
             outcome = None
-        rows, doubts = outcome or ([], [])
+        rows, warnings = outcome or ([], [])
         if rows:
             run.state.publish(report(star))
         elif receipt.candidates:  # an earlier search's
             (run.job.output / report(star)).unlink(missing_ok=True)
         searched = origin(receipt) if outcome else ""
-        run.state.amend(star.result, replace(receipt, searched=searched, candidates=rows, search_warnings=doubts))
+        run.state.amend(star.result, replace(receipt, searched=searched, candidates=rows, search_warnings=warnings))
 
     listed = [
         {"id": star.target and star.target.id, "file": star.file, "signal": number, "report": report(star)}

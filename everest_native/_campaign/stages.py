@@ -12,8 +12,9 @@ from typing import Any
 from tqdm import tqdm
 
 from .._base.errors import EverestError
-from .._base.notes import note
+from .._base.former_warnings import with_codes
 from .._base.output_names import candidates_name, dvs_name
+from .._base.warnings import CodedWarning, pass_on, warn
 from .._cbv.members import OUT_OF_STEP
 from .._version import __version__
 from . import cotrending, neighbors, peers, tasks
@@ -164,7 +165,7 @@ class Fitting:
                 neighbors.refuse(job, file)
                 self._lost.add(file)
                 reason = outcome.reason.removeprefix(f"{job.folder / file}: ")
-                note(f"{file} is not used as a neighbour, until the next run: {reason}")
+                warn("neighbor_failed", f"{file} is not used as a neighbour, until the next run: {reason}")
         self._prepared.update(files)
 
 
@@ -188,11 +189,11 @@ def cotrend(run: Run, stars: list[StarFile]) -> None:
 def _cotrend(run: Run, name: str, members: list[Member]) -> None:
     sources = cotrending.sources(members)
     origin, topic = key([member.fit for member in sources]), f"basis-{key(name)}"
-    earlier, wanted, notes, out_of_step = run.state.recall(topic) or (None, "", [], [])
+    earlier, wanted, warnings, out_of_step = run.state.recall(topic) or (None, "", [], [])
     if earlier != origin or any(member.basis != wanted for member in members):
-        basis, notes, out_of_step = cotrending.solve(run.job, sources)
+        basis, warnings, out_of_step = cotrending.solve(run.job, sources)
         wanted = origin if basis else ""
-        run.state.remember(topic, (origin, wanted, notes, out_of_step))
+        run.state.remember(topic, (origin, wanted, warnings, out_of_step))
         stale = [member.star for member in members if member.basis != wanted]
         work = (((s, receipt), partial(tasks.correct, run.job, s.result, basis)) for s, receipt in run.finished(stale))
         for (star, receipt), outcome in run.each("co-trending", len(stale), work):
@@ -200,12 +201,11 @@ def _cotrend(run: Run, name: str, members: list[Member]) -> None:
                 run.fail(star, outcome, "its flux is written, but its CBVs are not: ")
             else:
                 run.state.install(star.result, replace(receipt, digest=outcome, basis=wanted))
-    for text in notes:
-        note(f"{name}: {text}")
+    pass_on(each.about(name) for each in with_codes(warnings))
     odd = set(out_of_step)
     for star in (member.star for member in members if member.fit in odd):
-        star.doubts += (OUT_OF_STEP,)
-        note(f"{star.file}: {OUT_OF_STEP}")
+        star.warnings += (OUT_OF_STEP,)
+        pass_on([OUT_OF_STEP.about(star.file)])
 
 
 def draw(run: Run, stars: list[StarFile], everyone: bool) -> None:
@@ -246,7 +246,8 @@ def compare(run: Run, inputs: Inputs) -> int:
     )
     for (star, receipt), outcome in run.each("comparing", len(stale), work):
         if isinstance(outcome, Failure):
-            receipt = replace(receipt, compared="failed", comparison={"warnings": [f"not compared: {outcome.reason}"]})
+            warning = CodedWarning("not_compared", f"not compared: {outcome.reason}")
+            receipt = replace(receipt, compared="failed", comparison={"warnings": [warning]})
         else:
             receipt = replace(receipt, compared=origin(star), comparison=outcome)
         run.state.amend(star.result, receipt)

@@ -18,7 +18,8 @@ from pathlib import Path
 from typing import Any
 
 from .._base.errors import EverestError
-from .._base.notes import note
+from .._base.former_warnings import with_codes
+from .._base.warnings import CodedWarning, warn
 
 FOLDER = ".everest-campaign"
 SUMMARY = "summary.csv"
@@ -67,7 +68,12 @@ class Receipt:
     comparison: dict[str, Any] = field(default_factory=dict)
     searched: str = ""  # key of all that the next two depend on
     candidates: list[dict[str, Any]] = field(default_factory=list)
-    search_warnings: list[str] = field(default_factory=list)
+    search_warnings: list[CodedWarning] = field(default_factory=list)
+
+    @property
+    def warnings(self) -> list[CodedWarning]:
+        """Those of the fit, the comparison and the search."""
+        return with_codes([*self.row["warnings"], *self.comparison.get("warnings", []), *self.search_warnings])
 
 
 class State:
@@ -81,13 +87,13 @@ class State:
     def recall(self, topic: str) -> Any:
         """What was remembered, or None. To forget is always safe, since the work is then done again."""
         try:
-            return json.loads((self.folder / f"{topic}.json").read_bytes())
+            return json.loads((self.folder / f"{topic}.json").read_bytes(), object_hook=_from_json)
         except (FileNotFoundError, ValueError):
             return None
 
     def remember(self, topic: str, content: object) -> None:
         draft = self.scratch / "draft.json"
-        draft.write_text(json.dumps(content))
+        draft.write_text(json.dumps(_for_json(content)))
         os.replace(draft, self.folder / f"{topic}.json")
 
     def receipt(self, name: str) -> Receipt | None:
@@ -134,6 +140,19 @@ class State:
             (self.output / name).unlink(missing_ok=True)
 
 
+def _for_json(content: Any) -> Any:
+    """JSON would take a warning for a plain string, and lose its code."""
+    if isinstance(content, CodedWarning):
+        return {"code": content.code, "warning": str(content)}
+    if isinstance(content, dict):
+        return {name: _for_json(item) for name, item in content.items()}
+    return [*map(_for_json, content)] if isinstance(content, list | tuple) else content
+
+
+def _from_json(fields: dict[str, Any]) -> Any:
+    return CodedWarning(fields["code"], fields["warning"]) if fields.keys() == {"code", "warning"} else fields
+
+
 def _topic(name: str) -> str:
     return f"stars/{key(name)}"
 
@@ -169,4 +188,7 @@ def _lock(descriptor: int, output: Path) -> None:
             f"{output}: another campaign is writing to this folder. Wait for it to end, or choose another folder"
         ) from None
     except OSError as error:
-        note(f"{output} cannot be locked ({error.strerror}), so see that only one run at a time writes to it")
+        warn(
+            "output_not_locked",
+            f"{output} cannot be locked ({error.strerror}), so see that only one run at a time writes to it",
+        )

@@ -24,7 +24,7 @@ COLUMNS: dict[str, type] = {
     "cadences": int, "usable": int, "outliers": int, "saturated": int, "neighbors": int, "neighbor_ids": str,
     "planets": int, "cbvs": int,
     **{f"{name}_{figure}": kind for name in PIPELINES for figure, kind in (("cdpp", float), ("usable", int))},
-    "warnings": str, "error": str, "crowding": float, "mission": str, "aperture_mag": float,
+    "warnings": str, "error": str, "crowding": float, "mission": str, "aperture_mag": float, "warning_codes": str,
 }  # fmt: skip
 
 # Where a cell starts, also for a spreadsheet that splits at semicolons, and would be run as a formula.
@@ -48,9 +48,9 @@ def _row(star: StarFile, receipt: Receipt | None) -> dict[str, Any]:
     elif named := re.match(r"(?:ktwo|kplr)([0-9]{9})", star.file):
         row["id"] = int(named[1])
     if receipt:
-        notes = receipt.row["warnings"] + receipt.comparison.get("warnings", []) + list(star.doubts)
-        notes += receipt.search_warnings
-        row |= receipt.row | receipt.comparison | {"warnings": " | ".join(notes), "result": star.result}
+        warnings = [*receipt.warnings, *star.warnings]
+        row |= receipt.row | receipt.comparison | {"warnings": " | ".join(warnings), "result": star.result}
+        row["warning_codes"] = " ".join(dict.fromkeys(each.code for each in warnings))
         row |= {"cbvs": int(bool(receipt.basis)), "cadence": "long" if cadences_per_bin(row["step"]) == 1 else "short"}
     return row
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from .._base.errors import InputError
-from .._base.notes import taking_notes
 from .._base.output_names import candidates_name
+from .._base.warnings import CodedWarning, collecting_warnings
 from .._cbv.sysrem import Basis, Curve
 from .._model.fit import fit
 from .._model.loading import load, open_record
@@ -63,10 +63,10 @@ def detrend(
     if job.scope is None:
         return receipt
     try:
-        rows, doubts = _search(job, record, job.scope, candidates_name(Path(file)))
+        rows, warnings = _search(job, record, job.scope, candidates_name(Path(file)))
     except InputError as error:  # the light curve is sound all the same
-        rows, doubts = [], [f"it was not searched: {error}"]
-    return replace(receipt, searched=search_key(fit_key, job.scope), candidates=rows, search_warnings=doubts)
+        rows, warnings = [], [CodedWarning("not_searched", f"it was not searched: {error}")]
+    return replace(receipt, searched=search_key(fit_key, job.scope), candidates=rows, search_warnings=warnings)
 
 
 def search_key(fit_key: str, scope: Scope) -> str:
@@ -111,20 +111,20 @@ def correct(job: Job, result: str, basis: Basis | None) -> str | None:
     return digest(job.scratch / result)
 
 
-def search(job: Job, result: str, scope: Scope, report: str) -> tuple[list[dict[str, Any]], list[str]]:
-    """The star's candidates, whose report is drawn if there are any, and the search's doubts."""
+def search(job: Job, result: str, scope: Scope, report: str) -> tuple[list[dict[str, Any]], list[CodedWarning]]:
+    """The star's candidates, whose report is drawn if there are any, and the search's warnings."""
     return _search(job, open_record(job.output / result), scope, report)
 
 
-def _search(job: Job, record: Record, scope: Scope, report: str) -> tuple[list[dict[str, Any]], list[str]]:
-    with taking_notes() as notes:
+def _search(job: Job, record: Record, scope: Scope, report: str) -> tuple[list[dict[str, Any]], list[CodedWarning]]:
+    with collecting_warnings() as warnings:
         outcome = search_records([record], scope, 1)
     if outcome.candidates:
         with _DRAWING:
             from .._plots.report import write_report
 
             write_report(outcome, job.scratch / report)
-    return [as_row(candidate) for candidate in outcome.candidates], notes
+    return [as_row(candidate) for candidate in outcome.candidates], warnings
 
 
 def draw(job: Job, result: str, name: str) -> None:

@@ -10,11 +10,13 @@ import numpy as np
 
 from .._base.timeline import cadence_length, extend
 from .._base.types import Floats, Ints
+from .._base.warnings import CodedWarning
 from .sysrem import FEWEST_STARS, Curve, Ensemble
 
-OUT_OF_STEP = (
+OUT_OF_STEP = CodedWarning(
+    "cadences_out_of_step",
     "its times and cadence numbers do not agree with the other stars', so it takes no part in finding the CBVs. "
-    "It gets them by its times: check those before you use fcor"
+    "It gets them by its times: check those before you use fcor",
 )
 _SHORT_CADENCE = 90 / 86400  # days; faster stars are fitted in segments too short to show a campaign's trends
 _PANEL = 21  # stars that vote on the time of each cadence

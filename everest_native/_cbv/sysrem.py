@@ -10,6 +10,7 @@ import numpy as np
 from .._base.errors import EverestError, InputError
 from .._base.missions import LONG_CADENCE
 from .._base.types import Bools, Floats, Ints
+from .._base.warnings import CodedWarning
 from .._result.fcor import corrected_flux, fitted_rows, flux_level
 from .._result.record import MOST_CBVS, Record
 from .prior import Prior
@@ -89,7 +90,7 @@ class Ensemble:
 
     def __init__(self, cadences: Ints, breakpoints: Ints, capacity: int) -> None:
         """`cadences` ascend; `breakpoints` are the last cadence number of each segment."""
-        self.notes: list[str] = []
+        self.warnings: list[CodedWarning] = []
         self._cadn = np.asarray(cadences, np.int64)
         ends = np.unique(np.r_[np.searchsorted(self._cadn, breakpoints, "right"), len(self._cadn)])
         self._ends = ends[ends > 0]  # the column after each segment
@@ -119,23 +120,30 @@ class Ensemble:
             self._time_count[columns[on_grid]] += 1
 
     def solve(self) -> Basis | None:
-        """The vectors, or None if no segment has enough stars. `notes` says what was not found, and why."""
+        """The vectors, or None if no segment has enough stars. `warnings` says what was not found, and why."""
         reason = f"at least {FEWEST_STARS} are needed so that no variable star takes over a vector"
         if self._count < FEWEST_STARS:
-            self.notes = [f"too few stars for CBVs: {self._count} can be used, and {reason}. fcor is left as it is"]
+            self.warnings = [
+                CodedWarning(
+                    "no_cbvs", f"too few stars for CBVs: {self._count} can be used, and {reason}. fcor is left as it is"
+                )
+            ]
             return None
         time = self._time()
         step = LONG_CADENCE if time is None else (time[-1] - time[0]) / (self._cadn[-1] - self._cadn[0])
         width = max(1, round(_BIN * LONG_CADENCE / step))
         vectors = np.zeros((len(self._cadn), MOST_CBVS))
-        self.notes, coefficients = [], []
+        self.warnings, coefficients = [], []
         for start, end in zip(np.r_[0, self._ends[:-1]], self._ends, strict=True):
             vectors[start:end], fitted = self._segment(slice(start, end), width)
             coefficients.append(fitted)
             if not vectors[start:end].any():
-                self.notes.append(
-                    f"no CBVs for cadences {self._cadn[start]} to {self._cadn[end - 1]}, where fcor follows flux: "
-                    f"too few stars have {_FEWEST_BINS * width} usable cadences there, and {reason}"
+                self.warnings.append(
+                    CodedWarning(
+                        "cbv_gap",
+                        f"no CBVs for cadences {self._cadn[start]} to {self._cadn[end - 1]}, where fcor follows flux: "
+                        f"too few stars have {_FEWEST_BINS * width} usable cadences there, and {reason}",
+                    )
                 )
         if not vectors.any():
             return None

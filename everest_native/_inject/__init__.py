@@ -11,8 +11,8 @@ from tqdm import tqdm
 from .._base.convert import as_days, as_floats
 from .._base.errors import InputError, integer, naming
 from .._base.limits import DEFAULT_NEIGHBORS
-from .._base.notes import warn
 from .._base.types import ApertureLike, BitmaskLike, BreakpointsLike, NeighborsLike, PixelSource, PlanetsLike
+from .._base.warnings import CodedWarning, issue
 from .._model.fit import fit
 from .._model.loading import load
 from .._model.neighbors import gather
@@ -105,7 +105,7 @@ def inject(
             try:
                 clean, stored = _clean_fit(source, mask, wanted, known, settings)
                 star, found = clean.photometry, []
-                warn(clean.warnings, star.label)
+                issue(clean.warnings, star.label)
                 with naming(star.label):
                     for run, outcome in runs(clean, stored, plan, settings, abs(star.target.id or number)):
                         found.append((number, star.target.name, *run, 1 + run.recovered - run.control, *outcome))
@@ -115,7 +115,7 @@ def inject(
                 if not rows and number == len(sources) - 1:  # there is no result to save
                     raise
                 skipped.append(str(error))
-                warn([str(error)], "skipped")
+                issue([CodedWarning("star_failed", str(error))], "skipped")
                 bar.update(each * (number + 1) - bar.n)
     names = ["source", "star", *Run._fields, "kept", *(Recovery._fields if plan.search else ())]
     return Injections(Table(rows=rows, names=names), skipped)

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.notes import taking_notes
 from .._base.types import Floats
+from .._base.warnings import collecting_warnings
 from .._planets.ephemeris import Planet
 from .._result.record import Record
 from .._search.candidate import Candidate
@@ -39,7 +39,7 @@ def look_for(planet: Planet, record: Record, threads: int) -> Recovery:
         times = signal.t0 + np.array([0, signal.period or 0])
         return signal.transits <= 2 and bool(np.all(np.abs(planet.offsets(times)) < planet.duration / 2))
 
-    with taking_notes():  # of a planted star, which the user does not have
+    with collecting_warnings():  # of a planted star, which the user does not have
         signals = search_records([record], Scope(min(MIN_PERIOD, 0.9 * planet.period)), threads).candidates
     best = next(filter(same, signals), None)
     return Recovery(True, best.snr, best.verdict) if best else Recovery(False, math.nan, "not found")

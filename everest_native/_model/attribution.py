@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .._base.notes import note
 from .._base.statistics import percentiles, sample_rows
 from .._base.types import Floats
+from .._base.warnings import warn
 from .._pixels.photometry import Photometry
 from .._result.guard import Signal, percent
 
@@ -21,7 +21,7 @@ _APART = 1.0  # pixels; the nine around the target's peak cannot pull its own ce
 
 
 def attribute(star: Photometry, found: Sequence[dict[str, Any]], safe_fit: bool) -> tuple[Signal, ...]:
-    """The core's signals that have a period or a time, strongest first, each with its notes."""
+    """The core's signals that have a period or a time, strongest first, each with its warnings."""
     found = sorted((each for each in found if each["period"] or each["time"]), key=lambda each: -abs(each["amplitude"]))
     if not found:
         return ()
@@ -29,15 +29,17 @@ def attribute(star: Photometry, found: Sequence[dict[str, Any]], safe_fit: bool)
     signals = tuple(_located(star, each, usual / usual.sum()) for each in found)
     for signal, each in zip(signals, found, strict=True):
         if each["harmed"]:
-            note(
+            warn(
+                "signal_altered",
                 f"{signal} in the raw flux is {percent(abs(signal.amplitude) * signal.kept)} here, since the star's "
-                "own pixels carry it. If it is real, take its size from fraw"
+                "own pixels carry it. If it is real, take its size from fraw",
             )
     if safe_fit:
         worst = max(signals, key=lambda signal: abs(signal.amplitude * (1 - signal.kept_unguarded)))
-        note(
+        warn(
+            "own_pixels_dropped",
             f"the star's own pixels carry {worst}, and PLD left {percent(worst.kept_unguarded)} of it. "
-            "So the fit is made without them, which is true but noisier"
+            "So the fit is made without them, which is true but noisier",
         )
     return signals
 
@@ -53,9 +55,10 @@ def _located(star: Photometry, found: dict[str, Any], usual: Floats) -> Signal:
         return signal
     if places is None:
         if image[usual.argmax()] < image.max() / 2:
-            note(
+            warn(
+                "signal_off_target",
                 f"{signal} is strongest in pixel {image.argmax()}, and the aperture's light in pixel {usual.argmax()}. "
-                "It is probably another star's"
+                "It is probably another star's",
             )
         return signal
     source = _centroid(image, places, places[image.argmax()])
@@ -65,9 +68,10 @@ def _located(star: Photometry, found: dict[str, Any], usual: Floats) -> Signal:
     if not distance > (_APART if flare else _SHIFTED):
         return signal
     verdict = "It is probably another star's" if distance > _APART else "The target is blended, and it may be either's"
-    note(
+    warn(
+        "signal_off_target",
         f"{signal} comes from row {source[0]:.1f} and column {source[1]:.1f} of the stamp, {distance:.1f} pixels "
-        f"from the target. {verdict}"
+        f"from the target. {verdict}",
     )
     return signal._replace(row=float(source[0]), column=float(source[1]))
 

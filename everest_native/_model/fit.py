@@ -8,9 +8,9 @@ import numpy as np
 
 from .._base.errors import naming
 from .._base.native import core
-from .._base.notes import note, taking_notes
 from .._base.progress import progress_bar
 from .._base.types import Bools
+from .._base.warnings import collecting_warnings, warn
 from .._io.header import number
 from .._pixels.foreign.screen import screen
 from .._pixels.photometry import Photometry
@@ -21,7 +21,7 @@ from .._result.record import JointFit, Record, usual_padding
 from .attribution import attribute
 from .compression import compressed
 from .core_calls import BAD, FOREIGN, MISSING, TRANSIT, as_masks, call, core_arrays, solve_inputs
-from .doubts import doubts
+from .diagnostics import diagnose
 from .drift.steadying import steadied
 from .inherited import inherit
 from .neighbors import Regressors
@@ -95,7 +95,7 @@ def fit(
     stored: Record | None = None,
     masked: Bools | bool = False,
 ) -> Record:
-    """The whole method, on a star whose neighbours are chosen. The record has every doubt on the way to it.
+    """The whole method, on a star whose neighbours are chosen. The record has every warning on the way to it.
 
     `stored` is the earlier result that the star was read from. `masked` (n) are transits without an ephemeris.
     """
@@ -103,12 +103,12 @@ def fit(
         star = replace(star, positions=stored.guard.positions)
     guarded_before = star.screened
     star = screen(star) if settings.safeguards else replace(star, patch=None)
-    star = replace(star, notes=[*star.notes, *neighbors.gaps])  # these hold for as long as the vectors are reused
-    with naming(star.label), taking_notes() as notes:
+    star = replace(star, warnings=[*star.warnings, *neighbors.gaps])  # these hold for as long as the vectors are reused
+    with naming(star.label), collecting_warnings() as warnings:
         known = [place(planet, star.target.mission, star.time) for planet in planets]
         earlier, rows = inherit(stored, known)
         record = _fit(star, neighbors, earlier + known, rows | masked, settings, guarded_before)
-    record.warnings = [*star.notes, *neighbors.notes, *notes, *doubts(record)]
+    record.warnings = [*star.warnings, *neighbors.warnings, *warnings, *diagnose(record)]
     record.inputs = [path.resolve() for path in filter(None, [star.path, *neighbors.paths])]
     return record
 
@@ -147,9 +147,10 @@ def _fit(
     if settings.model == "jPLD":
         result, period = _with_stellar_terms(star, result, search)
     elif (peak := _period(star, result, _HARMFUL_CONTRAST)) and peak.frequency > _HARMFUL_FREQUENCY:
-        note(
+        warn(
+            "fast_variable",
             f"the star varies by {2 * peak.amplitude:.1%} every {1 / peak.frequency:.4g} days, which this model's GP "
-            "cannot follow. Much of the roll may be left, and the amplitude harmed: use model='jPLD'"
+            "cannot follow. Much of the roll may be left, and the amplitude harmed: use model='jPLD'",
         )
 
     shape = (len(result["breakpoints"]), settings.pld_order)
@@ -187,9 +188,12 @@ def _fit(
         record.guard = Guard(done["own_pixels"], terms, images, done["waves"], signals, positions, drift)
     _take_model(record, result)
     if shape[0] < len(breakpoints):
-        note("a segment had almost no usable cadences, and was merged with the one beside it")
+        warn("segment_merged", "a segment had almost no usable cadences, and was merged with the one beside it")
     if found := np.sum((result["flags"] & TRANSIT > 0) & ~transits):
-        note(f"deep transits or eclipses were found, and their {found} cadences are masked (transitmask)")
+        warn(
+            "eclipses_masked",
+            f"deep transits or eclipses were found, and their {found} cadences are masked (transitmask)",
+        )
     return record
 
 
@@ -205,13 +209,15 @@ def recompute(record: Record, threads: int) -> None:
     depths = zip(record.transits, result["transit_depth"], result["transit_depth_err"], strict=True)
     record.transits = [replace(transit, depth=float(d), depth_err=float(e)) for transit, d, e in depths]
     if record.padding is not None and len(lam) > 1:
-        note(
+        warn(
+            "padding_changed",
             f"the stored flux was fitted with {record.padding} cadences beyond each break (BPAD), and this one with "
-            f"{usual_padding(star)}. They differ, most of all near the breakpoints"
+            f"{usual_padding(star)}. They differ, most of all near the breakpoints",
         )
     record.padding = None
     if result["rounding_limited"]:
-        note(
+        warn(
+            "lambda_too_large",
             f"the stored λ reaches {lam.max():.1e}, where double precision fails, so the flux depends on rounding "
-            "by up to about 100 ppm. detrend() on this file chooses a safe λ"
+            "by up to about 100 ppm. detrend() on this file chooses a safe λ",
         )

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._base.notes import note
 from .._base.types import Bools
-from .._planets.ephemeris import Planet, in_transit
+from .._base.warnings import collecting_warnings, pass_on
+from .._planets.ephemeris import Planet, in_transit, place_epoch
 from .._result.read import FORMAT_KEY
 from .._result.record import Record
 
@@ -24,9 +24,12 @@ def inherit(stored: Record | None, given: Sequence[Planet]) -> tuple[list[Planet
         same = (abs(other.period / planet.period - 1) < 0.01 and other.resembles(planet, star.time) for other in rivals)
         if planet not in given and not any(same):
             kept.append(planet)
-    for text in stored.warnings:  # a doubt about an ephemeris lasts as long as it does
-        if any(text.startswith(f"the planet's t0, {planet.t0:g},") for planet in kept):
-            note(text)
+    # A warning about a t0 lasts as long as its planet. A t0 that was given as a full BJD had none, and gets none.
+    with collecting_warnings() as again:
+        for planet in kept:
+            place_epoch(planet, star.target.mission, star.time)
+    earlier = {each.code for each in stored.warnings}
+    pass_on(each for each in dict.fromkeys(again) if each.code in earlier)
     rows = np.zeros(len(star.time), bool)
     rows[stored.transitmask] = True
     return kept, rows & ~in_transit(stored.planets, star.time)

@@ -12,8 +12,8 @@ import numpy as np
 from .._base.convert import as_path
 from .._base.errors import InputError, naming
 from .._base.missions import bits
-from .._base.notes import taking_notes
 from .._base.types import BitmaskLike
+from .._base.warnings import collecting_warnings
 from .._io.fits_reader import open_fits
 from .._io.header import Header, value
 from .._io.pixel_file import PixelFile, from_hdus, read_pixel_file
@@ -104,12 +104,14 @@ def load(
             f"source is a {type(source).__name__}, but must be the path of a target pixel file or an EVEREST file, "
             "a lightkurve target pixel file, or an EPIC number"
         )
-    with naming(path or "the lightkurve target pixel file"), taking_notes() as notes:
+    with naming(path or "the lightkurve target pixel file"), collecting_warnings() as warnings:
         whole_stamp = aperture.kind == "all"
         contents = read(as_path(source), whole_stamp, as_neighbor) if on_disk else from_hdus(source.hdu, whole_stamp)
         if isinstance(contents, PixelFile):
             try:
-                return replace(extract(contents, aperture, quality_bitmask, as_neighbor), path=path, notes=notes), None
+                return replace(
+                    extract(contents, aperture, quality_bitmask, as_neighbor), path=path, warnings=warnings
+                ), None
             except MemoryError:
                 raise InputError("the pixels do not fit in memory. Cut out a smaller stamp or a shorter time") from None
         check_has_pixels(contents)
@@ -119,7 +121,7 @@ def load(
                 "To choose another, give the target pixel file"
             )
         star = _reflag(contents.photometry, quality_bitmask)
-        return replace(star, path=path, notes=[*star.notes, *notes]), contents
+        return replace(star, path=path, warnings=[*star.warnings, *warnings]), contents
 
 
 def _reflag(star: Photometry, quality_bitmask: BitmaskLike) -> Photometry:

@@ -13,6 +13,7 @@ from .._base.errors import InputError
 from .._base.statistics import percentiles, white_noise
 from .._base.timeline import cadence_length
 from .._base.types import Bools, Floats, Ints
+from .._base.warnings import CodedWarning
 from .._io.target import Target
 from .._pixels.photometry import Photometry
 from .candidates import same_season
@@ -146,11 +147,14 @@ def fluxes(star: Photometry, neighbors: Sequence[Neighbor]) -> Floats | None:
     return np.column_stack(columns).astype(np.float32) if columns else None
 
 
-def gap_notes(star: Photometry, chosen: Sequence[Neighbor]) -> list[str]:
+def gap_warnings(star: Photometry, chosen: Sequence[Neighbor]) -> list[CodedWarning]:
     """One for each neighbour that misses over six hours of the target."""
     return [
-        f"the neighbour {neighbor.path.name} has no data at {count} of the target's cadences, "
-        "where the light curve may be noisier"
+        CodedWarning(
+            "neighbor_gap",
+            f"the neighbour {neighbor.path.name} has no data at {count} of the target's cadences, "
+            "where the light curve may be noisier",
+        )
         for neighbor in chosen
         if (count := _uncovered(star, neighbor).sum()) > 12 * star.bin
     ]

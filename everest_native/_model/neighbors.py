@@ -10,19 +10,20 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from .._base.errors import InputError, naming
-from .._base.notes import taking_notes
 from .._base.types import Floats
+from .._base.warnings import CodedWarning, collecting_warnings
 from .._pixels.photometry import Photometry
 from .._result.record import Record
 from .candidates import Entry, index_folder, ranked
 from .compression import COLUMNS
 from .consensus import shared_part
-from .neighbor_vectors import Neighbor, check_match, components, fluxes, from_array, gap_notes, prepare, vectors
+from .neighbor_vectors import Neighbor, check_match, components, fluxes, from_array, gap_warnings, prepare, vectors
 from .options import NeighborChoice, Settings
 
-_COMPRESSED = (
+_COMPRESSED = CodedWarning(
+    "neighbors_compressed",
     "a jPLD file holds only the brightest pixels and principal components of its neighbours, so this is not quite the "
-    "paper's fit. For that, name their folder as neighbors"
+    "paper's fit. For that, name their folder as neighbors",
 )
 
 
@@ -32,8 +33,8 @@ class Regressors(NamedTuple):
     vectors: Floats  # (n, any) as `Record.neighbor_vectors`
     ids: list[int]  # 0 for a star that has none
     paths: Sequence[Path] = ()
-    gaps: Sequence[str] = ()  # doubts about the vectors themselves
-    notes: Sequence[str] = ()  # doubts about the choice
+    gaps: Sequence[CodedWarning] = ()  # about the vectors themselves
+    warnings: Sequence[CodedWarning] = ()  # about the choice
     fluxes: Floats | None = None  # (n, neighbours) their summed fluxes, over their medians
 
     @classmethod
@@ -75,10 +76,10 @@ def gather(
         return Regressors(np.zeros((len(star.time), 0)), [])
     if wanted.open and wanted.count and stored and stored.neighbor_vectors.size:
         cut = stored.model == "jPLD" != settings.model and stored.neighbor_vectors.shape[1] == COLUMNS
-        return Regressors.of(stored)._replace(notes=[_COMPRESSED] * cut)
+        return Regressors.of(stored)._replace(warnings=[_COMPRESSED] * cut)
     folder = wanted.folder or (star.path.parent if star.path else None)
     supply = home if home and wanted.open else Folder(folder) if folder else None
-    with taking_notes() as notes:
+    with collecting_warnings() as warnings:
         if wanted.files is not None:
             chosen = listed(star, wanted.files, settings.threads)
         else:
@@ -92,8 +93,8 @@ def gather(
         combined(star, blocks),
         [*(neighbor.target.id or 0 for neighbor in chosen), *[0] * len(inside)],
         [neighbor.path for neighbor in chosen],
-        gap_notes(star, chosen),
-        [*notes, *_shortfall(star, len(chosen) + len(inside), wanted.count, settings.model)],
+        gap_warnings(star, chosen),
+        [*warnings, *_shortfall(star, len(chosen) + len(inside), wanted.count, settings.model)],
         fluxes(star, chosen),  # not of the stamp's own stars, in which the target's light is too
     )
 
@@ -152,18 +153,21 @@ def _reading(star: Photometry, threads: int) -> Iterator[Callable[..., Iterator[
             yield pool.map
 
 
-def _shortfall(star: Photometry, found: int, wanted: int, model: str) -> list[str]:
-    """The note for a star that got fewer neighbours than were asked for."""
+def _shortfall(star: Photometry, found: int, wanted: int, model: str) -> list[CodedWarning]:
+    """The warning for a star that got fewer neighbours than were asked for."""
     if found and found < wanted:
-        return [f"only {found} of the {wanted} neighbours asked for were found, which may cost some precision"]
+        text = f"only {found} of the {wanted} neighbours asked for were found, which may cost some precision"
+        return [CodedWarning("few_neighbors", text)]
     if found:
         return []
     if not wanted:
-        return ["no neighbours were asked for, so rPLD is run instead of nPLD"] if model == "nPLD" else []
+        text = "no neighbours were asked for, so rPLD is run instead of nPLD"
+        return [CodedWarning("no_neighbors", text)] if model == "nPLD" else []
     mission = star.target.mission
     low, high = mission.preferred_magnitudes(star.bin > 1)
-    return [
+    text = (
         f"there are no neighbours, so {'rPLD is run instead of nPLD' if model == 'nPLD' else f'{model} runs without'}"
         f". For 10 to 20 % less noise, put the pixel files of ten stars of magnitude {low:g} to {high:g} from the "
         f"same {mission.season_key.lower()} beside the target's, or name their folder as neighbors"
-    ]
+    )
+    return [CodedWarning("no_neighbors", text)]

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._base.notes import note, taking_notes
 from .._base.statistics import white_noise
 from .._base.types import Floats
+from .._base.warnings import collecting_warnings, warn
 from .._planets.ephemeris import FittedTransit, in_transit
 from .._result.good import good_rows
 from .._result.record import Record
@@ -38,9 +38,10 @@ def with_transit(record: Record, others: list[FittedTransit], transit: FittedTra
             break
     plain, error = _plain_depth(trial, variability(trial))
     if abs(found.depth - plain) > max(_AGREEMENT * abs(plain), _SIGNIFICANT * np.hypot(error, found.depth_err)):
-        note(
+        warn(
+            "transit_shape_mismatch",
             f"the fitted depth, {found.depth:.3g}, is far from that of the dip in the flux, {plain:.3g}, so the shape "
-            "does not match. Check t0, period, duration and impact"
+            "does not match. Check t0, period, duration and impact",
         )
     return trial
 
@@ -72,7 +73,7 @@ def _relearn_star(record: Record, threads: int) -> None:
     settings = Settings("jPLD", tuple(map(int, record.breakpoints)), record.lam.shape[1], threads, record.seed)
     settings = replace(settings, safeguards=record.guard is not None)
     neighbors = Regressors.of(record)
-    with taking_notes():  # the star's doubts are in its record already
+    with collecting_warnings():  # the star's warnings are in its record already
         same = replace(star, bad=bad & ~star.missing, foreign=(), screened=True)  # the pixels and masks must stay
         same.positions = record.guard.positions if record.guard else None
         fresh = fit(same, neighbors, (), settings, masked=masked)

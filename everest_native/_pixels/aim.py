@@ -2,7 +2,7 @@
 
 import math
 
-from .._base.notes import note
+from .._base.warnings import warn
 from .._io.pixel_file import PixelFile, catalogue_position, wcs_position
 from .._io.target import Target
 from .locate import Position
@@ -18,9 +18,10 @@ def aim(file: PixelFile, target: Target, wanted: bool) -> tuple[Position | None,
         return position, False
     if position is None:
         if wanted and (beyond := wcs_position(file)):
-            note(
+            warn(
+                "target_off_stamp",
                 f"the target's position is off the stamp, at row {beyond[0]:.1f} and column {beyond[1]:.1f}. The star "
-                "nearest the middle is measured instead, and crowding is that star's"
+                "nearest the middle is measured instead, and crowding is that star's",
             )
         return None, False
     # lightkurve's cutout() puts the new stamp's middle in place of the target's position. The WCS's reference point

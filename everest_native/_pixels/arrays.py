@@ -8,10 +8,10 @@ from .._base.convert import as_days, as_floats, per_cadence
 from .._base.errors import InputError
 from .._base.limits import check_aperture_pixels, check_cadences
 from .._base.missions import Mission
-from .._base.notes import note
 from .._base.statistics import percentiles, sample_rows
 from .._base.timeline import make_timeline
 from .._base.types import BitmaskLike, Floats, Ints
+from .._base.warnings import warn
 from .._io.target import Target
 from .photometry import Photometry, Stamp, assemble, check_usable, empty_frames, flag_bad, steady_pixels
 
@@ -62,9 +62,10 @@ def from_arrays(
         errors = np.broadcast_to(errors, shape if each else (count,)).reshape(count, -1)[timeline.order]
         errors = errors[:, keep] if each else errors
     if len(shape) == 3 and _bleeds(percentiles(table[sample_rows(usable)], 50)[0].reshape(shape[1:]), mission):
-        note(
+        warn(
+            "saturated_pixels",
             "the pixels look saturated, and PLD would fit out the star's own signal. "
-            "Sum each saturated column into one pixel, or pass the file to detrend"
+            "Sum each saturated column into one pixel, or pass the file to detrend",
         )
     stamp = Stamp(aperture=keep.reshape(shape[1:] if len(shape) == 3 else (1, -1)))
     return assemble(target, timeline, flags, table[:, keep], errors, bad, stamp), timeline.order

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from .._base.notes import note
 from .._base.statistics import percentiles, sample_rows
 from .._base.types import Bools, Floats
+from .._base.warnings import warn
 from .._io.header import number
 from .._io.pixel_file import PixelFile
 from .._io.target import Target
@@ -46,7 +46,7 @@ def share(portrait: Portrait | None, light: Floats, aperture: Bools, star: Sight
     return min(seen * (unseen if unseen < 1 else 1), 1 / (1 + star.blend))
 
 
-def note_if_forced(star: Sighting, portrait: Portrait | None) -> None:
+def warn_if_forced(star: Sighting, portrait: Portrait | None) -> None:
     significance = portrait.flux / portrait.flux_error if portrait else math.nan
     if star.position is None or not (star.forced or significance < _DETECTED):
         return
@@ -58,9 +58,10 @@ def note_if_forced(star: Sighting, portrait: Portrait | None) -> None:
     outcome = "Much of the flux, and any signal in it, may be another star's"
     if not significance >= _DETECTED:
         outcome = "That is no detection: the flux may be all other stars' and the sky's, and its scale is uncertain"
-    note(
+    warn(
+        "forced_photometry",
         f"the target {why}, so this is forced photometry at its position, row {row:.1f} and column {column:.1f} of "
-        f"the stamp. The model of the stamp {found}. {outcome}"
+        f"the stamp. The model of the stamp {found}. {outcome}",
     )
 
 

@@ -6,17 +6,17 @@ import numpy as np
 
 from .._base.errors import InputError
 from .._base.limits import check_aperture_pixels
-from .._base.notes import note
 from .._base.statistics import percentiles, sample_rows, white_noise
 from .._base.timeline import cadence_length, cadences_per_bin, make_timeline
 from .._base.types import BitmaskLike, Bools, Floats
+from .._base.warnings import warn
 from .._io.pixel_file import PixelFile
 from .._io.target import Target
 from . import saturation, sky
 from .aim import aim
 from .aperture import ApertureChoice
 from .companions import companions
-from .crowding import LONE, note_if_forced, portray_target, share
+from .crowding import LONE, portray_target, share, warn_if_forced
 from .foreign.cutting import cut_patch
 from .glare import model as uneven_sky
 from .glare.clearing import clear_sky
@@ -35,7 +35,7 @@ def extract(
     file: PixelFile, aperture: ApertureChoice, quality_bitmask: BitmaskLike, as_neighbor: bool = False
 ) -> Photometry:
     if not file.has_quality:
-        note("the file has no QUALITY column, so no cadence is left out for the mission's flags")
+        warn("quality_missing", "the file has no QUALITY column, so no cadence is left out for the mission's flags")
     given = aperture.image
     if given is not None and given.shape != file.flux.shape[1:]:
         raise InputError(
@@ -50,14 +50,14 @@ def extract(
     bad = flag_bad(quality, timeline.time, target, quality_bitmask)
     unknown = file.quality_unknown[timeline.order] & ~empty & ~timeline.undated
     if unknown.all(where=~empty & ~timeline.undated):
-        note("QUALITY is undefined throughout, so no cadence is left out for the mission's flags")
+        warn("quality_missing", "QUALITY is undefined throughout, so no cadence is left out for the mission's flags")
     elif unknown.any():
-        note(f"QUALITY is undefined at {unknown.sum()} cadences, which are flagged as bad")
+        warn("quality_undefined", f"QUALITY is undefined at {unknown.sum()} cadences, which are flagged as bad")
         bad |= unknown
     usable = ~(bad | empty | timeline.undated)
     check_usable(usable)
     if unflagged := np.sum(empty & (quality == 0) & ~bad & ~timeline.undated):
-        note(f"{unflagged} frames are all zero or NaN with no QUALITY flag, and are flagged as missing")
+        warn("empty_frames", f"{unflagged} frames are all zero or NaN with no QUALITY flag, and are flagged as missing")
 
     has_sky = sky.has_sky(file.sky_subtracted, cube[sample_rows(usable)])
     uneven = has_sky and target.mission.wide_field
@@ -85,7 +85,7 @@ def extract(
         )
         level, background = cleared.level, cleared.background
         if cleared.ruined.sum() > _MANY * usable.sum():
-            note(f"scattered light ruins {cleared.ruined.sum()} cadences, which are flagged as bad")
+            warn("scattered_light", f"scattered light ruins {cleared.ruined.sum()} cadences, which are flagged as bad")
         bad = bad if as_neighbor else bad | cleared.ruined  # a neighbour must cover the target's cadences
     else:
         level = sky.sky_level(cube, scene, whole) if has_sky else sky.residual_level(scene, whole)
@@ -93,7 +93,7 @@ def extract(
     pixels -= background
     if star.position is not None:
         pixels += _shortfall(pixels[sample], scene, portrait, stamp.aperture)
-    note_if_forced(star, portrait)
+    warn_if_forced(star, portrait)
     stamp.crowding = share(portrait, light, stamp.aperture, star, file)
     stamp.sway = portrait.sway(stamp.aperture) if portrait and target.mission.wide_field else 0.0
     stamp.saturated_columns = tuple(c for c in stamp.saturated_columns if stamp.aperture[:, c].any())

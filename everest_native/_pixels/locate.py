@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._base.errors import InputError
-from .._base.notes import note
 from .._base.types import Bools
+from .._base.warnings import warn
 from .scene import Peak, Pixel, Scene, distances
 
 Position = tuple[float, float]  # row, column
@@ -76,9 +76,10 @@ def locate(scene: Scene, position: Position | None, expected: float | None, guid
     if not instead and not exact and (empty or not (star or expected)):
         instead = [other for other in stars if guide[other.at]]
     if instead and (nearest := min(instead, key=away.__getitem__)) != star:
-        note(
+        warn(
+            "target_displaced",
             f"the target is not at its catalogue position, so the star {away[nearest]:.1f} pixels from there is "
-            f"measured, at {_place(nearest.at)}. {_REMEDY}"
+            f"measured, at {_place(nearest.at)}. {_REMEDY}",
         )
         return _identify(scene, nearest, None, expected)
     if exact:
@@ -125,9 +126,10 @@ def _exactly(scene: Scene, position: Position, expected: float | None) -> Sighti
     if star.saturated and _distance(scene, star, position) <= _REACH:
         across = abs(np.argwhere(_top(scene, [star], _TRAIL_SHARE))[:, 1].mean() - position[1])
         if across > _DISPLACED:
-            note(
+            warn(
+                "in_bleed_trail",
                 f"the target lies in the bleed trail of a saturated star {across:.1f} columns away, and cannot be told "
-                "from it. Most of the flux, and any signal in it, may be that star's"
+                "from it. Most of the flux, and any signal in it, may be that star's",
             )
         return _identify(scene, star, position, expected)
     if star.height > scene.noise and _close(star, position):
@@ -202,30 +204,36 @@ def _second_lobe(scene: Scene, star: Peak, position: Position, expected: float) 
 
 
 def _identify(scene: Scene, star: Peak, position: Position | None, expected: float | None) -> Sighting:
-    """Take this star for the target, and note what speaks against that."""
+    """Take this star for the target, and warn of what speaks against that."""
     parts = [star]
     if position and expected and (lobe := _second_lobe(scene, star, position, expected)):
         parts.append(lobe)
-        note(
+        warn(
+            "double_peak",
             f"the peak at {_place(lobe.at)} is taken as part of the target, since stars at the edge of the field "
-            "have two. If it is another star, pass the target's pixels as aperture="
+            "have two. If it is another star, pass the target's pixels as aperture=",
         )
     displaced = position and min(_offset(scene, parts, position), _distance(scene, star, position)) > _DISPLACED
     ratio = sum(part.light for part in parts) / expected if expected else None
     blend = 0.0
     if ratio is not None and ratio > (_TOO_BRIGHT_DISPLACED if displaced else _TOO_BRIGHT):
         blend = ratio - 1
-        note(
+        warn(
+            "brighter_than_catalogue",
             f"the star at {_place(star.at)} is {2.5 * np.log10(ratio):.1f} magnitudes brighter than the header says "
-            "of the target. Most of the flux, and any signal in it, may be another star's"
+            "of the target. Most of the flux, and any signal in it, may be another star's",
         )
     elif ratio is not None and ratio < 1 / _THREE_MAGNITUDES:
-        note(
+        warn(
+            "fainter_than_catalogue",
             f"the star that is measured, at {_place(star.at)}, is {-2.5 * np.log10(ratio):.1f} magnitudes fainter "
-            f"than the header says of the target. {_REMEDY}"
+            f"than the header says of the target. {_REMEDY}",
         )
     elif ratio is None and displaced:
-        note(f"the star that is measured, at {_place(star.at)}, is over a pixel from the target's position. {_REMEDY}")
+        warn(
+            "target_displaced",
+            f"the star that is measured, at {_place(star.at)}, is over a pixel from the target's position. {_REMEDY}",
+        )
     own = np.isin(scene.owner, [scene.peaks.index(part) for part in parts])
     others = [peak for peak in scene.peaks if peak not in parts]
     return Sighting(star.at, star.height, own, others, blend, tuple(part.at for part in parts[1:]))

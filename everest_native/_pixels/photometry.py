@@ -4,16 +4,18 @@ import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from .._base.errors import InputError
+from .._base.former_warnings import with_codes
 from .._base.limits import FEWEST_CADENCES
 from .._base.missions import bits
-from .._base.notes import note
 from .._base.statistics import percentiles, sample_rows, white_noise
 from .._base.timeline import Timeline, cadence_length, cadences_per_bin, repeats
 from .._base.types import BitmaskLike, Bools, Floats, Ints
+from .._base.warnings import CodedWarning, warn
 from .._io.header import Header
 from .._io.pixel_file import Headers
 from .._io.target import Target
@@ -66,7 +68,7 @@ class Photometry:
     missing: Bools  # (n)
     stamp: Stamp
     headers: Headers = field(default_factory=lambda: Headers(Header(), Header(), Header()))
-    notes: list[str] = field(default_factory=list)  # doubts about the input; never changed in place
+    warnings: list[CodedWarning] = field(default_factory=list)  # about the input; never changed in place
     path: Path | None = None
     patch: Patch | None = None  # the pixels in and around the aperture, until they are searched for foreign light
     positions: Floats | None = None  # (n, 2) the mission's POS_CORR in pixels, until the fit has taken it
@@ -75,6 +77,11 @@ class Photometry:
     pointing: Floats | None = None  # (n, 3) a wide field's shift in rows and columns, and change of log width
     target_image: Floats | None = None  # (pixels) each one's share of a blended target's own light, in a wide field
     companions: tuple[Floats, ...] = ()  # (n, pixels) of a large cutout's other stars, until neighbours are chosen
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "notes" in state:  # pickled by release 0.2.0 or earlier
+            self.warnings = with_codes(vars(self).pop("notes"))
 
     @cached_property
     def step(self) -> float:
@@ -116,9 +123,10 @@ def flag_bad(quality: Ints, time: Floats, target: Target, bitmask: BitmaskLike) 
             share = np.count_nonzero(quality & bits(number)) / len(quality)
             if share > 0.3:
                 bitmask &= ~bits(number)
-                note(
+                warn(
+                    "cosmic_ray_flag_ignored",
                     f"the cosmic ray flag, QUALITY bit {number}, is set on {share:.0%} of the cadences, as in "
-                    "large stamps. It is ignored, and hits in the aperture are clipped as outliers"
+                    "large stamps. It is ignored, and hits in the aperture are clipped as outliers",
                 )
     bad: Bools = (quality & bitmask > 0) | repeats(time)
     if target.season is not None and target.season in mission.unsettled_until:
@@ -162,10 +170,13 @@ def steady_pixels(pixels: Floats, usable: Bools) -> Bools:
     if not keep.any():
         keep = gaps.mean(axis=0) == gaps.mean(axis=0).min()
     if not keep.all():
-        note(f"{np.sum(~keep)} of the aperture's pixels are NaN for part or all of the time, and are left out")
+        warn(
+            "nan_pixels",
+            f"{np.sum(~keep)} of the aperture's pixels are NaN for part or all of the time, and are left out",
+        )
     lost = gaps[:, keep].any(axis=1).sum()
     if lost:
-        note(f"{lost} cadences have NaN in some of the aperture's pixels, and are flagged as missing")
+        warn("nan_cadences", f"{lost} cadences have NaN in some of the aperture's pixels, and are flagged as missing")
     return keep
 
 
@@ -178,13 +189,18 @@ def summed_error(errors: Floats | None, flux: Floats, usable: Bools) -> Floats:
         if typical.any():
             if gaps[usable].any():
                 count = gaps[usable].any(axis=1).sum()
-                note(f"{count} cadences have NaN or zero errors, for which the usual error stands in")
+                warn(
+                    "errors_replaced", f"{count} cadences have NaN or zero errors, for which the usual error stands in"
+                )
             typical[typical == 0] = np.median(typical[typical > 0])
             total: Floats = np.sqrt(np.sum(np.where(gaps, typical, errors) ** 2, axis=1))
             return total
     good = flux[usable]
     noise = max(float(white_noise(good)), 1e-7 * abs(float(np.median(good))))
-    note(f"the flux errors are all zero, NaN or absent, so they are estimated from the scatter: {noise:.3g}")
+    warn(
+        "errors_estimated",
+        f"the flux errors are all zero, NaN or absent, so they are estimated from the scatter: {noise:.3g}",
+    )
     return np.full(len(flux), noise)
 
 
@@ -212,12 +228,16 @@ def assemble(
             "or check the sky subtraction"
         )
     if level <= 5 * noise:
-        note(
+        warn(
+            "faint_star",
             f"the star is only {level / noise:.1f} times its noise. Its own pixels would fit out its signal, "
-            "so they are not used as regressors"
+            "so they are not used as regressors",
         )
     elif low := np.sum(flux[usable] < 2 * noise):
-        note(f"the flux is near or below zero at {low} cadences, which are left out of the fit as outliers")
+        warn(
+            "flux_near_zero",
+            f"the flux is near or below zero at {low} cadences, which are left out of the fit as outliers",
+        )
     return Photometry(
         target, timeline.time, timeline.cadn, timeline.numbered, quality & MISSION_BITS,
         np.ascontiguousarray(pixels), flux_err, bad & ~missing, missing, stamp,

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._base.notes import note
 from .._base.statistics import percentiles
 from .._base.types import Bools, Floats
+from .._base.warnings import warn
 from .scene import Scene, collected_pixels
 
 _FEWEST_SKY_PIXELS = 3  # the fewest whose median survives one hit or hot pixel
@@ -27,15 +27,22 @@ def has_sky(subtracted: bool | None, frames: Floats) -> bool:
     if subtracted:
         if not (image.size >= _FEWEST_TO_OVERRULE and floor > max(_CLEAR_SKY, _CLEAR_FLATNESS * middle)):
             return False
-        note(f"the header says that the sky is subtracted (BACKAPP), but {floor:.0f} e-/s are left. It is now")
+        warn(
+            "background_header",
+            f"the header says that the sky is subtracted (BACKAPP), but {floor:.0f} e-/s are left. It is now",
+        )
     elif subtracted is None:
         if not floor > max(_LIKELY_SKY, _LIKELY_FLATNESS * middle):
             return False
-        note("the header does not say if the sky is subtracted (BACKAPP). The pixels show that it is not")
+        warn(
+            "background_header",
+            "the header does not say if the sky is subtracted (BACKAPP). The pixels show that it is not",
+        )
     if image.size < _SMALLEST_STAMP:
-        note(
+        warn(
+            "background_not_subtracted",
             "the sky is not subtracted, and the stamp is too small to measure it. "
-            "The flux includes the sky, which dilutes every signal. Cut out a larger stamp"
+            "The flux includes the sky, which dilutes every signal. Cut out a larger stamp",
         )
         return False
     return True
@@ -47,7 +54,10 @@ def sky_pixels(scene: Scene, aperture: Bools) -> Bools:
     if outside.sum() < _FEWEST_SKY_PIXELS:
         faintest = np.percentile(scene.typical[scene.collected], _FAINTEST_PERCENTILE)
         outside = scene.collected & (scene.typical <= faintest)
-        note("the aperture leaves no room to measure the sky, so the stamp's faintest pixels serve")
+        warn(
+            "background_uncertain",
+            "the aperture leaves no room to measure the sky, so the stamp's faintest pixels serve",
+        )
     return outside
 
 
@@ -68,8 +78,9 @@ def residual_level(scene: Scene, aperture: Bools) -> float:
     light = scene.typical[aperture].sum()
     if not 0 < _MOST_RESIDUAL * light < abs(scene.residual) * aperture.sum():
         return 0.0
-    note(
+    warn(
+        "background_corrected",
         f"the sky was subtracted too {'little' if scene.residual > 0 else 'much'}, by {abs(scene.residual):.3g} e-/s "
-        f"in each pixel, or {abs(scene.residual) * aperture.sum() / light:.0%} of the star's flux. That is corrected"
+        f"in each pixel, or {abs(scene.residual) * aperture.sum() / light:.0%} of the star's flux. That is corrected",
     )
     return scene.residual

@@ -1,10 +1,10 @@
-"""Turns the `aperture` option into the pixels that are summed, and notes what lies in and around them."""
+"""Turns the `aperture` option into the pixels that are summed, and warns of what lies in and around them."""
 
 import numpy as np
 
 from .._base.errors import InputError
-from .._base.notes import note
 from .._base.types import Bools, Floats
+from .._base.warnings import warn
 from .._io.header import number
 from .._io.pixel_file import PixelFile
 from .._io.target import Target
@@ -37,7 +37,7 @@ def choose_stamp(
     saturated = bool(saturation.saturated_pixels(scene, limit, plain).any())
     kind = aperture.kind
     if kind == "pipeline" and not file.pipeline_aperture.any():
-        note("the file has no pipeline aperture, so the automatic one is used")
+        warn("aperture_fallback", "the file has no pipeline aperture, so the automatic one is used")
         kind = "auto"
     if aperture.image is not None:
         mask = aperture.image
@@ -52,13 +52,16 @@ def choose_stamp(
     if not np.any(mask & scene.collected):
         raise InputError("the aperture has no pixels with data. Choose another, or use aperture='auto'")
     if holes := np.sum(mask & ~scene.collected):
-        note(f"{holes} of the aperture's pixels are always NaN or zero, and are left out")
+        warn("nan_pixels", f"{holes} of the aperture's pixels are always NaN or zero, and are left out")
     mask = mask & scene.collected
 
     full = saturation.saturated_pixels(scene, limit, mask)
     padded = saturation.pad_columns(mask, full, scene.collected)
     if kind in ("custom", "pipeline", "threshold") and padded.sum() > mask.sum():
-        note(f"the star is saturated, so {padded.sum() - mask.sum()} pixels were added to hold its bleed trail")
+        warn(
+            "aperture_extended",
+            f"the star is saturated, so {padded.sum() - mask.sum()} pixels were added to hold its bleed trail",
+        )
     stamp = Stamp(
         aperture=padded,
         aperture_name=f"k2sff_{apertures.k2sff_number(saturated)}" if aperture.file else kind,
@@ -72,9 +75,10 @@ def choose_stamp(
     if crowding := number(file.headers.table, "CROWDSAP"):  # the target's share of the light
         stamp.contamination = max(stamp.contamination, 1 / crowding - 1)
     if stamp.trail_escapes:
-        note(
+        warn(
+            "bleed_trail_lost",
             "the star is saturated and its bleed trail leaves the stamp. Light is lost there, "
-            "so depths and amplitudes may be wrong, and PLD may fit out real signals"
+            "so depths and amplitudes may be wrong, and PLD may fit out real signals",
         )
     return stamp
 
@@ -86,9 +90,10 @@ def _threshold_aperture(file: PixelFile, target: Target, star: Sighting) -> Bool
     mask = apertures.above_threshold(file.flux[shown] if shown.any() else file.flux)
     if not mask[star.center]:
         row, column = star.center
-        note(
+        warn(
+            "aperture_misses_target",
             f"the threshold aperture misses the target at row {row} and column {column} of the stamp, so this may be "
-            "another star's light curve. Use aperture='auto'"
+            "another star's light curve. Use aperture='auto'",
         )
     return mask
 

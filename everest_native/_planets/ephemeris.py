@@ -11,9 +11,9 @@ from .._base.convert import as_days
 from .._base.errors import InputError
 from .._base.limits import FEWEST_CADENCES
 from .._base.missions import MISSIONS, Mission
-from .._base.notes import note
 from .._base.timeline import FULL_JULIAN_DATE, cadence_length
 from .._base.types import Bools, Floats
+from .._base.warnings import warn
 from .shape import transit_shape
 
 # Days in each mission's own system within which its catalogues' epochs lie: Kepler's quarters 0 to 17, and TESS from
@@ -109,7 +109,7 @@ def check_ephemeris(t0: Any, period: Any, duration: Any) -> Planet:
 
 
 def place_epoch(planet: Planet, mission: Mission, time: Floats) -> Planet:
-    """The planet in a light curve's time system, with a note if its t0 seems to be something else."""
+    """The planet in a light curve's time system, with a warning if its t0 seems to be something else."""
     t0, period, _ = planet
     if t0 > FULL_JULIAN_DATE:
         return planet._replace(t0=t0 - mission.time_offset)
@@ -119,31 +119,40 @@ def place_epoch(planet: Planet, mission: Mission, time: Floats) -> Planet:
     system = f"the data, which are in BJD - {mission.time_offset:.0f}"
     shifts = {other.time_offset - mission.time_offset for other in MISSIONS.values()} - {0.0}
     if away > 0 and not usual and 0 < t0 < period and period > _EARLIEST_DATE:
-        note(
+        warn(
+            "t0_period_swapped",
             f"the planet's t0, {t0:g}, looks like a period, and its period, {period:.10g}, like a date. The order is "
-            "(t0, period, duration), not period first as in lightkurve. If it is meant so, give t0 as a full BJD"
+            "(t0, period, duration), not period first as in lightkurve. If it is meant so, give t0 as a full BJD",
         )
     elif abs(t0 - time[0]) > 4000:  # BJD - 2450000, common in papers, is 4,833 or 7,000 days off
-        note(f"the planet's t0, {t0:g}, is over ten years from {system}. If it has another offset, give a full BJD")
+        warn(
+            "t0_time_system",
+            f"the planet's t0, {t0:g}, is over ten years from {system}. If it has another offset, give a full BJD",
+        )
     elif away > period + _NEAR and (not usual or any(time[0] <= t0 + shift <= time[-1] for shift in shifts)):
-        note(
+        warn(
+            "t0_time_system",
             f"the planet's t0, {t0:g}, is {away:.0f} days from {system}, and may be in another mission's system "
-            "(BTJD is BJD - 2457000, and BKJD is BJD - 2454833). A full BJD leaves no doubt"
+            "(BTJD is BJD - 2457000, and BKJD is BJD - 2454833). A full BJD leaves no doubt",
         )
     return planet
 
 
 def place(planet: Planet, mission: Mission, time: Floats) -> Planet:
-    """The planet in a light curve's time system, with notes on what speaks against its ephemeris."""
+    """The planet in a light curve's time system, with warnings on what speaks against its ephemeris."""
     planet = place_epoch(planet, mission, time)
     # A central transit of the Sun lasts 0.076 d (P / 1 d)^(1/3); few stars give over four times that.
     if planet.duration > min(max(0.3 * planet.period ** (1 / 3), 0.4), 0.99):
-        note(
+        warn(
+            "duration_too_long",
             f"the planet's duration, {planet.duration:g} days, is long for a period of {planet.period:g} days. "
-            f"If it is in hours, pass {planet.duration / 24:.4g}"
+            f"If it is in hours, pass {planet.duration / 24:.4g}",
         )
     if not planet.covers(time).any():
-        note(f"the planet with period {planet.period:g} days has no transit in the data, so it masks nothing")
+        warn(
+            "no_transit_in_data",
+            f"the planet with period {planet.period:g} days has no transit in the data, so it masks nothing",
+        )
     return planet
 
 

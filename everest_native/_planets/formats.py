@@ -12,7 +12,7 @@ import numpy as np
 
 from .._base.convert import as_days
 from .._base.errors import InputError
-from .._base.notes import note
+from .._base.warnings import warn
 from .._io.table_text import is_comment, plain
 from .columns import ROLES, Layout, Rows, find_roles, lacking, make_layout
 
@@ -115,7 +115,10 @@ def _as_text(table: Any) -> tuple[Layout, Rows]:
     duration = layout.values[-1]
     if header[duration] == "pl_trandur" and layout.duration_per_day == 1 and _mostly_long(cells[duration]):
         # The Exoplanet Archive's TAP service gave these hours the unit of days until November 2024.
-        note("pl_trandur is said to be in days, but is too long for that, and is taken as the archive's hours")
+        warn(
+            "planet_table_units",
+            "pl_trandur is said to be in days, but is too long for that, and is taken as the archive's hours",
+        )
         layout = replace(layout, duration_per_day=24.0)
     return layout, [(number, list(row)) for number, row in enumerate(zip(*cells, strict=True), 1)]
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from .._base.errors import InputError, naming
-from .._base.notes import note, taking_notes
 from .._base.timeline import FULL_JULIAN_DATE
 from .._base.types import PathLike
+from .._base.warnings import collecting_warnings, pass_on, warn
 from .._io.table_text import SEPARATORS, Numbers, is_comment, plain_lines, read_text, split_rows
 from .columns import ROLES, Layout, Rows, find_roles, is_unit_row, lacking, make_layout
 from .ephemeris import check_ephemeris
@@ -41,16 +41,15 @@ def read_planet_table(path: PathLike) -> dict[int, list[Ephemeris]]:
     """The (t0, period, duration) in days of each star's planets, by catalogue number.
 
     t0 is as given: a full BJD, or in the mission's system. If the header names an offset, it is added.
-    What was assumed or left out is noted.
+    What was assumed or left out gets a warning.
     """
-    with naming(path), taking_notes() as found:
+    with naming(path), collecting_warnings() as found:
         content = read_text(Path(path))
         layout, rows = read_declared(content) or _table(plain_lines(content))
         planets = _planets(_entries(layout, rows), layout)
         if not planets:
-            note("it lists no usable planet, so nothing is masked")
-    for text in found:
-        note(f"{path}: {text}")
+            warn("planet_table_empty", "it lists no usable planet, so nothing is masked")
+    pass_on(each.about(path) for each in found)
     return planets
 
 
@@ -81,7 +80,10 @@ def _table(lines: list[str]) -> tuple[Layout, Rows]:
     for separator in SEPARATORS if plain else ():
         cells = _cells(lines[plain[0]], separator)
         if len(cells) == len(ROLES) and _STAR.fullmatch(cells[0]):
-            note("it has no header, so its columns are taken as ID, t0, period and duration, in days")
+            warn(
+                "planet_table_layout",
+                "it has no header, so its columns are taken as ID, t0, period and duration, in days",
+            )
             return Layout(len(ROLES)), list(split_rows(lines, separator))
     with naming(f"line {nearest[0] + 1}"):
         raise lacking(nearest[1])
@@ -129,14 +131,15 @@ def _entries(layout: Layout, rows: Rows) -> list[_Entry]:
             default = layout.default is not None and cells[layout.default] in ("1", "1.0")
             entries.append(_Entry(line, star, t0, period, duration, names, default))
     if remarks:
-        note(f"text that is no row of the table is ignored ({_lines(remarks, layout)})")
+        warn("planet_table_layout", f"text that is no row of the table is ignored ({_lines(remarks, layout)})")
     if short:  # no error, since spreadsheets leave out the empty cells at the end of a row
-        note(
+        warn(
+            "planet_table_layout",
             f"rows with fewer cells than the header are taken to lack the last ones ({_lines(short, layout)}). "
-            "If they lack others, their planets are wrong"
+            "If they lack others, their planets are wrong",
         )
     if "TIC" in catalogues:
-        note("its IDs are TIC numbers, which suit TESS data only")
+        warn("planet_table_tic", "its IDs are TIC numbers, which suit TESS data only")
     return entries
 
 
@@ -208,11 +211,20 @@ def _planets(entries: list[_Entry], layout: Layout) -> dict[int, list[Ephemeris]
             planets[star].append(ephemeris)
             disputed += [entry.line for entry in group if entry.period and abs(entry.period / ephemeris[1] - 1) > 0.05]
     if nameless := [entry.line for entry in entries if entry.star is None]:
-        note(f"rows without a catalogue number are left out ({_lines(nameless, layout)}). Add the column epic_hostname")
+        warn(
+            "planets_skipped",
+            f"rows without a catalogue number are left out ({_lines(nameless, layout)}). Add the column epic_hostname",
+        )
     if incomplete:
-        note(f"planets without a usable t0, period and duration are not masked ({_lines(incomplete, layout)})")
+        warn(
+            "planets_skipped",
+            f"planets without a usable t0, period and duration are not masked ({_lines(incomplete, layout)})",
+        )
     if disputed:
-        note(f"rows that give a planet of the same name another period are not masked ({_lines(disputed, layout)})")
+        warn(
+            "planets_skipped",
+            f"rows that give a planet of the same name another period are not masked ({_lines(disputed, layout)})",
+        )
     return planets
 
 

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from .._base.errors import InputError
+from .._base.former_warnings import with_codes
 from .._base.limits import check_aperture_pixels, check_cadences
-from .._base.notes import taking_notes
 from .._base.timeline import make_timeline
 from .._base.types import Floats
+from .._base.warnings import CodedWarning, collecting_warnings
 from .._io.fits_reader import Columns, Reader
 from .._io.header import Header, number, value, whole
 from .._io.pixel_file import Headers
@@ -69,7 +70,7 @@ def read_record(reader: Reader, primary: Header, as_neighbor: bool = False) -> R
 
     target = Target.from_header(primary)
     stamp.contamination = number(header, "CONTAM") or catalogue_contamination(stamp, target)
-    with taking_notes():  # the file's own warnings say what was doubted of its times
+    with collecting_warnings():  # the file's own warnings hold those about its times
         timeline = make_timeline(arrays["TIME"], np.nan_to_num(arrays["CADN"]).astype(np.int64), target.mission)
     curves, images = arrays.pop("CVCURVES", None), arrays.pop("BLINDIMG", np.zeros(0))
     own = arrays.pop("TARGIMG", None)
@@ -77,7 +78,7 @@ def read_record(reader: Reader, primary: Header, as_neighbor: bool = False) -> R
     quality = np.nan_to_num(arrays["QUALITY"]).astype(np.int64)
     pixels = np.ascontiguousarray(arrays["FPIX"].reshape(count, -1), dtype=float)
     missing = (quality & NAN_BIT > 0) | timeline.undated | ~np.isfinite(pixels).all(axis=1)
-    notes = _texts(header, "WARN")
+    warnings = _warnings(header)
     star = Photometry(
         target=target,
         time=timeline.time,
@@ -90,7 +91,7 @@ def read_record(reader: Reader, primary: Header, as_neighbor: bool = False) -> R
         missing=missing,
         stamp=stamp,
         headers=Headers(primary, header, aperture_header),
-        notes=notes[: whole(header, "NINWARN") or 0],
+        warnings=warnings[: whole(header, "NINWARN") or 0],
         pointing=arrays.get("POINTING"),
         target_image=None if own is None else own.ravel()[: pixels.shape[1]].astype(float),
         screened=value(header, "SCREENED") is True,
@@ -112,7 +113,7 @@ def read_record(reader: Reader, primary: Header, as_neighbor: bool = False) -> R
         cbv=_cbvs(arrays),
         guard=_guard(header, arrays, images, pixels.shape),
         lean=value(header, "NOPIXELS") is True,
-        warnings=notes,
+        warnings=warnings,
         **_hyperparameters(primary, header, count, arrays),
     )
     if (padding := whole(header, "BPAD")) != usual_padding(star):
@@ -138,11 +139,13 @@ def _numbers(header: Header, prefix: str, *suffixes: str) -> Iterator[list[float
     return _series(group)
 
 
-def _texts(header: Header, prefix: str) -> list[str]:
+def _warnings(header: Header) -> list[CodedWarning]:
     try:
-        return [str(json.loads(text)) for text in _series(lambda i: value(header, f"{prefix}{i:02d}"))]
+        texts = [str(json.loads(text)) for text in _series(lambda i: value(header, f"WARN{i:02d}"))]
     except (TypeError, ValueError):
-        raise InputError(f"a {prefix} keyword is unreadable, {_DAMAGED}") from None
+        raise InputError(f"a WARN keyword is unreadable, {_DAMAGED}") from None
+    codes = (value(header, f"WCOD{i:02d}") for i in itertools.count(1))  # release 0.2.0 and earlier wrote none
+    return with_codes(CodedWarning(str(code), text) if code else text for text, code in zip(texts, codes, strict=False))
 
 
 def _hyperparameters(primary: Header, header: Header, count: int, arrays: Columns) -> dict[str, Any]:

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from .._base.errors import InputError
+from .._base.former_warnings import with_codes
 from .._base.types import Floats, Ints
+from .._base.warnings import CodedWarning
 from .._pixels.photometry import BAD_BIT, FOREIGN_BIT, NAN_BIT, OUTLIER_BIT, TRANSIT_BIT, Photometry
 from .._planets.ephemeris import FittedTransit, Planet
 from .guard import Guard
@@ -79,13 +81,14 @@ class Record:
 
     lean: bool = False  # it has no pixels and no neighbours: `photometry.pixels` is their sum
     seed: int = 0
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[CodedWarning] = field(default_factory=list)
     inputs: list[Path] = field(default_factory=list)  # the files read, which write() must spare; not stored
     computed_from: list[str] | None = None  # the masks and hyperparameters behind `flux`, as text; not stored
 
     def __setstate__(self, state: dict[str, object]) -> None:
         """Older pickles lack the newer fields."""
         vars(self).update({"foreignmask": np.zeros(0, int)}, **state)
+        self.warnings = with_codes(self.warnings)
 
     @property
     def periodic(self) -> bool:

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.errors import InputError
-from .._base.notes import note
 from .._base.types import Bools
+from .._base.warnings import warn
 from .._io.target import Target
 from .good import good_rows
 from .record import Record
@@ -52,9 +52,10 @@ def join_seasons(records: Sequence[Record]) -> list[Season]:
             raise InputError(f"{season_name(record)} has no good rows. Leave it out")
         if crowding != believed_crowding(record):
             why = "is unknown" if math.isnan(crowding) else f"is only {crowding:.0%}, which is no more than its error"
-            note(
+            warn(
+                "season_not_undiluted",
                 f"the target's share of the light in {season_name(record)} {why}. "
-                "That season is not corrected for other stars"
+                "That season is not corrected for other stars",
             )
         for shorter in seasons:
             rows &= ~_covered(record, rows, shorter)
@@ -79,8 +80,9 @@ def _covered(record: Record, rows: Bools, shorter: Season) -> Bools:
     if twice.any() and star.step < 1.1 * other.step:
         raise InputError(f"{season_name(record)} is given twice, at the same cadence. Leave one out")
     if twice.any():
-        note(
+        warn(
+            "seasons_overlap",
             f"{twice.sum()} rows of {season_name(record)} are not good here, since a shorter cadence covers the same "
-            "time"
+            "time",
         )
     return twice

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .._base.atomic import replacing
+from .._base.warnings import table_meta
 from .good import good_rows
 from .record import Record, full_quality
 from .variability import variability
@@ -49,7 +50,7 @@ def make_table(record: Record) -> "Table":
         "model": record.model,
         "cdpp": float(record.cdpp),
         "crowding": float(star.stamp.crowding),
-        "warnings": list(record.warnings),
+        **table_meta(record.warnings),
     }
     return Table([Column(values, name, unit=unit, description=text) for name, values, unit, text in columns], meta=meta)
 

@@ -162,11 +162,12 @@ def _array_keywords(record: Record) -> Iterator[Entry]:
     }
     sources = [(s.id or 0, s.column + x0, s.row + y0, s.magnitude, x0, y0) for s in stamp.nearby]
     yield from _numbered("NRBY", place, sources)
-    # As JSON, since a header holds only ASCII. The doubts about the input itself come first.
-    yield "NINWARN", len(star.notes), "warnings that concern the input"
+    # As JSON, since a header holds only ASCII. The warnings about the input itself come first.
+    yield "NINWARN", len(star.warnings), "warnings that concern the input"
     yield from _numbered(
-        "WARN", {"": ""}, [[json.dumps(note).replace("'", r"\u0027")] for note in record.warnings[:9999]]
+        "WARN", {"": ""}, [[json.dumps(each).replace("'", r"\u0027")] for each in record.warnings[:9999]]
     )
+    yield from _numbered("WCOD", {"": "code of that warning"}, [[each.code] for each in record.warnings[:9999]])
 
 
 def _hyperparameters(record: Record) -> Iterator[Entry]:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._base.notes import note
 from .._base.progress import progress_bar
 from .._base.types import Floats
+from .._base.warnings import warn
 from .._result.good import good_rows
 from .._result.record import Record
 from .._result.seasons import Season, believed_crowding, join_seasons, star_name
@@ -62,16 +62,22 @@ def search_records(records: Sequence[Record], scope: Scope, threads: int, progre
     with progress_bar(f"searching {star_name(records)}", progress, sum(map(len, times)) > _LONG) as advance:
         findings = find(seasons, times, scope, threads, advance)
     if not findings.complete:
-        note("the search stopped at its limit of signals, and may have missed others. Look at the light curve")
+        warn(
+            "search_incomplete",
+            "the search stopped at its limit of signals, and may have missed others. Look at the light curve",
+        )
     if periods := ", ".join(f"{period:.5f}" for period in findings.outside):
-        note(f"signals outside the range of periods were taken out, at {periods} days. Widen the range to vet them")
+        warn(
+            "period_out_of_range",
+            f"signals outside the range of periods were taken out, at {periods} days. Widen the range to vet them",
+        )
     onlookers = [Onlooker(season, time) for season, time in zip(seasons, times, strict=True)]
     places = [_most_telling([onlooker.place(finding) for onlooker in onlookers]) for finding in findings.found]
     candidates = [
         _candidate(finding, _tests(finding, findings, onlookers, place))
         for finding, place in zip(findings.found, places, strict=True)
     ]
-    doubts = list(dict.fromkeys(text for record in records for text in record.warnings))
+    doubts: list[str] = list(dict.fromkeys(text for record in records for text in record.warnings))
     return Outcome(
         star_name(records), offset, candidates, findings, places, doubts, _flat(onlookers if candidates else [])
     )

@@ -10,7 +10,7 @@ from astropy.io import fits
 
 import everest_native as everest
 from everest_native._base.missions import K2, KEPLER, TESS
-from everest_native._base.notes import taking_notes
+from everest_native._base.warnings import collecting_warnings
 from everest_native._planets.ephemeris import Planet, place_epoch
 from everest_native._sim import Star, signals, simulate
 
@@ -86,7 +86,7 @@ def test_a_misread_ephemeris_is_warned_of_wherever_it_is_taken(star, field_files
     ],
 )
 def test_only_odd_epochs_are_doubted(mission, start, t0, period, doubt):
-    with taking_notes() as notes:
+    with collecting_warnings() as notes:
         place_epoch(Planet(t0, period, 0.1), mission, start + np.arange(75.0))
     assert [doubt in text for text in notes] == ([True] if doubt else [])
 

@@ -107,7 +107,7 @@ def test_nan_through_the_middle_does_not_halve_the_star(tpf, clean, tmp_path, de
     tpf["FLUX"][:, hole] = np.nan
     star = load(tpf.write(tmp_path / "a.fits"))[0]
     np.testing.assert_array_equal(star.stamp.aperture & clean.aperture, clean.aperture & ~hole)
-    assert said(star.notes, "always NaN")
+    assert said(star.warnings, "always NaN")
 
 
 def test_the_brightest_pixel_nan_for_a_while_costs_those_cadences(tpf, clean, fit):

@@ -29,7 +29,7 @@ def assert_same(source, clean, time_tolerance=0.0):
     np.testing.assert_array_equal(star.stamp.aperture, clean.aperture)
     np.testing.assert_allclose(star.time, clean.time, rtol=0, atol=time_tolerance)
     assert (star.target.mission.name, star.target.id) == ("K2", clean.id)
-    return star.notes
+    return star.warnings
 
 
 @pytest.mark.parametrize(

@@ -38,7 +38,7 @@ def solve(stars, cadn=CADN, breakpoints=CADN[[1799, -1]]):
     ensemble = Ensemble(cadn, breakpoints, len(stars))
     for curve in stars:
         ensemble.add(curve)
-    return ensemble.solve(), ensemble.notes
+    return ensemble.solve(), ensemble.warnings
 
 
 def correlation(vectors, signal):

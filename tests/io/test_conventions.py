@@ -63,7 +63,7 @@ def test_an_undefined_quality_is_bad_but_invents_no_flags(tpf, tmp_path, opened)
     star = load(opened(written(tpf, tmp_path / "b.fits", "QUALITY", TNULL=999999)))[0]
     assert list(np.flatnonzero(star.bad[good])) == [0, 1, 2]
     assert not star.quality[good].any()
-    assert said(star.notes, "QUALITY is undefined at 3 cadences")
+    assert said(star.warnings, "QUALITY is undefined at 3 cadences")
 
 
 @each_source
@@ -89,7 +89,7 @@ def test_a_compressed_aperture_is_read(tpf, tmp_path, method):
     plain = tpf.write(tmp_path / "a.fits")
     star = load(packed(plain, method), PIPELINE)[0]
     np.testing.assert_array_equal(star.stamp.aperture, tpf.aperture & 2 > 0)
-    assert star.notes == []
+    assert star.warnings == []
     assert result_name(star.path) == result_name(plain)
 
 

@@ -12,6 +12,7 @@ from astropy.io import fits
 from hypothesis import example, given
 from hypothesis import strategies as st
 
+from everest_native._base.former_warnings import with_codes
 from everest_native._io import fits_writer
 from everest_native._io.fits_writer import primary_hdu, table_hdu, write_hdus
 
@@ -35,7 +36,7 @@ def test_equal_stars_give_equal_bytes_under_any_name(fitted, tmp_path, ending):
 
 def test_a_header_with_a_long_string_declares_the_convention(fitted, tmp_path):
     star = copy.deepcopy(fitted)
-    star._record.warnings = ["long " * 40]
+    star._record.warnings = with_codes(["long " * 40])
     with fits.open(star.write(tmp_path / "a.fits")) as hdus:
         assert [hdu.name for hdu in hdus if "CONTINUE" in hdu.header.tostring().replace("in CONTINUE", "")] == [
             "ARRAYS"

@@ -43,7 +43,7 @@ def test_auto_holds_the_light_and_shrinks_for_faint_stars(measure, magnitude, le
     star = measure(stamp(magnitude))
     assert least < np.median(share(star, magnitude)) < 1.02
     assert star.stamp.aperture.sum() <= most_pixels
-    assert (star.notes, star.stamp.contamination) == ([], 0)
+    assert (star.warnings, star.stamp.contamination) == ([], 0)
 
 
 def test_auto_covers_the_motion(measure):
@@ -52,7 +52,7 @@ def test_auto_covers_the_motion(measure):
     star = measure(moving)
     assert np.percentile(share(star, 15), 2) > 0.9
     assert star.stamp.aperture.sum() > measure(still).stamp.aperture.sum()
-    assert star.notes == []
+    assert star.warnings == []
 
 
 @pytest.mark.parametrize("known", ["wcs", "aperture's wcs", "pipeline aperture", "stamp"])
@@ -80,7 +80,7 @@ def test_the_wcs_finds_a_target_far_from_the_middle(measure):
     star = measure(tpf)
     assert star.stamp.aperture[pixel(tpf, -4, 4)]
     assert not star.stamp.aperture[pixel(tpf)]
-    assert star.notes == []
+    assert star.warnings == []
 
 
 @pytest.mark.parametrize("name", ["211956421", "221312395", "006922244", "astrocut"])
@@ -104,21 +104,21 @@ def test_a_star_that_has_moved_from_its_catalogue_position(measure, known, shift
         del tpf.primary["KEPMAG"]
     star = measure(tpf)
     assert np.median(share(star, 15)) > 0.95
-    assert said(star.notes, "not at its catalogue position")
+    assert said(star.warnings, "not at its catalogue position")
 
 
 def test_a_background_star_at_the_old_position_is_not_taken(measure):
     star = measure(stamp(13, (0, 4.5, 3.5)).move_wcs(0, 4.5))
     assert np.median(share(star, 13)) > 0.9
-    assert said(star.notes, "not at its catalogue position")
+    assert said(star.warnings, "not at its catalogue position")
 
 
 def test_no_star_at_the_position(measure):
     tpf = stamp(25, (5, 5, -8))
     tpf.aperture[:] = 1
     star = measure(tpf)
-    assert said(star.notes, "forced photometry")
-    assert said(star.notes, "That is no detection")
+    assert said(star.warnings, "forced photometry")
+    assert said(star.warnings, "That is no detection")
     assert star.stamp.aperture[pixel(tpf)]
     assert not star.stamp.aperture[pixel(tpf, 5, 5)]
     assert np.median(share(measure(tpf, "all"), 17)) > 0.7
@@ -136,14 +136,14 @@ def test_no_star_at_the_position(measure):
 )
 def test_a_blend_is_never_measured_silently(measure, magnitude, companion, words):
     star = measure(stamp(magnitude, companion, shape=(21, 13)))
-    assert said(star.notes, words)
+    assert said(star.warnings, words)
     assert star.stamp.contamination >= 1
 
 
 def test_a_star_far_fainter_than_its_catalogue_entry(measure):
     tpf = stamp(17)
     tpf.primary["KEPMAG"] = 12.0
-    assert said(measure(tpf).notes, "magnitudes fainter than the header says")
+    assert said(measure(tpf).warnings, "magnitudes fainter than the header says")
 
 
 def test_one_star_with_two_peaks_and_two_stars(measure):
@@ -155,7 +155,7 @@ def test_one_star_with_two_peaks_and_two_stars(measure):
     one = measure(tpf)
     assert np.median(share(one, 12.35)) > 0.95
     assert one.stamp.contamination == 0
-    assert said(one.notes, "taken as part of the target")
+    assert said(one.warnings, "taken as part of the target")
 
 
 @pytest.mark.parametrize("corners", [np.nan, 0.0])
@@ -168,7 +168,7 @@ def test_uncollected_corners(measure, corners):
         assert not star.stamp.aperture[outside].any()
         expected = measure(stamp(12, shape=(9, 9)), star.stamp.aperture)
         assert np.median(share(star, 12) / share(expected, 12)) == pytest.approx(1, abs=0.02)
-        assert star.notes == []
+        assert star.warnings == []
 
 
 def test_named_apertures_and_images(measure):
@@ -190,7 +190,7 @@ def test_an_empty_pipeline_aperture(measure):
     for aperture in ("auto", "pipeline"):
         star = measure(tpf, aperture)
         np.testing.assert_array_equal(star.stamp.aperture, expected)
-        assert said(star.notes, "no pipeline aperture") == (aperture == "pipeline")
+        assert said(star.warnings, "no pipeline aperture") == (aperture == "pipeline")
 
 
 @pytest.mark.parametrize("name", ["211956421", "211983544", "221312395", "006922244", "tpf1"])
@@ -207,7 +207,7 @@ def test_threshold_takes_the_patch_nearest_the_middle_and_says_if_that_is_anothe
         tpf.crop(slice(0, 11), slice(10, 25))
     star = measure(tpf, "threshold")
     np.testing.assert_array_equal(star.stamp.aperture, lightkurve.read(star.path).create_threshold_mask())
-    assert said(star.notes, "threshold aperture misses the target") == misses
+    assert said(star.warnings, "threshold aperture misses the target") == misses
 
 
 def test_threshold_says_when_no_pixel_reaches_it():
@@ -288,7 +288,7 @@ def test_sky_is_subtracted_whatever_the_header_says(measure, keyword):
     difference = share(star, 15) - share(measure(clean, star.stamp.aperture), 15)
     assert abs(np.median(difference)) < 0.01
     assert scatter(difference) < 1e-3
-    assert said(star.notes, "BACKAPP") == (keyword is None or keyword is True)
+    assert said(star.warnings, "BACKAPP") == (keyword is None or keyword is True)
 
 
 def test_real_sky_is_the_median_outside_the_aperture(real):
@@ -303,7 +303,7 @@ def test_real_sky_is_the_median_outside_the_aperture(real):
 def test_sky_when_the_aperture_is_the_whole_stamp(measure):
     star = measure(stamp(15, shape=(9, 9), field=replace(BRIEF, subtract_sky=False)), "all")
     assert np.median(share(star, 15)) == pytest.approx(1, abs=0.05)
-    assert said(star.notes, "no room to measure the sky")
+    assert said(star.warnings, "no room to measure the sky")
 
 
 @pytest.mark.parametrize("residual", [-60, -15, 25])

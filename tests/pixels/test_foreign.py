@@ -67,7 +67,7 @@ def check_flagged(star, added, words):
     assert set(spoiled) <= set(after.foreign)
     assert len(after.foreign) < 2 * len(spoiled) + 2
     assert after.pixels is star.pixels
-    (text,) = after.notes[len(star.notes) :]
+    (text,) = after.warnings[len(star.warnings) :]
     assert words in text
     start, end, size = map(float, re.search(r"time (\S+) to (\S+),.* about (\S+)%", text).groups())
     assert start < WHEN < end
@@ -116,7 +116,7 @@ def test_a_dropout_is_corrected():
     file = pixel_file()
     star, added = with_light(file, dropout(file))
     after = screen(star)
-    assert "lost" in after.notes[-1]
+    assert "lost" in after.warnings[-1]
     assert 0 < len(after.foreign) <= 3
     assert np.abs(star.time[list(after.foreign)] - WHEN).max() < 0.05
     left = np.nan_to_num(after.pixels.sum(axis=1) - star.pixels.sum(axis=1)) + added
@@ -155,7 +155,7 @@ def test_a_rare_pointing_is_no_dropout(lone):
     star = extract(file, AUTOMATIC, None)
     after = screen(star)
     assert after.pixels is star.pixels
-    assert (after.foreign, after.notes) == ((), star.notes)
+    assert (after.foreign, after.warnings) == ((), star.warnings)
 
 
 def supernova(time):
@@ -177,7 +177,7 @@ def test_a_star_that_varies_is_not_foreign(signal, offset):
     star = extract(from_hdus(simulate(FIELD, replace(STAR, **varying)).to_hdulist(), False), AUTOMATIC, None)
     after = screen(star)
     assert star.patch is not None
-    assert (after.foreign, after.notes) == ((), star.notes)
+    assert (after.foreign, after.warnings) == ((), star.warnings)
 
 
 def test_arrays_are_searched_if_they_are_images():

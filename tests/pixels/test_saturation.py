@@ -45,7 +45,7 @@ def test_full_columns_are_padded_and_summed(measure):
         assert list(np.flatnonzero(star.stamp.aperture[:, column])) == list(range(rows[0] - 2, rows[-1] + 3))
     sums = np.sum(tpf["FLUX"] * star.stamp.aperture, axis=1, dtype=float)[:, columns]
     np.testing.assert_allclose(star.pixels[star.usable], sums[star.usable])
-    assert said(star.notes, f"{4 * len(columns)} pixels were added")
+    assert said(star.warnings, f"{4 * len(columns)} pixels were added")
     middle = np.zeros_like(full)
     middle[15, columns] = True
     np.testing.assert_array_equal(measure(tpf, middle).stamp.aperture, star.stamp.aperture)
@@ -61,7 +61,7 @@ def test_auto_is_larger_and_holds_the_whole_trail(measure, magnitude):
     assert np.min(star.pixels.sum(axis=1)[star.usable] / tpf["FLUX"].sum(axis=(1, 2))[star.usable]) > 0.99
     assert star.stamp.aperture.sum() > 1.3 * measure(Tpf.simulated(Star(201000033, 12.0), BRIEF)).stamp.aperture.sum()
     assert (star.stamp.trail_escapes, star.stamp.contamination, star.stamp.nearby) == (False, 0, ())
-    assert not said(star.notes, "target")
+    assert not said(star.warnings, "target")
 
 
 def test_a_wide_halo_stays_within_the_limit(measure):
@@ -73,14 +73,14 @@ def test_a_wide_halo_stays_within_the_limit(measure):
 
 def test_a_trail_that_leaves_the_stamp(measure):
     star = measure(Tpf.simulated(Star(201000035, 8.0, shape=(11, 11)), BRIEF))
-    assert said(star.notes, "bleed trail leaves the stamp")
+    assert said(star.warnings, "bleed trail leaves the stamp")
 
 
 def test_kepler_10_is_just_saturated(real, measure):
     tpf = Tpf.read(real("011904151")).keep_rows(np.arange(40) % 10)
     tpf["TIME"] = 352.6 + 0.0204336 * np.arange(40)
     star = measure(tpf)
-    assert (star.stamp.saturated_columns, star.notes) == ((4,), [])
+    assert (star.stamp.saturated_columns, star.warnings) == ((4,), [])
     assert star.stamp.contamination < 0.01  # the bumps of a real PSF must not bar it as a neighbour
 
 

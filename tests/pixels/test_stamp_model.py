@@ -104,7 +104,7 @@ def test_a_star_with_a_magnitude_is_still_followed_to_where_it_has_moved(tmp_pat
     tpf = cutout(Light(2400, 3, 0))
     tpf.primary["TESSMAG"] = 12.0
     star = measured(tpf, tmp_path)
-    assert said(star.notes, "not at its catalogue position")
+    assert said(star.warnings, "not at its catalogue position")
     assert star.stamp.aperture[tpf.peak]
 
 
@@ -114,13 +114,13 @@ def test_lightkurves_cutout_still_has_its_target(real, options):
 
     whole = load(real("92475268"))[0]
     part = load(lightkurve.TessTargetPixelFile(real("92475268")).cutout(**options))[0]
-    assert part.notes == []
+    assert part.warnings == []
     assert np.nanmedian(part.pixels.sum(axis=1)) == pytest.approx(np.nanmedian(whole.pixels.sum(axis=1)), rel=0.15)
 
 
 def test_a_target_off_the_stamp_is_warned_of(tmp_path):
     tpf = cutout(Light(2000), Light(2000, 4, 0)).crop(slice(7, 11), slice(0, 11))
-    assert said(measured(tpf, tmp_path).notes, "off the stamp")
+    assert said(measured(tpf, tmp_path).warnings, "off the stamp")
 
 
 def test_a_saturated_stars_share_is_unknown(tmp_path):

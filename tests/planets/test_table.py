@@ -6,7 +6,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from everest_native import InputError
-from everest_native._base.notes import taking_notes
+from everest_native._base.warnings import collecting_warnings
 from everest_native._planets.table import read_planet_table
 
 HEADER = "ID,t0,period,duration\n"
@@ -21,7 +21,7 @@ def read(tmp_path):
     def run(content, notes=None):
         path = tmp_path / "planets.csv"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        with taking_notes() as heard:
+        with collecting_warnings() as heard:
             planets = read_planet_table(path)
         if notes is not None:
             notes += heard
@@ -182,7 +182,7 @@ def test_what_is_wrong_or_ambiguous_is_named(read, content, message):
 
 
 def test_exofops_toi_table(data):
-    with taking_notes() as notes:
+    with collecting_warnings() as notes:
         planets = read_planet_table(data / "tables/exofop_tois.csv")
     assert (len(planets), sum(map(len, planets.values()))) == (24, 25)
     assert planets[278683844] == [(2460189.428472, 5.5411114, 2.467 / 24), (2460038.721177, 10.6917268, 3.002 / 24)]
@@ -238,7 +238,7 @@ def test_damage_gives_an_input_error_or_spares_the_other_rows(tmp_path_factory, 
     at_line_end, at_cell_end = before in "\n" or after in "\n", before in ",\n" or after in ",\n"
     harmless = not junk or (at_cell_end and not junk.strip(b" ")) or (at_line_end and not junk.strip(b" \n"))
     try:
-        with taking_notes():
+        with collecting_warnings():
             planets = read_planet_table(path)
     except InputError:
         assert not harmless

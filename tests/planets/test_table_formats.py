@@ -7,7 +7,7 @@ from astropy.table import MaskedColumn, QTable, Table
 from astropy.time import Time, TimeDelta
 
 from everest_native import InputError
-from everest_native._base.notes import taking_notes
+from everest_native._base.warnings import collecting_warnings
 from everest_native._planets.table import read_planet_table
 
 # Read as days, 0.75 hours would pass every check.
@@ -99,14 +99,14 @@ def test_single_precision_is_too_coarse_for_an_id_or_a_julian_date(read, kind, n
 def test_a_masked_value_is_not_read(read, kind):
     durations = MaskedColumn([3, 0.75, 1.5], mask=[False, False, True], unit="h")
     table = planets(period=None, pl_orbper=planets()["period"], duration=durations)
-    with taking_notes() as notes:
+    with collecting_warnings() as notes:
         assert read(table, kind) == {211562654: PLANETS[211562654]}
     assert "not masked (row 3)" in notes[0]
 
 
 def test_the_archives_hours_that_are_labelled_as_days(read):
     assert read(planets(duration=None, pl_trandur=[0.125, 0.03125, 0.0625] * u.d), "votable") == PLANETS
-    with taking_notes() as notes:
+    with collecting_warnings() as notes:
         assert read(planets(duration=None, pl_trandur=[3, 0.75, 1.5] * u.d), "votable") == PLANETS
     assert "taken as the archive's hours" in notes[0]
 
@@ -121,7 +121,7 @@ def test_times_and_quantities(read):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_ipac_in_the_archives_layout(read, encoding):
-    with taking_notes() as notes:
+    with collecting_warnings() as notes:
         assert read(IPAC.replace("\n", "\r\n").encode(encoding)) == {211562654: PLANETS[211562654][:1]}
     assert "not masked (row 2)" in notes[0]
 

@@ -16,6 +16,7 @@ from pypdf import PdfReader
 
 import everest_native as everest
 from everest_native._api.everest import wrap
+from everest_native._base.former_warnings import with_codes
 from everest_native._cli import main
 from everest_native._pixels.photometry import Source
 from everest_native._plots.curves import draw_curves, sort_cadences
@@ -141,7 +142,7 @@ def test_summary_leaves_out_the_curves_of_other_segments(field_files, tmp_path, 
 
 
 def test_a_png_summary_holds_every_page(record, tmp_path):
-    record.warnings = ["doubt"] * 30
+    record.warnings = with_codes(["doubt"] * 30)
     pages = dvs_pages(record)
     picture = pyplot.imread(wrap(record).dvs(tmp_path / "star.png"))
     assert len(pages) == 2
@@ -207,7 +208,7 @@ def test_outline_of_two_pixels():
 
 def test_text_stays_text_whatever_the_users_settings(record, tmp_path):
     hostile = r"$\frac{a_b$ and $x^2$ 50% \alpha"
-    record.warnings = [hostile, "bell \a, \udcff and \u661f"]
+    record.warnings = with_codes([hostile, "bell \a, \udcff and \u661f"])
     record.model = r"$\bad$"
     record.photometry.path = tmp_path / "$a_b$.fits"
     with matplotlib.rc_context({"text.usetex": True}):
@@ -217,7 +218,7 @@ def test_text_stays_text_whatever_the_users_settings(record, tmp_path):
 
 
 def test_no_warning_is_lost_off_the_page(record):
-    record.warnings = [f"number {n} " + "is long " * 30 for n in range(50)]
+    record.warnings = with_codes([f"number {n} " + "is long " * 30 for n in range(50)])
     pages = dvs_pages(record)
     assert all(f"number {n} " in page_text(pages) for n in range(50))
     assert all(0 < text.get_position()[1] < 1 for page in pages for text in page.texts)

@@ -15,6 +15,7 @@ from pathlib import Path
 import numpy as np
 
 import everest_native as everest
+from everest_native._base.former_warnings import with_codes
 from everest_native._result.read import FORMAT_VERSION
 from everest_native._result.record import CBV_PATTERNS, MOST_CBVS
 from everest_native._sim import Companion, Field, Star, signals, write_field
@@ -55,7 +56,7 @@ def rich_stars(folder):
     record.cbv = np.linspace(-1, 1, 320)[:, None] ** np.arange(1, 6)
     record.cbv_breakpoints = np.array([99, 319])
     record.cbv_prior = np.linspace(1e-4, 5e-3, 2 * (2 + CBV_PATTERNS) * MOST_CBVS).reshape(2, -1, MOST_CBVS)
-    record.warnings.append("λ, 'quotes', a / and a long tail" + " of text&" * 20)
+    record.warnings += with_codes(["λ, 'quotes', a / and a long tail" + " of text&" * 20])
     record.photometry.stamp.survey_image = np.arange(12.0).reshape(3, 4)
     npld.cbv_num = 2
     lean = everest.Everest(npld.write(Path(folder, "lean.fits"), pixels=False))

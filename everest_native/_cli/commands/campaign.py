@@ -74,11 +74,11 @@ def _run(arguments: argparse.Namespace) -> int:
     failed = [star for star in stars if star.error]
     for star in failed:
         complain("error", f"{arguments.folder / star.file}: {star.error}")
-    doubted = sum(bool(row["warnings"]) for row in summary.read_rows(arguments.output))
+    warned = sum(bool(row["warnings"]) for row in summary.read_rows(arguments.output))
     reused = sum(star.reused and not star.error for star in stars)
     say(
         f"{arguments.output / state.SUMMARY}: {len(stars) - len(failed)} of {len(stars)} stars done, "
-        f"{doubted} with warnings, {len(failed)} failed" + (f"; {reused} reused from an earlier run" if reused else "")
+        f"{warned} with warnings, {len(failed)} failed" + (f"; {reused} reused from an earlier run" if reused else "")
     )
     if arguments.search:
         verdicts = Counter(row["verdict"] for row in summary.read_rows(arguments.output, state.CANDIDATES))

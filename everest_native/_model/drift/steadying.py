@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._base.notes import note
 from ..._base.statistics import running_median, white_noise, without_events
 from ..._base.types import Bools, Floats
+from ..._base.warnings import warn
 from ..._pixels.photometry import Photometry
 from .bins import Bins
 from .fitting import fit_drift, pointing_guides
@@ -36,9 +36,10 @@ def steadied(star: Photometry, vectors: Floats, transits: Bools, flagged: bool) 
     flux = star.pixels.sum(axis=1)
     drift = found.of(flux[:, None])[:, 0]
     if (size := np.ptp(np.percentile(drift[rows], [5, 95])) / np.median(flux[rows])) > _LARGE:
-        note(
+        warn(
+            "drift_removed",
             f"a drift of {size:.0%} is put down to pointing and focus, and removed. If the star itself changes over "
-            "weeks by as much or less, that may have gone with it: compare fraw"
+            "weeks by as much or less, that may have gone with it: compare fraw",
         )
     return replace(star, bad=bad), drift
 

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._base.notes import note, taking_notes
 from ..._base.types import Bools, Floats
+from ..._base.warnings import collecting_warnings, warn
 from ..photometry import Photometry
 from .bands import find_bands
 from .cutting import cut_patch
@@ -18,20 +18,20 @@ _MOST_FLAGGED = 0.5  # of the usable rows; with more, the flagged ones are the u
 
 
 def screen(star: Photometry) -> Photometry:
-    """The star with its `foreign` rows, its pixels corrected and the findings in its notes. Done only once."""
+    """The star with its `foreign` rows, its pixels corrected and the findings in its warnings. Done only once."""
     if star.screened:
         return star
     patch = star.patch or cut_patch(star)
     star = replace(star, patch=None, screened=True)
     if patch is None:
         return star
-    with taking_notes() as notes:
+    with collecting_warnings() as warnings:
         residuals = Residuals(patch)
         flagged = _flag_passages(star, patch, residuals)
         sound = ~(residuals.spikes | flagged[patch.first] | flagged[patch.last])
         pixels, uncertain = _correct_dropouts(star, patch, sound)
     foreign = tuple(sorted({*star.foreign, *np.flatnonzero((flagged | uncertain) & ~star.missing).tolist()}))
-    return replace(star, pixels=pixels, foreign=foreign, notes=[*star.notes, *notes])
+    return replace(star, pixels=pixels, foreign=foreign, warnings=[*star.warnings, *warnings])
 
 
 def _flag_passages(star: Photometry, patch: Patch, residuals: Residuals) -> Bools:
@@ -48,9 +48,9 @@ def _flag_passages(star: Photometry, patch: Patch, residuals: Residuals) -> Bool
             f"{what} from time {start:.2f} to {end:.2f}, and changes the flux by about {100 * peak / patch.flux:+.2g}%"
         )
         if np.mean((rows | flagged)[star.usable]) > _MOST_FLAGGED:
-            note(f"{text}. That is too much of the light curve to leave out")
+            warn("foreign_light_kept", f"{text}. That is too much of the light curve to leave out")
         else:
-            note(f"{text}. Its {rows.sum()} cadences are left out (foreignmask)")
+            warn("foreign_light_masked", f"{text}. Its {rows.sum()} cadences are left out (foreignmask)")
             flagged |= rows
     return flagged
 
@@ -67,9 +67,10 @@ def _correct_dropouts(star: Photometry, patch: Patch, sound: Bools) -> tuple[Flo
         row, column = patch.places[dropout.pixel]
         loss = dropout.lasting + dropout.passing
         share = loss * np.median(patch.light[:, dropout.pixel]) / patch.flux
-        note(
+        warn(
+            "pixel_dropout",
             f"the pixel at row {row:.0f} and column {column:.0f} of the stamp lost {loss:.1%} of its sensitivity at "
             f"time {dropout.start:.2f}, or {100 * share:.2g}% of the flux, and {dropout.lasting:.1%} for good. That is "
-            "corrected, in fraw too, and the cadences at the step are left out (foreignmask)"
+            "corrected, in fraw too, and the cadences at the step are left out (foreignmask)",
         )
     return pixels, uncertain

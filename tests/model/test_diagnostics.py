@@ -8,7 +8,7 @@ import pytest
 
 import everest_native as everest
 from everest_native._base.missions import K2, bits
-from everest_native._model.doubts import doubts
+from everest_native._model.diagnostics import diagnose
 
 
 def with_events(fitted, height, length, flags, share=1.0):
@@ -23,7 +23,7 @@ def with_events(fitted, height, length, flags, share=1.0):
     star.quality[flagged] |= flags
     star.bad[flagged] = True
     record.badmask, record.outmask = np.flatnonzero(star.bad), np.union1d(record.outmask, rows)
-    return doubts(record)
+    return diagnose(record)
 
 
 @pytest.mark.parametrize(
@@ -54,16 +54,16 @@ def test_other_flagged_cadences_do_not(fitted, height, length, flags, share):
 )
 @pytest.mark.filterwarnings("ignore:.*such as an asteroid")  # two have one, which is no doubt about the fit
 def test_clean_real_stars_raise_no_doubt(real, name):
-    assert doubts(everest.detrend(real(name), model="rPLD", threads=1)._record) == []
+    assert diagnose(everest.detrend(real(name), model="rPLD", threads=1)._record) == []
 
 
 def test_the_real_crowded_binary_is_warned_of_by_its_stamp_and_by_its_eclipses(real):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", everest.EverestWarning)
         record = everest.detrend(real("221312395"), model="rPLD", threads=1)._record
-    (note,) = doubts(record)
+    (note,) = diagnose(record)
     assert "crowded: other light" in note
     assert note in record.warnings
     record.photometry.stamp.crowding = 1.0
-    (note,) = doubts(record)
+    (note,) = diagnose(record)
     assert "as in a blend" in note

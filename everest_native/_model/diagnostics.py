@@ -6,6 +6,7 @@ import numpy as np
 
 from .._base.missions import bits
 from .._base.types import Bools, Floats, Ints
+from .._base.warnings import CodedWarning
 from .._result.fcor import fitted_rows
 from .._result.record import Record
 
@@ -17,26 +18,29 @@ _BLENDED = 0.03  # the share of the light by which an eclipse's image differs fr
 _MOST_PIXELS, _MOST_GUIDES, _MOST_WINDOWS = 30, 12, 800
 
 
-def doubts(record: Record) -> list[str]:
+def diagnose(record: Record) -> list[CodedWarning]:
     score = _departures(record)
     found = (_few_cadences(record), _one_pixel(record), _flagged_signal(record, score), _crowding(record, score))
-    return [note for note in found if note]
+    return [warning for warning in found if warning]
 
 
-def _few_cadences(record: Record) -> str | None:
+def _few_cadences(record: Record) -> CodedWarning | None:
     usable = int(record.photometry.usable.sum())
     if usable >= 300:
         return None
-    return f"only {usable} cadences are usable, so the cross-validation is weak and the CDPP rough"
+    return CodedWarning(
+        "few_cadences", f"only {usable} cadences are usable, so the cross-validation is weak and the CDPP rough"
+    )
 
 
-def _one_pixel(record: Record) -> str | None:
+def _one_pixel(record: Record) -> CodedWarning | None:
     if record.photometry.pixels.shape[1] > 1:
         return None
     outcome = "only the neighbours correct it" if record.neighbor_vectors.size else "the flux is left as it was"
-    return (
+    return CodedWarning(
+        "one_pixel",
         f"the aperture has one pixel, whose share of the light is always 1 and shows no motion, so {outcome}. "
-        "Use a larger aperture"
+        "Use a larger aperture",
     )
 
 
@@ -64,7 +68,7 @@ def _in_runs(mask: Bools, shortest: int) -> Bools:
     return inside
 
 
-def _flagged_signal(record: Record, score: Floats) -> str | None:
+def _flagged_signal(record: Record, score: Floats) -> CodedWarning | None:
     """Cosmic rays and glitches last one cadence. Flags within longer dips or flares mark the star's own signal."""
     star = record.photometry
     mission = star.target.mission
@@ -78,14 +82,15 @@ def _flagged_signal(record: Record, score: Floats) -> str | None:
         return None
     counts = {n: np.count_nonzero(star.quality[suspect] & mission.outlier_bits & bits(n)) for n in range(1, 23)}
     numbers = [n for n, count in counts.items() if count >= 0.2 * suspect.sum()]
-    return (
+    return CodedWarning(
+        "signal_flagged",
         f"{suspect.sum()} cadences that the mission flagged (QUALITY bit {', '.join(map(str, numbers))}) look "
         "astrophysical, like eclipses or flares. Their flux is kept, but they are in badmask; "
-        f"quality_bitmask={star.target.bad_bits & ~bits(*numbers)} takes them out of it"
+        f"quality_bitmask={star.target.bad_bits & ~bits(*numbers)} takes them out of it",
     )
 
 
-def _crowding(record: Record, score: Floats) -> str | None:
+def _crowding(record: Record, score: Floats) -> CodedWarning | None:
     crowding, contamination = record.photometry.stamp.crowding, record.photometry.stamp.contamination
     if crowding < _DILUTED:
         sign = f"other light in it leaves the target a share of only {crowding:.0%} (crowding)"
@@ -95,9 +100,10 @@ def _crowding(record: Record, score: Floats) -> str | None:
         sign = "the light that its eclipses remove falls on the pixels unlike the rest, as in a blend"
     else:
         return None
-    return (
+    return CodedWarning(
+        "crowded",
         f"the aperture is crowded: {sign}. Depths are diluted, a signal may be another star's, and PLD may resize "
-        "a weak one. Mask known eclipses with planets=, and compare with another aperture"
+        "a weak one. Mask known eclipses with planets=, and compare with another aperture",
     )
 
 
