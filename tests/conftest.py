@@ -79,7 +79,7 @@ def real(data):
     """real("211541097") is the pixel or EVEREST file of that star."""
 
     def find(star):
-        (path,) = (p for p in data.glob(f"*/*{star}*") if p.parent.name not in ("k2sff", "k2sc"))
+        (path,) = (p for p in data.glob(f"*/*{star}*") if p.parent.name not in ("k2sff", "k2sc", "curves"))
         return path
 
     return find

@@ -6,7 +6,7 @@ from typing import Generic, Protocol, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.types import Ints
+from .._base.types import Floats, Ints
 from .._base.warnings import CodedWarning
 from .._result.masks import as_rows
 from .._result.record import Record
@@ -14,7 +14,7 @@ from .._result.record import Record
 T = TypeVar("T")
 OUTDATED = CodedWarning(
     "flux_outdated",
-    "masks or parameters were changed after the flux was computed, which does not show them. Call compute()",
+    "the flux is outdated: masks or parameters were changed after it was computed. Call compute()",
 )
 
 
@@ -23,7 +23,7 @@ class _Owner(Protocol):
 
     _record: Record
 
-    def _add_warnings(self, warnings: list[CodedWarning]) -> list[CodedWarning]: ...
+    def _warn_if_outdated(self) -> None: ...
 
 
 class Stored(Generic[T]):
@@ -46,7 +46,15 @@ class Stored(Generic[T]):
         if not self._settable:
             raise AttributeError(f"{self._name} is a result and cannot be set. Work on a variable of your own")
         setattr(star._record, self._name, value)
-        star._add_warnings([OUTDATED])
+
+
+class Flux(Stored[Floats]):
+    """It warns if it is read between an edit and `compute`."""
+
+    def __get__(self, star: _Owner | None, owner: type) -> Floats:
+        if star is not None:
+            star._warn_if_outdated()
+        return super().__get__(star, owner)
 
 
 class Mask(Stored[Ints]):

@@ -31,7 +31,7 @@ from .._result.table import make_table, text_format, write_table
 from .._result.variability import variability
 from .._result.write import write_record
 from .._search.options import FALSE_ALARM, MIN_PERIOD, Scope
-from .attributes import OUTDATED, Mask, Stored
+from .attributes import OUTDATED, Flux, Mask, Stored
 from .candidates import Candidates, find_candidates
 
 if TYPE_CHECKING:
@@ -42,6 +42,10 @@ if TYPE_CHECKING:
 
 _MASKS = ("badmask", "nanmask", "outmask", "transitmask")
 _EDITABLE = (*_MASKS, "lam", "kernel_params", "breakpoints")
+_OF_THE_ORIGINAL = {  # attributes that its manual sets, and what to do here
+    "transit_model": "Call fit_transit(t0, period, duration) for each planet, which also updates the flux",
+    "transit_mask": "Set transitmask, or call mask_planet(t0, period, duration). Then call compute()",
+}
 
 
 class Everest:
@@ -51,7 +55,8 @@ class Everest:
     `Everest(epic_number, campaign=...)` downloads the published one.
     Fluxes are in e-/s, times in days and CDPP in ppm. The masks are arrays of row numbers; they, `lam`,
     `kernel_params` and `breakpoints` may be changed, and take effect at `compute`. Until then, `warnings` says that
-    `flux` is outdated. A mask may also be given as True or False for each row, and `lam` needs a row for each segment.
+    `flux` is outdated, and so does reading or writing it. A mask may also be given as True or False for each row, and
+    `lam` needs a row for each segment.
     Every other array or list is a copy, which is the caller's to change.
 
     It can be pickled. Calls on different stars are safe from several threads, and Ctrl-C stops a fit.
@@ -62,8 +67,8 @@ class Everest:
     >>> flux = again.flux[again.good]
     """
 
-    flux = Stored[Floats]("The de-trended flux. NaN at `nanmask`, and finite everywhere else.")
-    fcor = Stored[Floats]("`flux` corrected by `cbv_num` co-trending basis vectors; equal to it without any.")
+    flux = Flux("The de-trended flux. NaN at `nanmask`, and finite everywhere else.")
+    fcor = Flux("`flux` corrected by `cbv_num` co-trending basis vectors; equal to it without any.")
     cbv = Stored[Floats | None]("(rows, 5) The campaign's co-trending basis vectors, or None.")
     badmask = Mask("Rows that the mission flagged, or that scattered light or a jolt ruined.")
     nanmask = Mask("Rows without data.")
@@ -80,7 +85,6 @@ class Everest:
     model = Stored[str]("The model that was really used.")
     neighbors = Stored[list[int]]("The catalogue numbers of the neighbours used; 0 where a star has none.")
     planets = Stored[list[Planet]]("The (t0, period, duration) of each masked planet.")
-    warnings = Stored[list[CodedWarning]]("Every warning about this light curve: each a `str` with a `code`.")
 
     _record: Record
     _threads: int
@@ -103,8 +107,19 @@ class Everest:
         if "_segments" not in state:  # pickled by release 0.1.2
             self._segments = np.array(parse_breakpoints(self._record.breakpoints) or (), int)
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in _OF_THE_ORIGINAL and value is not None:
+            raise AttributeError(f"{name} is the original EVEREST's, and has no effect here. {_OF_THE_ORIGINAL[name]}")
+        super().__setattr__(name, value)
+
     def __repr__(self) -> str:
         return f"<Everest {self._record.photometry.target.name}: {self.model}, CDPP {self.cdpp:.1f} ppm>"
+
+    @property
+    def warnings(self) -> list[CodedWarning]:
+        """Every warning about this light curve: each a `str` with a `code`."""
+        self._check_outdated()
+        return list(self._record.warnings)
 
     @property
     def id(self) -> int | None:
@@ -368,13 +383,11 @@ class Everest:
         --------
         >>> path = star.write("curve.fits", pixels=False)
         """
-        if self._record.computed_from not in (None, self._settings()):
-            self._add_warnings([OUTDATED])
         if text_format(as_path(path)):
             write_table(self._checked(), as_path(path))
         else:
             write_record(self._consistent() if pixels else without_pixels(self._consistent()), as_path(path))
-        issue([each for each in self.warnings if each.code == OUTDATED.code], self._record.photometry.label)
+        self._warn_if_outdated()
         return as_path(path)
 
     def to_table(self) -> "Table":
@@ -389,7 +402,9 @@ class Everest:
         --------
         >>> table = star.to_table()[star.good]
         """
-        return make_table(self._checked())
+        table = make_table(self._checked())
+        self._warn_if_outdated()
+        return table
 
     def to_lightkurve(self, *, good: bool = False) -> "LightCurve":
         """A lightkurve light curve, with `fraw`, `fcor`, the centroids, `good` and `flags` as further columns.
@@ -406,7 +421,9 @@ class Everest:
         --------
         >>> curve = star.to_lightkurve(good=True)
         """
-        return make_curve(self._checked(), good)
+        curve = make_curve(self._checked(), good)
+        self._warn_if_outdated()
+        return curve
 
     def plot(self, path: PathLike | None = None, *, ax: "Axes | Sequence[Axes] | None" = None) -> "Figure":
         """The raw and de-trended light curves, with masked points marked.
@@ -477,12 +494,29 @@ class Everest:
 
     def _adopt(self, record: Record, threads: int) -> None:
         self._record, self._threads = record, threads
-        self._record.computed_from, self._segments = self._settings(), record.breakpoints.copy()
+        self._segments = record.breakpoints.copy()
+        written_early = any(each.code == OUTDATED.code for each in record.warnings)
+        record.computed_from = [] if written_early else self._settings()  # the file lacks those behind its flux
+
+    def _check_outdated(self) -> bool:
+        """Whether there were edits since the flux was computed. Brings the record's warnings in line with that."""
+        record = self._record
+        flagged = any(each.code == OUTDATED.code for each in record.warnings)
+        outdated = flagged if record.computed_from is None else record.computed_from != self._settings()
+        if outdated != flagged:
+            record.warnings = [each for each in record.warnings if each.code != OUTDATED.code] + [OUTDATED] * outdated
+        return outdated
+
+    def _warn_if_outdated(self) -> None:
+        """From the line that called our caller."""
+        if self._check_outdated():
+            issue([OUTDATED], self._record.photometry.label, stacklevel=4)
 
     def _checked(self) -> Record:
         """The record, if its masks can be used."""
         for name in (*_MASKS, "foreignmask"):
             check_rows(name, getattr(self._record, name), len(self._record.flux))
+        self._check_outdated()
         return self._record
 
     def _consistent(self) -> Record:
@@ -492,11 +526,11 @@ class Everest:
     def _settings(self) -> list[str]:
         """A copy of what the user may edit. No setter sees `star.lam[0] *= 10`."""
         names = [*_EDITABLE, "foreignmask"] if len(self.foreignmask) else _EDITABLE  # older pickles hold the first
-        return [repr(np.asarray(getattr(self._record, name)).tolist()) for name in names]
+        return [repr(np.asarray(getattr(self._record, name), object).tolist()) for name in names]
 
     def _computed(self, warnings: list[CodedWarning]) -> list[CodedWarning]:
+        self._record.warnings = [each for each in self._record.warnings if each.code != OUTDATED.code]
         self._adopt(self._record, self._threads)
-        self._record.warnings = [each for each in self.warnings if each.code != OUTDATED.code]
         return self._add_warnings(warnings)
 
     def _add_warnings(self, warnings: list[CodedWarning]) -> list[CodedWarning]:

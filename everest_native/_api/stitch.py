@@ -59,8 +59,11 @@ def stitch(seasons: Iterable[Everest | PathLike]) -> "Table":
     """
     from astropy.table import vstack
 
+    stars = opened(seasons)
     with collecting_warnings() as warnings:
-        joined = join_seasons([star._checked() for star in opened(seasons)])
+        joined = join_seasons([star._checked() for star in stars])
+    for star in stars:
+        star._warn_if_outdated()
     records = [season.record for season in joined]
     table = vstack([_table(season) for season in joined])
     table.sort("time", kind="stable")

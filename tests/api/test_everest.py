@@ -195,6 +195,37 @@ def test_so_does_one_written_after_an_edit_in_place(fitted, tmp_path, name):
     assert everest.Everest(star.write(tmp_path / "late.fits")).warnings == fitted.warnings
 
 
+@pytest.mark.parametrize(
+    "read",
+    [
+        lambda star: star.flux,
+        lambda star: star.fcor,
+        lambda star: star.to_table(),
+        lambda star: star.to_lightkurve(),
+        lambda star: everest.stitch([star]),
+    ],
+)
+def test_an_edit_in_place_shows_in_the_warnings_and_when_the_flux_is_read(fitted, read):
+    star = copy.deepcopy(fitted)
+    star.lam[0] *= 10
+    assert [each.code for each in star.warnings[len(fitted.warnings) :]] == ["flux_outdated"]
+    with pytest.warns(everest.EverestWarning) as caught:
+        read(star)
+    assert [each.filename for each in caught if getattr(each.message, "code", "") == "flux_outdated"] == [__file__]
+    star.lam[0] = fitted.lam[0]
+    assert star.warnings == fitted.warnings
+    read(star)  # any warning would be an error
+
+
+@pytest.mark.parametrize(("name", "remedy"), [("transit_model", "fit_transit"), ("transit_mask", "Set transitmask")])
+def test_the_originals_attributes_are_refused_and_a_programs_own_are_kept(fitted, name, remedy):
+    star = copy.deepcopy(fitted)
+    with pytest.raises(AttributeError, match=remedy):
+        setattr(star, name, np.arange(5))
+    star.my_label = "mine"
+    assert copy.deepcopy(star).my_label == "mine"
+
+
 def test_a_fit_that_displaces_one_at_another_period_says_so(fitted):
     star = copy.deepcopy(fitted)
     t0, period, duration = PLANET
