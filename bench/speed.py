@@ -75,7 +75,7 @@ class Bench:
 
 def _transit_noise(path: Path) -> float:
     star = everest.Everest(path)
-    rows = measures.sound_rows(star)
+    rows = measures.valid_rows(star)
     return 1e6 * measures.depth_scatter(star.time[rows], star.flux[rows]) / star.depth_kept
 
 

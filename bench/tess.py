@@ -15,7 +15,7 @@ import argparse
 import warnings
 from pathlib import Path
 
-from cutouts import field, glare, peers, shares
+from cutouts import field, peers, scattered_light, shares
 
 
 def main() -> None:
@@ -31,7 +31,7 @@ def main() -> None:
         case "field":
             field.report(options.model, options.plot, options.every)
         case "sky":
-            glare.report(options.model)
+            scattered_light.report(options.model)
         case "crowding":
             shares.report(options.seed)
         case "peers":

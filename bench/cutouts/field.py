@@ -29,8 +29,8 @@ def _excursion(star: everest.Everest, flux: Floats) -> float:
     """
     time, flux = star.time[star.good], flux[star.good]
     troubled = np.any([(time > start) & (time < end) for start, end in _TROUBLED], axis=0)
-    calm = median_filter(flux[~troubled], 3)
-    beyond = max(flux[troubled].max() - calm.max(), calm.min() - flux[troubled].min(), 0)
+    usual = median_filter(flux[~troubled], 3)
+    beyond = max(flux[troubled].max() - usual.max(), usual.min() - flux[troubled].min(), 0)
     return float(beyond / np.median(star.flux_err[star.good]))
 
 

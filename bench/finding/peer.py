@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from everest_native import Everest
+from everest_native._base.statistics import robust_scatter
 from everest_native._base.types import Floats
 
 from .trials import Planted
@@ -27,7 +28,7 @@ def _flatten(time: Floats, flux: Floats, window: float) -> tuple[Floats, Floats]
     import wotan
 
     flat = wotan.flatten(time, flux, window_length=window, method="biweight")
-    kept = flat < 1 + 4 * 1.4826 * np.nanmedian(np.abs(flat - 1))  # flares go; dips stay
+    kept = flat < 1 + robust_scatter(flat - 1, 4, np.nanmedian)  # flares go; dips stay
     return time[kept], flat[kept]
 
 

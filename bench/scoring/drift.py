@@ -20,13 +20,13 @@ _MAGNITUDES, _FAINT_FROM = (11.5, 12.5, 14, 15.5, 16.5, 17.5), 15
 
 
 def _sine_kept(fitted: Fitted, twin: Everest) -> float:
-    rows = measures.sound_rows(fitted.star, twin)
+    rows = measures.valid_rows(fitted.star, twin)
     return measures.slope(fitted.star.flux[rows] / twin.flux[rows], fitted.factor[rows])
 
 
 def _dip_kept(star: Everest, twin: Everest, planet: Planet, depth: float) -> str:
     """Against the two days on either side. The step between those two is in units of the depth."""
-    rows = measures.sound_rows(star, twin)
+    rows = measures.valid_rows(star, twin)
     lag, ratio = star.time[rows] - planet.t0, star.flux[rows] / twin.flux[rows]
     before, during, after = (ratio[(lag > a) & (lag < b)].mean() for a, b in ((-2.5, -0.5), (-0.5, 0.5), (0.5, 2.5)))
     return f"{((before + after) / 2 - during) / depth:.3f} ({(after - before) / depth:+.2f})"
@@ -35,7 +35,7 @@ def _dip_kept(star: Everest, twin: Everest, planet: Planet, depth: float) -> str
 def _real(run: Run, scene: Lone) -> Iterator[list[str]]:
     quiet, plain = run.both(lambda **options: scene.fit(shapes.steady, **options).star)
     fit = partial(scene.fit, **run.tested, **({} if scene.epic in data.BRIGHT else {"aperture": quiet.aperture}))
-    rows = measures.sound_rows(quiet, plain)
+    rows = measures.valid_rows(quiet, plain)
     drifts = [measures.drift(quiet.time[rows], flux[rows]) for flux in (quiet.fraw, plain.flux, quiet.flux)]
     sines = [_sine_kept(fit(shapes.sine(period, _AMPLITUDE)), quiet) for period in _PERIODS]
     planet, depth = Planet(quiet.time[quiet.breakpoints[0]], 200.0, 1.0), _DEPTH * 1e-6 * plain.cdpp
@@ -47,7 +47,7 @@ def _real(run: Run, scene: Lone) -> Iterator[list[str]]:
 
 def _simulated(run: Run, scene: Simulated) -> Iterator[tuple[Simulated, list[float]]]:
     (star, truth), (plain, _) = run.both(partial(scene.fit, scene.star.signal or shapes.steady))
-    rows = measures.sound_rows(star, plain)
+    rows = measures.valid_rows(star, plain)
     errors = [(flux / truth)[rows] for flux in (star.fraw, plain.flux, star.flux)]
     yield scene, [float(measures.trend(star.time[rows], error, 8).std() / np.median(error)) for error in errors]
 

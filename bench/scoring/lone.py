@@ -68,15 +68,15 @@ def _judge(run: Run, member: _Member) -> Iterator[_Verdict]:
     magnitude = rng.uniform(11, 18)
     scene = Simulated(member.field, Star(201001000 + member.number, magnitude), member.guides)
     (star, truth), (plain, _) = run.both(partial(scene.fit, _draw(kind, rng)))
-    rows = measures.sound_rows(star, plain)
+    rows = measures.valid_rows(star, plain)
     time, curves = star.time[rows], [(each.flux / truth)[rows] for each in (star, plain)]
     # An unflagged cosmic ray is a spike in both fits, and would drown any difference between them.
-    calm = np.any([measures.inliers(curve - median_filter(curve, 7), 6) for curve in curves], axis=0)
+    inliers = np.any([measures.inliers(curve - median_filter(curve, 7), 6) for curve in curves], axis=0)
     figures = []
     for each, curve in zip((star, plain), curves, strict=True):
-        error = curve[calm] / np.median(curve)
-        fast = error - measures.trend(time[calm], error, 3)
-        figures.append([error.std(), fast.std(), measures.depth_scatter(time[calm], error) / each.depth_kept])
+        error = curve[inliers] / np.median(curve)
+        fast = error - measures.trend(time[inliers], error, 3)
+        figures.append([error.std(), fast.std(), measures.depth_scatter(time[inliers], error) / each.depth_kept])
     yield _Verdict(f"{member}, Kp {magnitude:.1f}", kind, np.divide(*figures), new_warnings(star, plain))
 
 

@@ -5,23 +5,24 @@ from scipy.interpolate import make_lsq_spline
 from scipy.signal import savgol_filter
 
 from everest_native import Everest
+from everest_native._base.statistics import robust_scatter
 from everest_native._base.types import Bools, Floats
 
 TRANSIT = 0.125  # days: the length of the transits whose noise is measured
 
 
-def sound_rows(*stars: Everest) -> Bools:
+def valid_rows(*stars: Everest) -> Bools:
     """The rows at which all have data that the mission did not flag. Clipped ones stay, as they may be signal."""
-    sound: Bools = np.all([np.isfinite(star.flux) for star in stars], axis=0)
+    valid: Bools = np.all([np.isfinite(star.flux) for star in stars], axis=0)
     for star in stars:
-        sound[np.union1d(star.badmask, star.nanmask).astype(int)] = False
-    return sound
+        valid[np.union1d(star.badmask, star.nanmask).astype(int)] = False
+    return valid
 
 
 def inliers(values: Floats, sigmas: float) -> Bools:
     """By the median absolute deviation."""
     distance = np.abs(values - np.median(values))
-    near: Bools = distance <= sigmas * 1.4826 * np.median(distance)
+    near: Bools = distance <= robust_scatter(distance, sigmas)
     return near
 
 
@@ -35,7 +36,7 @@ def cdpp(flux: Floats) -> float:
 
 
 def star_cdpp(star: Everest) -> float:
-    return cdpp(star.flux[sound_rows(star)])
+    return cdpp(star.flux[valid_rows(star)])
 
 
 def trend(time: Floats, values: Floats, spacing: float) -> Floats:
@@ -80,6 +81,6 @@ def kept(star: Everest, twin: Everest, slowest: float) -> float:
 
     What is slower than `slowest` days is left out: two fits differ a little in their drift.
     """
-    rows = sound_rows(star, twin)
+    rows = valid_rows(star, twin)
     time, after, before = star.time[rows], (star.flux - twin.flux)[rows], (star.fraw - twin.fraw)[rows]
     return slope(after - trend(time, after, slowest), before - trend(time, before, slowest))

@@ -35,7 +35,7 @@ class _Cutout(NamedTuple):
 
 def _strongest_sine(star: everest.Everest) -> _Sine | None:
     """Chosen from the raw flux alone, after a quartic is taken out."""
-    rows = measures.sound_rows(star) & (star.time > _FIRST_ORBIT[0]) & (star.time < _FIRST_ORBIT[1])
+    rows = measures.valid_rows(star) & (star.time > _FIRST_ORBIT[0]) & (star.time < _FIRST_ORBIT[1])
     time = star.time[rows]
 
     def residual(flux: Floats) -> Floats:

@@ -19,13 +19,13 @@ _DEPTH = 3  # times the noise, which is too shallow for the clipping of outliers
 def transits(scene: Lone, *, masked_too: bool = True, **options: Any) -> dict[str, float]:
     """Transit noise is the scatter of a depth over the share of it that is kept, so absorbing signal gains nothing."""
     quiet = scene.fit(shapes.steady, **options).star
-    time, rows = quiet.time, measures.sound_rows(quiet)
+    time, rows = quiet.time, measures.valid_rows(quiet)
     scatter = measures.depth_scatter(time[rows], quiet.flux[rows], time[0])
     planet, depth = Planet(time[0] + 0.7, _PERIOD, measures.TRANSIT), _DEPTH * scatter
     centres, signal = np.arange(planet.t0, time[-1], _PERIOD), shapes.boxes(planet, depth)
 
     def kept(star: Everest, twin: Everest) -> float:
-        both = measures.sound_rows(star, twin)
+        both = measures.valid_rows(star, twin)
         ours, theirs = (measures.box_depths(time[both], each.flux[both], centres) for each in (star, twin))
         return float(np.median(ours - theirs) / depth)
 
@@ -40,12 +40,12 @@ def transits(scene: Lone, *, masked_too: bool = True, **options: Any) -> dict[st
 def pulsation(scene: Lone, **options: Any) -> dict[str, float]:
     quiet = scene.fit(shapes.steady, **options).star
     star, factor = scene.fit(shapes.sawtooth, **options)
-    rows = measures.sound_rows(star, quiet)
+    rows = measures.valid_rows(star, quiet)
     return {
         "CDPP when quiet": measures.cdpp(quiet.flux[rows]),
         "With the pulsation divided out": measures.cdpp(star.flux[rows] / factor[rows]),
         "Amplitude kept": measures.slope(np.log(star.flux[rows] / quiet.flux[rows]), np.log(factor[rows])),
-        "Cadences kept": rows.sum() / measures.sound_rows(quiet).sum(),
+        "Cadences kept": rows.sum() / measures.valid_rows(quiet).sum(),
     }
 
 

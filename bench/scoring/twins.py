@@ -73,7 +73,7 @@ def judge(run: Run, case: Case) -> Iterator[Score | Quiet]:
         if key not in twins:
             twins[key] = scene.fit(shapes.steady, planets=trial.masked, aperture=star.aperture, **run.tested).star
         twin = twins[key]
-        rows = measures.sound_rows(star, twin)
+        rows = measures.valid_rows(star, twin)
         share = measures.slope(star.fraw[rows] / twin.fraw[rows], factor[rows])  # of the aperture's light
         diluted = 1 + share * (factor - 1)
         yield _score(scene, trial.name, measures.kept(star, twin, trial.slowest), star, twin, diluted)
@@ -85,7 +85,7 @@ def judge(run: Run, case: Case) -> Iterator[Score | Quiet]:
 
 
 def _score(scene: Scene, name: str, kept: float, star: Everest, twin: Everest, diluted: Floats) -> Score:
-    rows = measures.sound_rows(star, twin)
+    rows = measures.valid_rows(star, twin)
     noise = measures.cdpp((star.flux / diluted)[rows]) / measures.cdpp(twin.flux[rows])
     lowest, raw = (float(flux[rows].min() / np.median(flux[rows])) for flux in (star.flux, star.fraw))
     return Score(str(scene), name, kept, noise, lowest, raw, new_warnings(star, twin))

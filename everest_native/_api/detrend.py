@@ -184,7 +184,7 @@ def detrend_arrays(
     """The same fit as `detrend`, without files. Options not listed here are as there.
 
     Arrays may have any byte order, precision or strides, and may be masked or carry astropy units.
-    The caller has subtracted the sky, and summed each saturated column into one pixel.
+    The caller has subtracted the background, and summed each saturated column into one pixel.
 
     Parameters
     ----------

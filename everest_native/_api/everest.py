@@ -70,7 +70,7 @@ class Everest:
     flux = Flux("The de-trended flux. NaN at `nanmask`, and finite everywhere else.")
     fcor = Flux("`flux` corrected by `cbv_num` co-trending basis vectors; equal to it without any.")
     cbv = Stored[Floats | None]("(rows, 5) The campaign's co-trending basis vectors, or None.")
-    badmask = Mask("Rows that the mission flagged, or that scattered light or a jolt ruined.")
+    badmask = Mask("Rows that the mission flagged, or that scattered light or a pointing jump ruined.")
     nanmask = Mask("Rows without data.")
     outmask = Mask("Rows clipped as outliers. Flares and eclipses are among them.")
     transitmask = Mask("Rows masked as transits.")
@@ -239,7 +239,7 @@ class Everest:
 
         All three are in days. `t0` is a mid-transit time in the system of `time`, or a full BJD. There is a warning
         if `t0` and the period seem swapped, or if `t0` may be in another mission's system. On K2 that is any `t0` over
-        a period and 30 days from the data, since TESS's dates overlap K2's. A full BJD is never doubted.
+        a period and 30 days from the data, since TESS's dates overlap K2's. A full BJD gets no warning.
 
         Examples
         --------

@@ -20,7 +20,7 @@ def read_list(path: Path) -> list[int]:
     """
     with naming(path):
         lines = [line.partition("#")[0] for line in read_lines(path)]
-    found, titled, doubtful = list[int](), False, []
+    found, titled, ambiguous = list[int](), False, []
     column, headed, width = 0, False, 0  # width: of the last title, which may be a header
     for number, line in enumerate(lines, 1):
         cells = [cell.strip("\"' ") for cell in re.split(r"[,;\t]", line)]
@@ -37,14 +37,14 @@ def read_list(path: Path) -> list[int]:
                 stars = _all_stars(cell if in_table else line) or _all_stars(cell) or [require_epic(cell[:40])]
             found += stars
             if not (in_table and headed) and set(map(int, _LONG_NUMBER.findall(line))) - set(stars):
-                doubtful.append(number)
+                ambiguous.append(number)
     if not found:
         raise InputError(f"{path}: the file lists no stars. Put one EPIC number on each line")
-    if doubtful:
-        more = f" and {len(doubtful) - 1} more" if len(doubtful) > 1 else ""
+    if ambiguous:
+        more = f" and {len(ambiguous) - 1} more" if len(ambiguous) > 1 else ""
         warn(
             "star_list_skipped",
-            f"{path}, line {doubtful[0]}{more}: numbers that may be meant as stars are passed over. "
+            f"{path}, line {ambiguous[0]}{more}: numbers that may be meant as stars are passed over. "
             "Put one on each line, or head their column EPIC",
         )
     return found

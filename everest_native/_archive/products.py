@@ -1,4 +1,4 @@
-"""The archive's files: where they lie, whether a download is sound, and which campaign is meant."""
+"""The archive's files: where they lie, whether a download is intact, and which campaign is meant."""
 
 import numbers
 from dataclasses import dataclass
@@ -75,7 +75,7 @@ def _listing(campaigns: list[int]) -> str:
 def check_file(path: Path, product: Product, epic: int, campaign: int) -> None:
     """Raise unless the file is whole and is the one asked for.
 
-    FITS checksums are of no use: those of many sound files in the archive are wrong. gzip's is checked.
+    FITS checksums are of no use: those of many intact files in the archive are wrong. gzip's is checked.
     """
     with open_fits(path) as reader:
         found, hdus = Target.from_header(reader.header), 1

@@ -1,5 +1,7 @@
 """Robust statistics along time, quick enough for whole cubes of pixels."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -9,6 +11,8 @@ from .types import Bools, Floats, Ints
 _EVENT_WINDOW = 20  # half hours on each side, of which a flare or an eclipse fills under half
 Ends = Literal["edge", "reflect"]
 
+_SIGMA_PER_MAD = 1.4826  # of a normal distribution
+_MEDIAN = partial(np.median, axis=0)
 _PAUSE = 0.5  # days
 _SAMPLE = 400  # frames that images are made from
 
@@ -31,8 +35,22 @@ def percentiles(frames: Floats, *percents: float) -> list[Floats]:
     return [np.nan_to_num(np.take_along_axis(ordered, pick, axis=0)[0].astype(float)) for pick in picks]
 
 
+def quick_median(series: Floats) -> Floats:
+    """That of `percentiles`: one of the values, and never the mean of two."""
+    return percentiles(series, 50)[0]
+
+
+def robust_scatter(deviations: Floats, sigmas: float = 1.0, median: Callable[[Floats], Floats] = _MEDIAN) -> Floats:
+    """So many standard deviations along the first axis, by the median size of the `deviations` from a centre."""
+    scatter: Floats = sigmas * _SIGMA_PER_MAD * median(np.abs(deviations))
+    return scatter
+
+
 def running_median(series: Floats, half: int, step: int, ends: Ends) -> Floats:
-    """Of finite `series` (n, ...) along time, over `half` rows on each side of every `step`th row."""
+    """Of finite `series` (n, ...) along time, over `half` rows on each side of every `step`th row.
+
+    SciPy's `median_filter` would save under a millisecond a call, and takes a quarter of a second to import.
+    """
     padded = np.pad(series[::step], [(half, half)] + [(0, 0)] * (series.ndim - 1), ends)
     medians: Floats = np.sort(np.lib.stride_tricks.sliding_window_view(padded, 2 * half + 1, axis=0))[..., half]
     return medians[np.arange(len(series)) // step]
@@ -45,15 +63,14 @@ def without_events(time: Floats, flux: Floats, rows: Bools, per_bin: int, ends: 
     """
     stretches = np.split(flux[rows], 1 + np.flatnonzero(np.diff(time[rows]) > _PAUSE))
     off = np.concatenate([part - running_median(part, _EVENT_WINDOW, per_bin, ends) for part in stretches])
-    far = np.abs(off) > 5 * 1.4826 * np.median(np.abs(off))
+    far = np.abs(off) > robust_scatter(off, 5)
     beside = np.convolve(far, np.ones(4 * per_bin + 1))[2 * per_bin : -2 * per_bin] > 0.5
-    calm = rows.copy()
-    calm[rows] = ~beside if beside.mean() < 0.5 else True
-    return calm
+    inliers = rows.copy()
+    inliers[rows] = ~beside if beside.mean() < 0.5 else True
+    return inliers
 
 
 def white_noise(series: Floats) -> Floats:
     """Of `series` (n, ...) along time, from second differences, which smooth signals barely reach."""
-    (spread,) = percentiles(np.abs(np.diff(series, 2, axis=0)), 50)
-    noise: Floats = 1.4826 * spread / np.sqrt(6)
+    noise: Floats = robust_scatter(np.diff(series, 2, axis=0), median=quick_median) / np.sqrt(6)
     return noise

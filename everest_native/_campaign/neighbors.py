@@ -42,7 +42,7 @@ class UnpreparedError(Exception):
 
 def write_index(job: Job, stars: Iterable[StarFile]) -> None:
     """The headers go to the workers as one file, rather than with every task."""
-    rows = [(s.file, s.digest, _plain(s.entry.target), s.entry.detrended, s.entry.shown) for s in stars if s.entry]
+    rows = [(s.file, s.digest, _plain(s.entry.target), s.entry.detrended, s.entry.estimate) for s in stars if s.entry]
     (job.scratch / "index.json").write_text(json.dumps(rows))
 
 

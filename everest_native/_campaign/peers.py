@@ -47,7 +47,7 @@ def pipeline(columns: Collection[str]) -> str | None:
 
 
 def compare(result: Path, peers: Sequence[Peer]) -> dict[str, Any]:
-    """The summary's columns for one star. The first sound file of each pipeline counts."""
+    """The summary's columns for one star. The first valid file of each pipeline counts."""
     _, ours = _first_table(result, ["TIME", "QUALITY"])
     figures: dict[str, Any] = {"warnings": []}
     for peer in peers:

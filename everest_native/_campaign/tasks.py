@@ -64,7 +64,7 @@ def detrend(
         return receipt
     try:
         rows, warnings = _search(job, record, job.scope, candidates_name(Path(file)))
-    except InputError as error:  # the light curve is sound all the same
+    except InputError as error:  # the light curve is valid all the same
         rows, warnings = [], [CodedWarning("not_searched", f"it was not searched: {error}")]
     return replace(receipt, searched=search_key(fit_key, job.scope), candidates=rows, search_warnings=warnings)
 

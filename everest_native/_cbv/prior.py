@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._base.statistics import percentiles
+from .._base.statistics import quick_median, robust_scatter
 from .._base.types import Floats
 from .._result.record import CBV_PATTERNS
 
@@ -16,7 +16,7 @@ _NEAR = 0.03  # a star with less of its power off the patterns counts no more fo
 
 @dataclass(frozen=True)
 class Prior:
-    """It depends on brightness, since an error in the sky is a larger share of a fainter star."""
+    """It depends on brightness, since an error in the background is a larger share of a fainter star."""
 
     log_levels: Floats  # (groups) ascending: the logarithm of the median flux in a group of stars
     terms: Floats  # (groups, segments, 2 + CBV_PATTERNS, vectors) as in `Record.cbv_prior`
@@ -26,7 +26,7 @@ class Prior:
         """From the stars' median fluxes and `coefficients` (stars, segments, vectors), which are NaN where unknown."""
         count, segments, vectors = coefficients.shape
         table = coefficients.reshape(count, -1)
-        patterns = _patterns(np.nan_to_num(table - _median(table)))
+        patterns = _patterns(np.nan_to_num(table - quick_median(table)))
         size = min(count, max(_PEERS, count // 10))
         places = min(_MOST_GROUPS, 1 + 2 * (count - size) // size)
         order = np.argsort(levels, kind="stable")
@@ -42,13 +42,9 @@ class Prior:
         return np.reshape([np.interp(np.log(level), self.log_levels, c) for c in columns], self.terms.shape[1:])
 
 
-def _median(table: Floats) -> Floats:
-    return percentiles(table, 50)[0]
-
-
 def _width(deviations: Floats) -> Floats:
     """The standard deviation of each column, from its median absolute value, which variable stars barely move."""
-    return 1.4826 * _median(np.abs(deviations))
+    return robust_scatter(deviations, median=quick_median)
 
 
 def _patterns(deviations: Floats) -> Floats:
@@ -68,10 +64,10 @@ def _patterns(deviations: Floats) -> Floats:
 
 def _terms(table: Floats, patterns: Floats) -> Floats:
     """(2 + CBV_PATTERNS, coefficients) Of one group of stars."""
-    centre = _median(table)
+    centre = quick_median(table)
     amounts = np.einsum("ij,kj->ik", np.nan_to_num(table - centre), patterns)
-    usual = _median(amounts)
+    usual = quick_median(amounts)
     centre = centre + usual @ patterns
     rest = table - centre - np.einsum("ik,kj->ij", amounts - usual, patterns)
-    shift = _median(rest)
+    shift = quick_median(rest)
     return np.vstack([centre + shift, _width(rest - shift), _width(amounts - usual)[:, None] * patterns])

@@ -55,15 +55,15 @@ class Run(NamedTuple):
     control: float
 
 
-def recover(time: Floats, flux: Floats, planet: Planet, shape: Floats, sound: Bools) -> float:
-    """The least-squares depth of a transit of known `shape`, from the `sound` cadences."""
-    flat = flatten(time, flux, planet, sound)
-    rows = sound & np.isfinite(flat)
+def recover(time: Floats, flux: Floats, planet: Planet, shape: Floats, valid: Bools) -> float:
+    """The least-squares depth of a transit of known `shape`, from the `valid` cadences."""
+    flat = flatten(time, flux, planet, valid)
+    rows = valid & np.isfinite(flat)
     return float(shape[rows] @ (1 - flat[rows]) / (shape[rows] @ shape[rows]))
 
 
 def _draw(
-    clean: Record, sound: Bools, plan: Plan, given: float | None, random: np.random.Generator
+    clean: Record, valid: Bools, plan: Plan, given: float | None, random: np.random.Generator
 ) -> tuple[Planet, int]:
     """An ephemeris, and how many of its transits can be measured: at least one."""
     time = clean.photometry.time
@@ -74,7 +74,7 @@ def _draw(
     for _ in range(_MOST_DRAWS):
         period = given or random.uniform(*periods)
         planet = Planet(float(time[0] + random.uniform(0, min(period, span))), float(period), duration)
-        measured = sound & planet.covers(time) & np.isfinite(flatten(time, clean.flux, planet, sound))
+        measured = valid & planet.covers(time) & np.isfinite(flatten(time, clean.flux, planet, valid))
         if measured.any():
             return planet, len(np.unique(np.rint((time[measured] - planet.t0) / period)))
     raise InputError(
@@ -90,11 +90,11 @@ def runs(
     star = clean.photometry
     time, exposure = star.time, star.step
     # Every depth is measured on these. What a run itself clips is its transit, and must be counted.
-    sound = star.usable & np.isfinite(clean.flux)
-    sound[clean.outmask] = sound[clean.foreignmask] = sound[clean.transitmask] = False
+    valid = star.usable & np.isfinite(clean.flux)
+    valid[clean.outmask] = valid[clean.foreignmask] = valid[clean.transitmask] = False
     for trial, depth, (place, period) in itertools.product(range(plan.trials), plan.depths, enumerate(plan.periods)):
         stream = [settings.seed, key, trial, int(np.float64(depth).view(np.uint64)), *[place] * (place > 0)]
-        planet, transits = _draw(clean, sound, plan, period, np.random.default_rng(stream))
+        planet, transits = _draw(clean, valid, plan, period, np.random.default_rng(stream))
         shape = transit_shape(time, *planet, depth=depth, exposure=exposure)
         factor = 1 - depth * shape
         # Saturated columns are already summed, and only their sums follow the star.
@@ -106,6 +106,6 @@ def runs(
                 control = replace(clean, transitmask=np.union1d(clean.transitmask, np.flatnonzero(mask.covers(time))))
                 recompute(control, settings.threads)
             result = fit(planted, Regressors.of(clean), clean.planets + [mask] * masked, settings, stored=stored)
-            found = [recover(time, flux, planet, shape, sound) for flux in (result.flux, control.flux * factor)]
+            found = [recover(time, flux, planet, shape, valid) for flux in (result.flux, control.flux * factor)]
             run = Run(depth, masked, *planet, transits, found[0] / depth, found[1] / depth)
             yield run, (look_for(planet, result, settings.threads) if plan.search else ())

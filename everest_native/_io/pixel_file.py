@@ -39,7 +39,7 @@ class PixelFile:
     flux: Floats  # (n, rows, columns) e-/s
     flux_err: Floats | None  # the same shape
     pipeline_aperture: Bools  # (rows, columns)
-    sky_subtracted: bool | None  # None if the header does not say
+    background_subtracted: bool | None  # None if the header does not say
     has_quality: bool  # if not, `quality` is all zero
     quality_unknown: Bools  # (n) QUALITY is undefined here, and `quality` zero
     positions: Floats | None  # (n, 2) POS_CORR1 and POS_CORR2, pixels
@@ -124,7 +124,7 @@ def _pixel_file(headers: Headers, columns: Columns, mask: Any) -> PixelFile:
         flux=cube("FLUX"),
         flux_err=cube("FLUX_ERR") if "FLUX_ERR" in columns else None,
         pipeline_aperture=_integers(mask) & 2 > 0,
-        sky_subtracted=_logical(value(table, "BACKAPP")),
+        background_subtracted=_logical(value(table, "BACKAPP")),
         positions=np.column_stack(positions).astype(float) if len(positions) == 2 else None,
         has_quality="QUALITY" in columns,
         quality_unknown=unknown,
@@ -179,12 +179,12 @@ def wcs_position(file: PixelFile, reference: bool = False) -> tuple[float, float
     )
     target = np.array([number(primary, "RA_OBJ"), number(primary, "DEC_OBJ")], float)
     for header, *keys, matrix_key in spellings:
-        pixel, sky, scale = np.array([[number(header, key.format(i)) for i in (1, 2)] for key in keys], float)
-        if not np.isfinite([*pixel, *sky, *target]).all():
+        pixel, world, scale = np.array([[number(header, key.format(i)) for i in (1, 2)] for key in keys], float)
+        if not np.isfinite([*pixel, *world, *target]).all():
             continue
         # The missions put the reference point on the target, and TESS moves it on by the proper motion.
         motion = math.hypot(number(primary, "PMRA") or 0, number(primary, "PMDEC") or 0)  # mas/yr
-        degrees = _tangent_plane(target, sky)
+        degrees = _tangent_plane(target, world)
         if not reference and np.hypot(*degrees) > 1e-5 + 50 * motion / 3.6e6:
             matrix = np.array([[number(header, matrix_key.format(i, j)) for j in (1, 2)] for i in (1, 2)], float)
             matrix = scale[:, None] * np.where(np.isnan(matrix), np.eye(2), matrix)

@@ -15,10 +15,10 @@ from .._base.missions import mission_named
 from .._io.fits_reader import peek
 from .._io.header import Header
 from .._io.target import Target
-from .glimpse import apparent_magnitude
+from .magnitude_estimate import apparent_magnitude
 
 _FAINTEST = 3.0  # magnitudes beyond the preferred range; fainter stars add more noise than they explain
-_MOST_GLIMPSED = 200  # cutouts of one CCD and sector; ten good ones are among so many
+_MOST_ESTIMATED = 200  # cutouts of one CCD and sector; ten good ones are among so many
 _OTHER_CCD = 3.0  # magnitudes that such a cutout loses in rank, since its motion is another
 _NEAREST = 0.04  # degrees: seven of TESS's pixels
 _SETTLED = 2.5  # seconds; FAT counts in steps of two
@@ -33,7 +33,7 @@ class Entry:
     path: Path
     target: Target
     detrended: bool  # an EVEREST file rather than a target pixel file
-    shown: float | None = None  # a cutout's magnitude by its pixels, fainter if it is blended
+    estimate: float | None = None  # a cutout's magnitude by its pixels, fainter if it is blended
 
 
 def index_folder(folder: Path) -> list[Entry]:
@@ -44,7 +44,7 @@ def index_folder(folder: Path) -> list[Entry]:
         raise InputError(f"{folder}: the folder cannot be read: {error.strerror}") from None
     copies = {f"{name}.fz" for name in names}  # fpack leaves the original beside its own file
     paths = [folder / name for name in names if name not in copies]
-    return _glimpsed([entry for path in paths if (entry := _entry(path, _edition(path)))])
+    return _with_estimates([entry for path in paths if (entry := _entry(path, _edition(path)))])
 
 
 def _edition(path: Path) -> object:
@@ -68,23 +68,23 @@ def _entry(path: Path, edition: object) -> Entry | None:
         return None
 
 
-@lru_cache(4 * _MOST_GLIMPSED)
-def _shown(path: Path, mission: str, edition: object) -> float | None:
+@lru_cache(4 * _MOST_ESTIMATED)
+def _estimate(path: Path, mission: str, edition: object) -> float | None:
     return apparent_magnitude(path, mission_named(mission))
 
 
-def _glimpsed(entries: list[Entry]) -> list[Entry]:
-    """With `shown` for the cutouts, or in a large folder for a sample that new files hardly change."""
+def _with_estimates(entries: list[Entry]) -> list[Entry]:
+    """With `estimate` for the cutouts, or in a large folder for a sample that new files hardly change."""
     groups: dict[object, list[Entry]] = {}
     for entry in entries:
         if entry.target.mission.wide_field and entry.target.magnitude is None and not entry.detrended:
             groups.setdefault((entry.target.season, entry.target.group), []).append(entry)
-    shown = {
-        entry.path: _shown(entry.path, entry.target.mission.name, _edition(entry.path))
+    estimates = {
+        entry.path: _estimate(entry.path, entry.target.mission.name, _edition(entry.path))
         for group in groups.values()
-        for entry in sorted(group, key=lambda entry: _draw(entry.target, 0))[:_MOST_GLIMPSED]
+        for entry in sorted(group, key=lambda entry: _draw(entry.target, 0))[:_MOST_ESTIMATED]
     }
-    return [replace(entry, shown=shown[entry.path]) if entry.path in shown else entry for entry in entries]
+    return [replace(entry, estimate=estimates[entry.path]) if entry.path in estimates else entry for entry in entries]
 
 
 def _draw(star: Target, seed: int) -> bytes:
@@ -104,8 +104,8 @@ def ranked(target: Target, short_cadence: bool, entries: Iterable[Entry], seed: 
         other = entry.target
         outside = _FAINTEST if other.magnitude is None else max(low - other.magnitude, other.magnitude - high, 0)
         elsewhere, outside = other.group != target.group, np.ceil(outside)
-        if entry.shown is not None:
-            outside = max(entry.shown - high, 0) + _OTHER_CCD * elsewhere
+        if entry.estimate is not None:
+            outside = max(entry.estimate - high, 0) + _OTHER_CCD * elsewhere
         elif other.magnitude is None and other.mission.wide_field:
             outside = 2 * _FAINTEST  # after the cutouts that were seen to be of use
         return outside, elsewhere, _draw(other, seed), entry.detrended

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._base.types import Bools, Floats
 
-_COMPONENTS = 8  # of each star: two axes of motion, three of focus, the sky, and two stars' signals
+_COMPONENTS = 8  # of each star: two axes of motion, three of focus, the background, and two stars' signals
 _QUORUM = 0.13  # the share of the other stars that must show a pattern too; one star's signal gets 0.06 by chance
 _BY_CHANCE = 0.85  # the correlation that two stars' slow changes can reach
 _FEWEST_VOTERS = 3

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from .._base.missions import bits
+from .._base.statistics import robust_scatter
 from .._base.types import Bools, Floats, Ints
 from .._base.warnings import CodedWarning
 from .._result.fcor import fitted_rows
@@ -48,8 +49,8 @@ def _departures(record: Record) -> Floats:
     """(n) How far the flux lies from the line between the fitted cadences around it, in sigma; 0 without data."""
     fitted = fitted_rows(record)
     time, flux = record.photometry.time, record.flux[fitted]
-    sigma = 1.4826 * np.median(np.abs(np.diff(flux))) / np.sqrt(2)
-    score: Floats = (record.flux - np.interp(time, time[fitted], flux)) / max(sigma, 1e-9 * abs(np.median(flux)))
+    sigma = robust_scatter(np.diff(flux)) / np.sqrt(2)
+    score: Floats = (record.flux - np.interp(time, time[fitted], flux)) / max(float(sigma), 1e-9 * abs(np.median(flux)))
     score[record.foreignmask] = 0
     return np.nan_to_num(score)
 

@@ -109,7 +109,7 @@ def combined(star: Photometry, blocks: Sequence[Floats]) -> Floats:
 
 
 def choose(star: Photometry, supply: Supply, count: int, seed: int, threads: int = 1) -> list[Neighbor]:
-    """The best `count` of the candidates that turn out to be sound."""
+    """The best `count` of the candidates that turn out to be usable."""
 
     def attempt(entry: Entry) -> Neighbor | None:
         try:

@@ -33,7 +33,7 @@ def amplitude_kept(record: Record, periods: Floats, threads: int) -> Floats:
 
 
 def _protected(record: Record) -> list[tuple[float, float]]:
-    """The star's own periods that the fit was kept from, with what was measured of them against the witness."""
+    """The star's own periods that were protected, with the share kept, by the reference light curve."""
     guard = record.guard
     if guard is None or not (record.leaked or record.periodic):
         return []

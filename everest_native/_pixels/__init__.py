@@ -1,1 +1,1 @@
-"""Finds the target in its stamp, chooses the aperture and takes off the sky. Hands on a `Photometry`."""
+"""Finds the target in its stamp, chooses the aperture and takes off the background. Hands on a `Photometry`."""

@@ -10,19 +10,23 @@ import numpy as np
 from .._base.convert import as_path
 from .._base.errors import InputError, naming
 from .._base.limits import MOST_APERTURE_PIXELS, check_aperture_pixels
+from .._base.statistics import robust_scatter
 from .._base.types import Bools, Floats
 from .._io.fits_reader import open_fits
 from .._io.header import value
 from .._io.target import Target
-from .locate import Sighting
+from .locate import LocatedTarget
+from .morphology import dilate, flood_fill
 from .photometry import Stamp
-from .scene import Scene, connected, distances, grow
+from .scene import Scene, distances
 
 NAMED = ("auto", "pipeline", "threshold", "all")
 
 # The automatic aperture takes the pixels that reach the highest of the next three thresholds.
-_NOISE_THRESHOLD = 10  # times a sky pixel's noise; a fainter pixel brings more of the sky's errors than light
-_CLUTTER_THRESHOLD = 2  # times the sky's unevenness, which would otherwise pass for the star's wings
+_NOISE_THRESHOLD = (
+    10  # times a background pixel's noise; a fainter pixel brings more of the background's errors than light
+)
+_CLUTTER_THRESHOLD = 2  # times the background's unevenness, which would otherwise pass for the star's wings
 _WING_THRESHOLD = 2e-3  # of the peak; it gives a bright K2 star about 40 pixels, as the paper's masks have
 _CORE_SHARE = 0.3  # of the peak; the pixels beside it have about this much, so no threshold lies higher
 _UNPADDED_SHARE = 0.8  # of the limit on pixels; the rest is room for padding saturated columns
@@ -56,7 +60,7 @@ def parse_aperture(aperture: Any) -> ApertureChoice:
     return ApertureChoice("custom", image=_checked_image(aperture))
 
 
-def automatic(scene: Scene, star: Sighting, saturated: bool) -> Bools:
+def automatic(scene: Scene, star: LocatedTarget, saturated: bool) -> Bools:
     """The pixels that the target lights at some time, short of other stars.
 
     A faint star's aperture ends where a pixel would add more noise than light. A bright star's ends
@@ -67,9 +71,9 @@ def automatic(scene: Scene, star: Sighting, saturated: bool) -> Bools:
     threshold = min(threshold, _CORE_SHARE * peak)
     core = distances(star.own.shape, star.center) == 0
     while True:
-        aperture = connected(star.own & (scene.swept > threshold), core) | (grow(core) & star.own)
+        aperture = flood_fill(star.own & (scene.swept > threshold), core) | (dilate(core) & star.own)
         if saturated:
-            aperture = grow(aperture, diagonal=True) & star.own
+            aperture = dilate(aperture, diagonal=True) & star.own
         # The halo of a naked-eye star would pass the limit.
         if aperture.sum() <= _UNPADDED_SHARE * MOST_APERTURE_PIXELS or threshold > _CORE_SHARE * peak:
             return aperture
@@ -87,7 +91,7 @@ def above_threshold(frames: Floats) -> Bools:
         if seen[row].any():
             image[row, seen[row]] = np.nanmedian(frames[:, row, seen[row]], axis=0)
     level = np.median(image[seen])
-    sigma = 1.4826 * np.median(np.abs(image[seen] - level))
+    sigma = robust_scatter(image[seen] - level)
     bright: Bools = seen & (image >= level + _LIGHTKURVE_SIGMAS * sigma)
     if not bright.any():
         raise InputError(
@@ -95,7 +99,7 @@ def above_threshold(frames: Floats) -> Bools:
         )
     # lightkurve's middle lies half a pixel beyond the true one, and the first of equally near pixels wins.
     away = np.where(bright, distances(image.shape, (frames.shape[1] / 2, frames.shape[2] / 2)), np.inf)
-    return connected(bright, np.arange(image.size).reshape(image.shape) == away.argmin())
+    return flood_fill(bright, np.arange(image.size).reshape(image.shape) == away.argmin())
 
 
 def _checked_image(aperture: Any) -> Bools:
@@ -143,9 +147,9 @@ def k2sff(path: Path, target: Target, shape: tuple[int, ...], saturated: bool) -
     return mask
 
 
-def contamination(scene: Scene, star: Sighting, aperture: Bools) -> float:
+def contamination(scene: Scene, star: LocatedTarget, aperture: Bools) -> float:
     """The light of the brightest other star that reaches the aperture, over the target's."""
-    beside = grow(aperture, diagonal=True) & scene.covered
+    beside = dilate(aperture, diagonal=True) & scene.covered
     reach = np.zeros(len(scene.peaks))  # each star's brightest pixel in or beside the aperture
     np.maximum.at(reach, scene.owner[beside], scene.typical[beside])
     heights = [

@@ -8,12 +8,14 @@ from .scene import Peak, Scene
 
 _MOST = 10
 _APART = 7  # pixels from the aperture, where the target's light has fallen below 1e-4
-_BRIGHT = 200  # times a sky pixel's noise, in the peak; a fainter star shows a shift of 0.005 pixels at under 1 sigma
-_AROUND = 4  # rows and columns; the faintest third of the pixels within them give the local sky
+_BRIGHT = (
+    200  # times a background pixel's noise, in the peak; a fainter star shows a shift of 0.005 pixels at under 1 sigma
+)
+_AROUND = 4  # rows and columns; the faintest third of the pixels within them give the local background
 
 
 def companions(cube: Floats, scene: Scene, aperture: Bools, usable: Bools) -> tuple[Floats, ...]:
-    """The nine pixels (n, 9) around each suitable star, less the sky, and NaN outside the `usable` frames."""
+    """The nine pixels (n, 9) around each suitable star, less the background, and NaN outside the `usable` frames."""
     places = np.argwhere(aperture)
 
     def box(peak: Peak, reach: int) -> Bools:

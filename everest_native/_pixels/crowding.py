@@ -10,54 +10,57 @@ from .._base.warnings import warn
 from .._io.header import number
 from .._io.pixel_file import PixelFile
 from .._io.target import Target
-from .locate import Sighting
+from .locate import LocatedTarget
+from .morphology import dilate
 from .photometry import Photometry
 from .saturation import nearly_full
-from .scene import Scene, collected_pixels, grow
-from .stars.portrait import Portrait, Sitter, portray
+from .scene import Scene, collected_pixels
+from .stars.psf_fit import PsfFit, PsfTarget, fit_psf
 
 LONE = 0.95  # the target's share of the light, above which its image is the aperture's to within the model's error
 _DETECTED = 5  # sigma
 _FLANK = 4  # pixels within which a brighter star is named as the cause
 
 
-def portray_target(scene: Scene, star: Sighting, target: Target) -> Portrait | None:
+def fit_target_psf(scene: Scene, star: LocatedTarget, target: Target) -> PsfFit | None:
     """None for a saturated star, whose image is not that of the others, and for a stamp of very few pixels."""
-    full = grow(nearly_full(scene.highest, target.mission.saturation_limit(target.channel)))
+    full = dilate(nearly_full(scene.highest, target.mission.saturation_limit(target.channel)))
     if full[star.center]:
         return None
-    sitter = Sitter(star.position or star.center, star.position is not None and target.mission.wide_field, star.lobes)
-    return portray(scene.typical + scene.sky, scene.collected & ~full, scene.noise, sitter)
+    known = PsfTarget(star.position or star.center, star.position is not None and target.mission.wide_field, star.lobes)
+    return fit_psf(scene.typical + scene.background, scene.collected & ~full, scene.noise, known)
 
 
-def share(portrait: Portrait | None, light: Floats, aperture: Bools, star: Sighting, file: PixelFile) -> float:
-    """`light` is the usual image less the sky. NaN if unknown."""
+def share(psf_fit: PsfFit | None, light: Floats, aperture: Bools, star: LocatedTarget, file: PixelFile) -> float:
+    """`light` is the usual image less the background. NaN if unknown."""
     listed = number(file.headers.table, "CROWDSAP") or math.nan  # the mission's, for its own aperture
     listed = listed if 0 < listed <= 1 else math.nan
-    if portrait is None:
+    if psf_fit is None:
         return listed
     # Beyond the model, the light belongs to the star whose slope it lies on.
-    inner, outer = (float(np.maximum(light, 0)[aperture & part].sum()) for part in (portrait.window, ~portrait.window))
-    far = float(np.maximum(light, 0)[aperture & ~portrait.window & star.own].sum())
-    seen = (portrait.share(light, aperture & portrait.window) * inner + far) / max(inner + outer, 1e-300)
+    inner, outer = (float(np.maximum(light, 0)[aperture & part].sum()) for part in (psf_fit.window, ~psf_fit.window))
+    far = float(np.maximum(light, 0)[aperture & ~psf_fit.window & star.own].sum())
+    seen = (psf_fit.share(light, aperture & psf_fit.window) * inner + far) / max(inner + outer, 1e-300)
     # The mission's catalogue and the header's magnitude also know of stars too close to be seen apart.
     theirs = file.pipeline_aperture if file.pipeline_aperture.any() else aperture
-    unseen = listed / max(portrait.share(light, theirs & portrait.window), 1e-3)
+    unseen = listed / max(psf_fit.share(light, theirs & psf_fit.window), 1e-3)
     return min(seen * (unseen if unseen < 1 else 1), 1 / (1 + star.blend))
 
 
-def warn_if_forced(star: Sighting, portrait: Portrait | None) -> None:
-    significance = portrait.flux / portrait.flux_error if portrait else math.nan
+def warn_if_forced(star: LocatedTarget, psf_fit: PsfFit | None) -> None:
+    significance = psf_fit.flux / psf_fit.flux_error if psf_fit else math.nan
     if star.position is None or not (star.forced or significance < _DETECTED):
         return
     row, column = star.position
     away = min((math.dist(peak.at, star.position) for peak in star.others if peak.height > star.height), default=99)
     why = "has no peak of its own" if star.forced else "is faint"
     why += f" and lies on the flank of another star, {away:.1f} pixels away" if away <= _FLANK else ""
-    found = f"finds {portrait.flux:.3g} e-/s there, at {significance:.1f} sigma" if portrait else "cannot be fitted"
+    found = f"finds {psf_fit.flux:.3g} e-/s there, at {significance:.1f} sigma" if psf_fit else "cannot be fitted"
     outcome = "Much of the flux, and any signal in it, may be another star's"
     if not significance >= _DETECTED:
-        outcome = "That is no detection: the flux may be all other stars' and the sky's, and its scale is uncertain"
+        outcome = (
+            "That is no detection: the flux may be all other stars' and the background's, and its scale is uncertain"
+        )
     warn(
         "forced_photometry",
         f"the target {why}, so this is forced photometry at its position, row {row:.1f} and column {column:.1f} of "
@@ -67,15 +70,15 @@ def warn_if_forced(star: Sighting, portrait: Portrait | None) -> None:
 
 def from_stored_frames(star: Photometry) -> float:
     """The share by the stamp's three frames and the catalogue's `nearby` stars. NaN if they do not tell."""
-    portrait, light = _stored_portrait(star) or (None, np.zeros(0))
-    return portrait.share(light, star.stamp.aperture & portrait.window) if portrait else math.nan
+    psf_fit, light = _stored_psf_fit(star) or (None, np.zeros(0))
+    return psf_fit.share(light, star.stamp.aperture & psf_fit.window) if psf_fit else math.nan
 
 
 def own_image(star: Photometry) -> Floats | None:
     """(pixels) Each one's share of a blended target's own light. None for a lone star, or if it is unknown."""
     if star.target_image is not None or not star.stamp.crowding < LONE:
         return star.target_image
-    found = None if star.target.mission.wide_field else _stored_portrait(star)
+    found = None if star.target.mission.wide_field else _stored_psf_fit(star)
     if found is None:
         return None
     light = np.zeros(star.stamp.aperture.shape)
@@ -83,13 +86,13 @@ def own_image(star: Photometry) -> Floats | None:
     return found[0].image(light, star.stamp.aperture)
 
 
-def _stored_portrait(star: Photometry) -> tuple[Portrait, Floats] | None:
-    """The model of the most usual of the three frames, and that frame less its sky."""
+def _stored_psf_fit(star: Photometry) -> tuple[PsfFit, Floats] | None:
+    """The model of the most usual of the three frames, and that frame less its background."""
     stamp, target = star.stamp, star.target
     if stamp.frames is None or stamp.saturated or stamp.aperture.sum() != star.pixels.shape[1] or not star.usable.any():
         return None
     usual = percentiles(star.pixels[sample_rows(star.usable)], 50)[0]
-    # The frames are at three roll angles, and may hold the sky or a cosmic ray.
+    # The frames are at three roll angles, and may hold the background or a cosmic ray.
     frame = stamp.frames[np.nan_to_num(np.std(stamp.frames[:, stamp.aperture] - usual, axis=1), nan=np.inf).argmin()]
     light = np.zeros(stamp.aperture.shape)
     light[stamp.aperture] = usual
@@ -100,9 +103,9 @@ def _stored_portrait(star: Photometry) -> tuple[Portrait, Floats] | None:
         if source.id not in (None, target.id) and source.magnitude is not None and target.magnitude is not None
     ]
     noise = float(np.median(star.flux_err[star.usable]) / np.sqrt(len(usual)))
-    full = grow(nearly_full(frame, target.mission.saturation_limit(target.channel)))
+    full = dilate(nearly_full(frame, target.mission.saturation_limit(target.channel)))
     known = collected_pixels(frame[None]) & ~full
-    portrait = portray(np.nan_to_num(frame), known, noise, Sitter((row, column), listed=listed))
-    if portrait is None or not known[row, column]:
+    psf_fit = fit_psf(np.nan_to_num(frame), known, noise, PsfTarget((row, column), listed=listed))
+    if psf_fit is None or not known[row, column]:
         return None
-    return portrait, np.where(known, frame - portrait.sky, 0)
+    return psf_fit, np.where(known, frame - psf_fit.background, 0)

@@ -12,20 +12,20 @@ from .._base.types import BitmaskLike, Bools, Floats
 from .._base.warnings import warn
 from .._io.pixel_file import PixelFile
 from .._io.target import Target
-from . import saturation, sky
+from . import background, saturation
 from .aim import aim
 from .aperture import ApertureChoice
 from .companions import companions
-from .crowding import LONE, portray_target, share, warn_if_forced
+from .crowding import LONE, fit_target_psf, share, warn_if_forced
 from .foreign.cutting import cut_patch
-from .glare import model as uneven_sky
-from .glare.clearing import clear_sky
-from .locate import Sighting, locate, locate_within
+from .locate import LocatedTarget, locate, locate_within
 from .photometry import Photometry, assemble, check_usable, empty_frames, flag_bad, steady_pixels
+from .scattered_light.model import quiet_frames
+from .scattered_light.subtraction import fit_uneven_background
 from .scene import Scene, survey
 from .stamp_choice import choose_stamp
 from .stars.pointing import pointing
-from .stars.portrait import Portrait
+from .stars.psf_fit import PsfFit
 
 _ABOVE_NOISE = 6  # times a half hour's noise: the least level that the fit can divide by
 _MANY = 0.1  # of the cadences; nearly every sector loses a few to scattered light
@@ -59,15 +59,15 @@ def extract(
     if unflagged := np.sum(empty & (quality == 0) & ~bad & ~timeline.undated):
         warn("empty_frames", f"{unflagged} frames are all zero or NaN with no QUALITY flag, and are flagged as missing")
 
-    has_sky = sky.has_sky(file.sky_subtracted, cube[sample_rows(usable)])
-    uneven = has_sky and target.mission.wide_field
-    quiet = uneven_sky.quiet_frames(cube, usable) if uneven else usable
+    has_background = background.has_background(file.background_subtracted, cube[sample_rows(usable)])
+    uneven = has_background and target.mission.wide_field
+    quiet = quiet_frames(cube, usable) if uneven else usable
     sample, per_bin = sample_rows(quiet), cadences_per_bin(cadence_length(timeline.time))
     noise = _pixel_noise(cube, errors, quiet) / np.sqrt(per_bin)
-    scene = survey(cube[sample], _faint(noise), has_sky, target.mission.saturation_limit(target.channel))
+    scene = survey(cube[sample], _faint(noise), has_background, target.mission.saturation_limit(target.channel))
     star = _find_target(scene, file, target, aperture)
-    portrait = None if as_neighbor and not target.mission.wide_field else portray_target(scene, star, target)
-    stamp = choose_stamp(aperture, scene, star, file, target, portrait, noise)
+    psf_fit = None if as_neighbor and not target.mission.wide_field else fit_target_psf(scene, star, target)
+    stamp = choose_stamp(aperture, scene, star, file, target, psf_fit, noise)
 
     check_aperture_pixels(int(stamp.aperture.sum()))
     pixels = cube[:, stamp.aperture].astype(float)
@@ -76,26 +76,30 @@ def extract(
     whole, pixels = stamp.aperture.copy(), pixels[:, keep]
     stamp.aperture[whole] = keep
     errors = None if errors is None else errors[:, stamp.aperture].astype(float)
-    light = scene.typical + (scene.sky - portrait.sky if uneven and portrait else 0)
+    light = scene.typical + (scene.background - psf_fit.background if uneven and psf_fit else 0)
     steady = _always_there(cube, scene, usable) if target.mission.wide_field else scene.collected
     level: Floats | float
     if uneven:
-        cleared = clear_sky(
-            cube, errors, replace(scene, collected=steady), light, portrait, stamp.aperture, usable, quiet, per_bin
+        cleared = fit_uneven_background(
+            cube, errors, replace(scene, collected=steady), light, psf_fit, stamp.aperture, usable, quiet, per_bin
         )
-        level, background = cleared.level, cleared.background
+        level, under = cleared.level, cleared.pixels
         if cleared.ruined.sum() > _MANY * usable.sum():
             warn("scattered_light", f"scattered light ruins {cleared.ruined.sum()} cadences, which are flagged as bad")
         bad = bad if as_neighbor else bad | cleared.ruined  # a neighbour must cover the target's cadences
     else:
-        level = sky.sky_level(cube, scene, whole) if has_sky else sky.residual_level(scene, whole)
-        background = np.reshape(level, (-1, 1))
-    pixels -= background
+        level = (
+            background.background_level(cube, scene, whole)
+            if has_background
+            else background.residual_level(scene, whole)
+        )
+        under = np.reshape(level, (-1, 1))
+    pixels -= under
     if star.position is not None:
-        pixels += _shortfall(pixels[sample], scene, portrait, stamp.aperture)
-    warn_if_forced(star, portrait)
-    stamp.crowding = share(portrait, light, stamp.aperture, star, file)
-    stamp.sway = portrait.sway(stamp.aperture) if portrait and target.mission.wide_field else 0.0
+        pixels += _shortfall(pixels[sample], scene, psf_fit, stamp.aperture)
+    warn_if_forced(star, psf_fit)
+    stamp.crowding = share(psf_fit, light, stamp.aperture, star, file)
+    stamp.drift_scale = psf_fit.drift_scale(stamp.aperture) if psf_fit and target.mission.wide_field else 0.0
     stamp.saturated_columns = tuple(c for c in stamp.saturated_columns if stamp.aperture[:, c].any())
     pixels = saturation.collapse(pixels, stamp.aperture, stamp.saturated_columns)
     stamp.frames = cube[sample[[0, len(sample) // 2, -1]]].astype(float)
@@ -106,28 +110,28 @@ def extract(
         photometry.positions = _bridged(file.positions[timeline.order], timeline.time, usable)
     if target.mission.wide_field and not as_neighbor:
         photometry.companions = companions(cube, scene, stamp.aperture, usable)
-        if portrait:
-            photometry.pointing = pointing(cube, portrait, steady, photometry)
-        if portrait and stamp.crowding < LONE and not stamp.saturated:
-            photometry.target_image = portrait.image(light, stamp.aperture)
+        if psf_fit:
+            photometry.pointing = pointing(cube, psf_fit, steady, photometry)
+        if psf_fit and stamp.crowding < LONE and not stamp.saturated:
+            photometry.target_image = psf_fit.image(light, stamp.aperture)
     photometry.patch = None if as_neighbor else cut_patch(photometry, cube, level)
     return photometry
 
 
 def _always_there(cube: Floats, scene: Scene, usable: Bools) -> Bools:
-    """The pixels that are hardly ever NaN, if they are most. One that comes and goes would put steps into the sky."""
+    """The pixels that are hardly ever NaN, if they are most. One that comes and goes would put steps into the background."""
     steady: Bools = scene.collected & (np.isfinite(cube[sample_rows(usable)]).mean(axis=0) > 0.98)
     return steady if 2 * steady.sum() > scene.collected.sum() else scene.collected
 
 
-def _shortfall(pixels: Floats, scene: Scene, portrait: Portrait | None, aperture: Bools) -> float:
+def _shortfall(pixels: Floats, scene: Scene, psf_fit: PsfFit | None, aperture: Bools) -> float:
     """What each of `pixels` (frames, p) lacks for their sum to be no less than its own error.
 
     Forced photometry may find nothing, or less. But a light curve needs a positive level, and within that error the
-    sky's is a matter of choice.
+    background's is a matter of choice.
     """
     count = pixels.shape[1]
-    error = portrait.flux_error * portrait.unit[aperture].sum() if portrait else scene.least * np.sqrt(count)
+    error = psf_fit.flux_error * psf_fit.unit[aperture].sum() if psf_fit else scene.least * np.sqrt(count)
     least = max(error, _ABOVE_NOISE * scene.noise * np.sqrt(count))
     return float(max(least - percentiles(pixels.sum(axis=1), 50)[0], 0) / count)
 
@@ -151,7 +155,7 @@ def _faint(noise: Floats) -> float:
     return float(np.percentile(noise[noise > 0], 25)) if np.any(noise > 0) else 0.0
 
 
-def _find_target(scene: Scene, file: PixelFile, target: Target, aperture: ApertureChoice) -> Sighting:
+def _find_target(scene: Scene, file: PixelFile, target: Target, aperture: ApertureChoice) -> LocatedTarget:
     position, exact = aim(file, target, aperture.image is None)
     if aperture.image is not None:  # the user may mean any star, and has seen the stamp
         return locate_within(scene, position, aperture.image, exact)

@@ -15,9 +15,9 @@ _REACH = 2.0  # pixels between a star's catalogue position and its peak, given t
 _ASTRAY = 6.0  # pixels that proper motion or a pointing error can add
 _LOBES = 3.2  # pixels between the two peaks that one star has at the edge of Kepler's field
 _IMAGE_RADIUS = 1.5  # pixels: the nine around a place, which hold most of a star's light
-_DISPLACED = 1  # pixels; a sound WCS puts a star's centroid closer than this
+_DISPLACED = 1  # pixels; a good WCS puts a star's centroid closer than this
 _OWN_PEAK = 0.75  # rows or columns from a star to its brightest pixel: half of one, and what a lopsided image adds
-_STANDS_OUT = 2  # times the brightest that a sky pixel may be; the highest of many such pixels can pass it once
+_STANDS_OUT = 2  # times the brightest that a background pixel may be; the highest of many such pixels can pass it once
 
 # Shares of a star's brightest pixel.
 _TRAIL_SHARE = 0.75  # a bleed trail is level to within the flat field, well above this
@@ -37,7 +37,7 @@ _REMEDY = "If that is not the target, pass the target's pixels as aperture="
 
 
 @dataclass(frozen=True)
-class Sighting:
+class LocatedTarget:
     """The target, as the stamp shows it."""
 
     center: Pixel
@@ -50,7 +50,7 @@ class Sighting:
     forced: bool = False  # it has no peak of its own
 
 
-def locate(scene: Scene, position: Position | None, expected: float | None, guide: Bools, exact: bool) -> Sighting:
+def locate(scene: Scene, position: Position | None, expected: float | None, guide: Bools, exact: bool) -> LocatedTarget:
     """`expected` is the catalogue magnitude in e-/s. `guide` is an aperture made for the target, or empty.
 
     `exact` says that the position is good to a small part of a pixel. Only a magnitude then overrules it.
@@ -87,7 +87,7 @@ def locate(scene: Scene, position: Position | None, expected: float | None, guid
     return _identify(scene, star, position, expected) if star else _forced(scene, position)
 
 
-def locate_within(scene: Scene, position: Position | None, aperture: Bools, exact: bool) -> Sighting:
+def locate_within(scene: Scene, position: Position | None, aperture: Bools, exact: bool) -> LocatedTarget:
     """The star that the user's own aperture means: the catalogue's if it lies there, else the middle one."""
     stars = _stars(scene)
     if position and exact and aperture[_nearest_pixel(scene, position)]:
@@ -109,17 +109,17 @@ def _check_not_blank(scene: Scene, position: Position | None, expected: float | 
     if not stars and (position is None or narrow):
         raise InputError(
             f"there is no star in the stamp: its brightest pixel has {scene.typical.max():.3g} e-/s, "
-            f"and the sky varies by {max(scene.noise, scene.clutter):.3g}. Check that this is the right file"
+            f"and the background varies by {max(scene.noise, scene.clutter):.3g}. Check that this is the right file"
         )
     least = (expected or 0) / _THREE_MAGNITUDES
     if least > scene.least and all(star.height < _STANDS_OUT * scene.least and star.light < least for star in stars):
         raise InputError(
-            "there is no star in the stamp: its peaks barely stand out from the sky, and have far less light "
+            "there is no star in the stamp: its peaks barely stand out from the background, and have far less light "
             "than the header's magnitude. Check that this is the right file"
         )
 
 
-def _exactly(scene: Scene, position: Position, expected: float | None) -> Sighting:
+def _exactly(scene: Scene, position: Position, expected: float | None) -> LocatedTarget:
     """The target at this very position, whatever lies beside it."""
     here = _nearest_pixel(scene, position)
     star = scene.peaks[scene.owner[here]]
@@ -141,11 +141,11 @@ def _close(star: Peak, position: Position) -> bool:
     return bool(np.abs(np.subtract(star.at, position)).max() <= _OWN_PEAK)
 
 
-def _forced(scene: Scene, position: Position) -> Sighting:
+def _forced(scene: Scene, position: Position) -> LocatedTarget:
     here = _nearest_pixel(scene, position)
     own = scene.covered & (distances(scene.covered.shape, here) <= _IMAGE_RADIUS)
     height = max(float(scene.typical[here]), scene.least)
-    return Sighting(here, height, own, _stars(scene), blend=0.0, position=position, forced=True)
+    return LocatedTarget(here, height, own, _stars(scene), blend=0.0, position=position, forced=True)
 
 
 def _nearest_pixel(scene: Scene, position: Position) -> Pixel:
@@ -203,7 +203,7 @@ def _second_lobe(scene: Scene, star: Peak, position: Position, expected: float) 
     return None
 
 
-def _identify(scene: Scene, star: Peak, position: Position | None, expected: float | None) -> Sighting:
+def _identify(scene: Scene, star: Peak, position: Position | None, expected: float | None) -> LocatedTarget:
     """Take this star for the target, and warn of what speaks against that."""
     parts = [star]
     if position and expected and (lobe := _second_lobe(scene, star, position, expected)):
@@ -236,4 +236,4 @@ def _identify(scene: Scene, star: Peak, position: Position | None, expected: flo
         )
     own = np.isin(scene.owner, [scene.peaks.index(part) for part in parts])
     others = [peak for peak in scene.peaks if peak not in parts]
-    return Sighting(star.at, star.height, own, others, blend, tuple(part.at for part in parts[1:]))
+    return LocatedTarget(star.at, star.height, own, others, blend, tuple(part.at for part in parts[1:]))

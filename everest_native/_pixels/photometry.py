@@ -52,7 +52,12 @@ class Stamp:
     survey_image: Floats | None = None  # the sky survey's view of the stamp
     center: tuple[int, int] | None = None  # row and column of the target's peak
     crowding: float = math.nan  # the target's share of the aperture's light
-    sway: float = 0.0  # e-/s by which a sector's usual drift and change of focus move that light, in a wide field
+    drift_scale: float = 0.0  # e-/s by which a TESS sector's usual drift and change of focus move that light
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "sway" in state:  # pickled by release 0.2.0
+            self.drift_scale = vars(self).pop("sway")
 
 
 @dataclass
@@ -62,7 +67,7 @@ class Photometry:
     cadn: Ints  # (n)
     numbered: bool  # whether cadn holds the mission's numbers
     quality: Ints  # (n) the mission's bits
-    pixels: Floats  # (n, pixels) e-/s, sky subtracted, saturated columns collapsed
+    pixels: Floats  # (n, pixels) e-/s, background subtracted, saturated columns collapsed
     flux_err: Floats  # (n) of their sum
     bad: Bools  # (n)
     missing: Bools  # (n)
@@ -225,7 +230,7 @@ def assemble(
     if level <= 0:
         raise InputError(
             f"there is no star in the aperture: its median flux is {level:.3g}. Choose another aperture, "
-            "or check the sky subtraction"
+            "or check the background subtraction"
         )
     if level <= 5 * noise:
         warn(

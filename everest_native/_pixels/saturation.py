@@ -3,7 +3,8 @@
 import numpy as np
 
 from .._base.types import Bools, Floats
-from .scene import Scene, connected
+from .morphology import flood_fill
+from .scene import Scene
 
 _MARGIN = 0.9  # a pixel counts as saturated within 10 % of its well depth
 _PADDING = 2  # pixels added above and below a saturated column
@@ -17,7 +18,7 @@ def nearly_full(image: Floats, limit: float) -> Bools:
 def saturated_pixels(scene: Scene, limit: float, aperture: Bools) -> Bools:
     """The aperture's pixels that are full in over 2.5 % of the cadences, and the rest of their trails."""
     full = nearly_full(scene.highest, limit)
-    return connected(full, full & aperture)
+    return flood_fill(full, full & aperture)
 
 
 def pad_columns(aperture: Bools, full: Bools, collected: Bools) -> Bools:

@@ -1,4 +1,4 @@
-"""What the stamp shows: the sky and the stars."""
+"""What the stamp shows: the background and the stars."""
 
 from dataclasses import dataclass
 
@@ -29,33 +29,16 @@ class Scene:
 
     collected: Bools
     covered: Bools  # those, and the dead pixels between them, where the images are interpolated
-    typical: Floats  # the median frame, less the sky
-    swept: Floats  # what each pixel reaches as the star moves, less the sky
-    highest: Floats  # the 97.5th percentile, sky included, which decides saturation
-    noise: float  # of a sky pixel in one long cadence
-    clutter: float  # how uneven the sky is from pixel to pixel
-    least: float  # a pixel no brighter than this may be sky
-    sky: float  # the usual level of the one that is still in the frames
-    residual: float  # what an earlier subtraction left of the sky, per pixel
+    typical: Floats  # the median frame, less the background
+    swept: Floats  # what each pixel reaches as the star moves, less the background
+    highest: Floats  # the 97.5th percentile, background included, which decides saturation
+    noise: float  # of a background pixel in one long cadence
+    clutter: float  # how uneven the background is from pixel to pixel
+    least: float  # a pixel no brighter than this may be background
+    background: float  # the usual level of the one that is still in the frames
+    residual: float  # what an earlier subtraction left of the background, per pixel
     peaks: list[Peak]  # brightest first
     owner: Ints  # each pixel's star, as an index of `peaks`; -1 where not covered
-
-
-def grow(mask: Bools, *, diagonal: bool = False) -> Bools:
-    """The mask and the pixels that touch it."""
-    padded = np.zeros((mask.shape[0] + 2, mask.shape[1] + 2), bool)  # np.pad would take most of the time
-    padded[1:-1, 1:-1] = mask
-    tall = padded[:-2] | padded[1:-1] | padded[2:]
-    beside = tall if diagonal else padded[1:-1]
-    grown: Bools = tall[:, 1:-1] | beside[:, :-2] | beside[:, 2:]
-    return grown
-
-
-def connected(mask: Bools, seed: Bools) -> Bools:
-    """The seed, and all of the mask that can be reached from it."""
-    while not np.array_equal(seed, larger := seed | (grow(seed) & mask)):
-        seed = larger
-    return seed
 
 
 def distances(shape: tuple[int, ...], origin: tuple[float, float]) -> Floats:
@@ -69,15 +52,15 @@ def collected_pixels(frames: Floats) -> Bools:
     return np.asarray(np.any(np.isfinite(frames) & (frames != 0), axis=0))
 
 
-def survey(frames: Floats, noise: float, has_sky: bool, limit: float) -> Scene:
+def survey(frames: Floats, noise: float, has_background: bool, limit: float) -> Scene:
     """Find the stars in a sample of good `frames`. A pixel is full at `limit` e-/s."""
     collected = collected_pixels(frames)
     typical, swept, highest = percentiles(frames, 50, 95, 97.5)
     residual = level = 0.0
-    if has_sky:  # before any aperture is known, the faintest third of the stamp stands for it
-        sky = percentiles(frames[:, collected].T, 33)[0]
-        typical, swept = percentiles(frames - sky[:, None, None], 50, 95)
-        level = float(np.median(sky))
+    if has_background:  # before any aperture is known, the faintest third of the stamp stands for it
+        background = percentiles(frames[:, collected].T, 33)[0]
+        typical, swept = percentiles(frames - background[:, None, None], 50, 95)
+        level = float(np.median(background))
     elif collected.sum() >= _FEWEST_FOR_FLOOR:
         # No star makes a pixel negative. A positive floor may be a star's wings, unless it is flat.
         low, middle, half = np.percentile(typical[collected], [10, 40, 50])
@@ -85,9 +68,11 @@ def survey(frames: Floats, noise: float, has_sky: bool, limit: float) -> Scene:
     typical, covered = _bridge(typical - residual, collected)
     swept, _ = _bridge(swept - residual, collected)
 
-    below = np.sort(typical[typical < 0])[1:]  # one cold pixel says nothing about the sky
+    below = np.sort(typical[typical < 0])[1:]  # one cold pixel says nothing about the background
     clutter = float(np.sqrt(np.mean(below**2))) if below.size else 0.0
-    least = max(noise, (4.3 if has_sky else 3) * clutter)  # 3 sigma, though the faintest third lies below the mean
+    least = max(
+        noise, (4.3 if has_background else 3) * clutter
+    )  # 3 sigma, though the faintest third lies below the mean
     image = np.where(covered, np.minimum(typical, _PLATEAU * limit), -np.inf)
     owner, tops = _basins(image, 2 * max(noise, clutter))
     peaks = _measure(typical, owner, tops, least, _PLATEAU * limit)

@@ -11,27 +11,27 @@ from .._io.target import Target
 from . import aperture as apertures
 from . import saturation
 from .aperture import ApertureChoice
-from .locate import Sighting
+from .locate import LocatedTarget
 from .photometry import Source, Stamp
 from .scene import Peak, Scene
 from .stars.best_pixels import best_pixels
-from .stars.portrait import Portrait
+from .stars.psf_fit import PsfFit
 
 
 def choose_stamp(
     aperture: ApertureChoice,
     scene: Scene,
-    star: Sighting,
+    star: LocatedTarget,
     file: PixelFile,
     target: Target,
-    portrait: Portrait | None,
+    psf_fit: PsfFit | None,
     noise: Floats,
 ) -> Stamp:
     """`noise` is each pixel's in half an hour."""
     limit = target.mission.saturation_limit(target.channel)
-    if portrait and target.mission.wide_field:  # elsewhere the aperture must hold the star as it moves
+    if psf_fit and target.mission.wide_field:  # elsewhere the aperture must hold the star as it moves
         allowed = scene.collected & ~saturation.saturated_pixels(scene, limit, scene.collected)
-        plain = best_pixels(portrait, np.maximum(noise, scene.noise), allowed)
+        plain = best_pixels(psf_fit, np.maximum(noise, scene.noise), allowed)
     else:
         plain = apertures.automatic(scene, star, False)
     saturated = bool(saturation.saturated_pixels(scene, limit, plain).any())
@@ -83,7 +83,7 @@ def choose_stamp(
     return stamp
 
 
-def _threshold_aperture(file: PixelFile, target: Target, star: Sighting) -> Bools:
+def _threshold_aperture(file: PixelFile, target: Target, star: LocatedTarget) -> Bools:
     """From the cadences that lightkurve shows by default, so that it is the mask that its users have seen."""
     shown = file.quality & target.mission.named_bitmasks["default"] == 0
     shown &= np.isfinite(file.flux).any(axis=(1, 2))
@@ -98,7 +98,7 @@ def _threshold_aperture(file: PixelFile, target: Target, star: Sighting) -> Bool
     return mask
 
 
-def _as_source(peak: Peak, star: Sighting, target: Target) -> Source:
+def _as_source(peak: Peak, star: LocatedTarget, target: Target) -> Source:
     row, column = map(float, peak.at)
     if target.magnitude is None or peak.height <= 0:
         return Source(row, column)

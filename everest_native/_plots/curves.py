@@ -39,13 +39,13 @@ def sort_cadences(record: Record) -> Cadences:
     quality = full_quality(record)
     has_data = (quality & NAN_BIT == 0) & np.isfinite(record.flux)
     foreign = has_data & (quality & FOREIGN_BIT > 0)
-    sound = has_data & ~foreign & (quality & BAD_BIT == 0)
+    valid = has_data & ~foreign & (quality & BAD_BIT == 0)
     transit = quality & TRANSIT_BIT > 0
     for fitted in record.transits:
         transit |= fitted.planet.covers(record.photometry.time)
     outlier = (quality & OUTLIER_BIT > 0) & ~transit
     return Cadences(
-        sound & ~outlier & ~transit, sound & outlier, has_data & ~sound & ~foreign, sound & transit, foreign
+        valid & ~outlier & ~transit, valid & outlier, has_data & ~valid & ~foreign, valid & transit, foreign
     )
 
 

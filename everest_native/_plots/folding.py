@@ -93,14 +93,14 @@ def draw_fold(axes: Axes, record: Record, fold: Fold) -> None:
     x, y = offsets[rows] * per_day, flat[rows]
     # Bins of at least five points on average, and not finer than is needed to show an ingress.
     width = 2 * half * per_day / np.clip(len(x) // 5, 5, 200 if fold.whole_orbit else 60)
-    sound = (good_rows(record) & ~(kinds.outlier & (flat > 1)))[rows]  # a cosmic ray would lift its whole bin
-    sound = sound if sound.any() else ~sound
-    means = binned(x[sound], y[sound], width)[1]
+    valid = (good_rows(record) & ~(kinds.outlier & (flat > 1)))[rows]  # a cosmic ray would lift its whole bin
+    valid = valid if valid.any() else ~valid
+    means = binned(x[valid], y[valid], width)[1]
     bottom, top = float(min(np.percentile(y, 0.2), means.min())), float(np.percentile(y, 99.5))
     margin = 0.12 * (top - bottom) or 1e-6
     set_limits(axes, y=(bottom - margin, top + margin))
     draw_points(axes, x, y, "0.65", 2.2 if len(x) < 2000 else 1.0, "cadences")
-    keys: list[Any] = [draw_bins(axes, x[sound], y[sound], width, BLUE)]
+    keys: list[Any] = [draw_bins(axes, x[valid], y[valid], width, BLUE)]
     if not fold.whole_orbit:
         axes.axvspan(-12 * planet.duration, 12 * planet.duration, color=BLUE, alpha=0.07, linewidth=0)
     if fold.fit is not None:

@@ -35,7 +35,7 @@ from .figure import (
 from .stamps import outline
 
 _LONG_GAP, _MOST_PANELS = 40.0, 6  # days between visits that get panels of their own
-_MOST_DOUBTS, _LINE = 2, 135  # warnings shown, and characters in a line
+_MOST_WARNINGS, _LINE = 2, 135  # warnings shown, and characters in a line
 _FLUX = "Flux change (ppm)"
 
 
@@ -85,14 +85,14 @@ def _figures(c: Candidate) -> list[str]:
     ]
 
 
-def _verdicts(candidate: Candidate, doubts: list[str]) -> list[tuple[str, str]]:
+def _verdicts(candidate: Candidate, warnings: list[str]) -> list[tuple[str, str]]:
     marks = {True: ("passed", GREEN), False: ("FAILED", RED), None: ("not made", GREY)}
     lines = [
         (f"{name.replace('_', ' ').capitalize()}, {marks[test.passed][0]}: {test.reason}", marks[test.passed][1])
         for name, test in candidate.tests.items()
     ]
-    shown = [f"Warning: {plain(text)}" for text in doubts[:_MOST_DOUBTS]]
-    shown += [f"and {len(doubts) - _MOST_DOUBTS} more in the star's warnings"] * (len(doubts) > _MOST_DOUBTS)
+    shown = [f"Warning: {plain(text)}" for text in warnings[:_MOST_WARNINGS]]
+    shown += [f"and {len(warnings) - _MOST_WARNINGS} more in the star's warnings"] * (len(warnings) > _MOST_WARNINGS)
     lines = [(textwrap.shorten(text, _LINE, placeholder="…"), color) for text, color in lines]
     return lines + [(line, GREY) for text in shown for line in textwrap.wrap(text, _LINE, max_lines=2, placeholder="…")]
 

@@ -253,7 +253,7 @@ def _read_stamp(reader: Reader, header: Header, whole_file: bool) -> tuple[Stamp
         survey_image=survey if survey is not None and survey.ndim == 2 and survey.size > 1 else None,
     )
     crowding = number(header, "CROWDING")
-    stamp.crowding, stamp.sway = math.nan if crowding is None else crowding, number(header, "SWAY") or 0.0
+    stamp.crowding, stamp.drift_scale = math.nan if crowding is None else crowding, number(header, "SWAY") or 0.0
     row, column = whole(header, "PEAKROW"), whole(header, "PEAKCOL")
     stamp.center = None if row is None or column is None else (row, column)
     if all(name in frames and frames[name].size == aperture.size for name in names):

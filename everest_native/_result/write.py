@@ -124,7 +124,7 @@ def _array_keywords(record: Record) -> Iterator[Entry]:
     yield "SCREENED", star.screened, "the pixels were searched for foreign light"
     yield "CONTAM", stamp.contamination, "brightest other source over the target"
     yield "CROWDING", stamp.crowding, "the target's share of the aperture's light"
-    yield "SWAY", stamp.sway, "[e-/s] usual change of that light by drift"
+    yield "SWAY", stamp.drift_scale, "[e-/s] usual change of that light by drift"
     yield "CDPP", record.cdpp, "[ppm] of FLUX"
     yield "CDPPR", record.cdppr, "[ppm] of FRAW"
     yield "CDPPV", record.cdppv, "[ppm] in cross-validation"

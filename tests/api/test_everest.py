@@ -101,7 +101,7 @@ def test_a_fitted_depth_equals_dense_generalised_least_squares(fitted):
     star = copy.deepcopy(fitted)
     star.outmask = np.array([], int)
     found = star.fit_transit(*PLANET)
-    record, keep = star._record, reference.sound(star)
+    record, keep = star._record, reference.valid_rows(star)
     values, flux = record.photometry.pixels[keep], star.fraw[keep]
     grams = [reference.design_gram(values / flux[:, None], record.neighbor_vectors[keep], n) for n in (1, 2, 3)]
     covariance = sum(lam * sum(gram) for lam, gram in zip(star.lam[0], grams, strict=True))

@@ -69,7 +69,7 @@ def test_a_misread_ephemeris_is_warned_of_wherever_it_is_taken(star, field_files
 
 
 @pytest.mark.parametrize(
-    ("mission", "start", "t0", "period", "doubt"),
+    ("mission", "start", "t0", "period", "words"),
     [
         (K2, 2307, 2314.782, 10.792, None),
         (K2, 2307, 2200.0, 400.0, None),
@@ -85,10 +85,10 @@ def test_a_misread_ephemeris_is_warned_of_wherever_it_is_taken(star, field_files
         (K2, 0, 5.0, 60.0, None),
     ],
 )
-def test_only_odd_epochs_are_doubted(mission, start, t0, period, doubt):
+def test_only_odd_epochs_get_a_warning(mission, start, t0, period, words):
     with collecting_warnings() as notes:
         place_epoch(Planet(t0, period, 0.1), mission, start + np.arange(75.0))
-    assert [doubt in text for text in notes] == ([True] if doubt else [])
+    assert [words in text for text in notes] == ([True] if words else [])
 
 
 def test_no_result_shares_memory_with_the_star():

@@ -1,4 +1,4 @@
-"""Damaged but usable data give a sound light curve: every row kept, the unusable ones flagged."""
+"""Damaged but usable data give a valid light curve: every row kept, the unusable ones flagged."""
 
 # ruff: noqa: F401, F811 - the fixtures are imported, and then named as arguments
 
@@ -15,7 +15,7 @@ from everest_native._sim import Field, Star, signals
 from support.tpf_edits import FIELD, ROWS, Tpf, clean, depth_kept, original, run, said, scatter, tpf, usable
 
 
-def assert_sound(star, clean, rows=slice(None), noise=1.0):
+def assert_valid(star, clean, rows=slice(None), noise=1.0):
     """At the clean file's `rows`, the two light curves differ by less than the noise of one."""
     expected = clean.flux[rows] / np.nanmedian(clean.flux[rows])
     assert len(star.flux) == len(expected)
@@ -42,7 +42,7 @@ def test_nan_times(tpf, clean, fit):
     tpf["TIME"][rows] = np.nan
     tpf["CADENCENO"][150:160] = 0
     star = fit()
-    assert_sound(star, clean)
+    assert_valid(star, clean)
     assert set(rows) <= set(star.nanmask)
     np.testing.assert_allclose(star.time, clean.time, rtol=0, atol=1e-5)
 
@@ -51,7 +51,7 @@ def test_nan_errors_beside_finite_flux(tpf, clean, fit):
     tpf["FLUX_ERR"][tpf.good[::7]] = np.nan
     tpf["FLUX_ERR"][:, tpf.peak[0], tpf.peak[1]][::2] = np.nan
     star = fit()
-    assert_sound(star, clean, noise=0.5)
+    assert_valid(star, clean, noise=0.5)
     np.testing.assert_allclose(star.fraw_err, clean.fraw_err, rtol=0.1)
     assert said(star.warnings, "NaN or zero errors")
 
@@ -60,7 +60,7 @@ def test_nan_errors_beside_finite_flux(tpf, clean, fit):
 def test_no_errors_at_all(tpf, clean, fit, errors):
     tpf.drop("FLUX_ERR") if errors is None else tpf["FLUX_ERR"].fill(errors)
     star = fit()
-    assert_sound(star, clean)
+    assert_valid(star, clean)
     assert 0.7 < np.nanmedian(star.fraw_err / clean.fraw_err) < 2
     assert said(star.warnings, "estimated from the scatter")
 
@@ -69,7 +69,7 @@ def test_empty_frames_without_a_flag(tpf, clean, fit):
     rows = tpf.good[40:200:16]
     tpf["FLUX"][rows] = np.resize([0, 0, np.nan, np.inf], 10)[:, None, None]
     star = fit()
-    assert_sound(star, clean)
+    assert_valid(star, clean)
     assert set(rows) <= set(star.nanmask)
     assert said(star.warnings, "10 frames are all zero or NaN")
 
@@ -78,7 +78,7 @@ def test_repeated_timestamps(tpf, clean, fit):
     rows = np.sort(np.r_[:ROWS, tpf.good[100:105]])
     tpf.keep_rows(rows)
     star = fit()
-    assert_sound(star, clean, rows, noise=0.5)
+    assert_valid(star, clean, rows, noise=0.5)
     assert usable(star).sum() == usable(clean).sum()
     assert said(star.warnings, "5 rows repeat")
 
@@ -86,7 +86,7 @@ def test_repeated_timestamps(tpf, clean, fit):
 def test_no_quality_column(tpf, clean, fit):
     tpf.drop("QUALITY")
     star = fit()
-    assert_sound(star, clean)
+    assert_valid(star, clean)
     assert said(star.warnings, "no QUALITY column")
 
 
@@ -95,7 +95,7 @@ def test_a_faint_pixel_that_is_nan_is_left_out(tpf, clean, fit, rows):
     row, column = np.argwhere(clean.aperture)[np.argmin(tpf.image[clean.aperture])]
     tpf["FLUX"][rows, row, column] = np.nan
     star = fit()
-    assert_sound(star, clean)
+    assert_valid(star, clean)
     assert not star.aperture[row, column]
     np.testing.assert_array_equal(star.nanmask, clean.nanmask)
 
@@ -113,7 +113,7 @@ def test_nan_through_the_middle_does_not_halve_the_star(tpf, clean, tmp_path, de
 def test_the_brightest_pixel_nan_for_a_while_costs_those_cadences(tpf, clean, fit):
     tpf["FLUX"][100:130, tpf.peak[0], tpf.peak[1]] = np.nan
     star = fit()
-    assert_sound(star, clean)
+    assert_valid(star, clean)
     assert set(range(100, 130)) <= set(star.nanmask)
     assert star.aperture[tpf.peak]
     assert said(star.warnings, "flagged as missing")
@@ -169,7 +169,7 @@ def test_gap_of_many_days(tmp_path, how):
 def test_segment_with_almost_no_good_data(tpf, clean, fit):
     tpf["QUALITY"][303:] |= 4
     star = fit(breakpoints=[299])
-    assert_sound(star, clean)
+    assert_valid(star, clean)
     assert list(star.breakpoints) == [ROWS - 1]
     assert said(star.warnings, "almost no usable cadences")
 

@@ -372,7 +372,7 @@ def test_the_command_goes_on_after_a_bad_star(pixel_files, capsys):
     assert Path("out", NAME).read_bytes() == pixel_files[NAME].read_bytes()
 
 
-def test_a_sound_file_in_the_output_folder_is_never_replaced(pixel_files):
+def test_a_valid_file_in_the_output_folder_is_never_replaced(pixel_files):
     content = pixel_files[NAME].read_bytes()
     Path(NAME).write_bytes(gzip.decompress(content))
     with pytest.raises(everest.InputError, match="another version"):

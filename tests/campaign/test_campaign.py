@@ -151,7 +151,7 @@ def test_the_summary_opens_in_astropy_beside_its_plots(finished):
 
 
 def test_neighbours_beyond_the_head_of_the_ranking_are_found(trio, tmp_path, calls):
-    """Twelve damaged files outrank the one sound candidate."""
+    """Twelve damaged files outrank the one usable candidate."""
     whole = gzip.decompress(tpf(trio, FIRST + 2).read_bytes())
     for number in range(FIRST + 100, FIRST + 112):
         renamed = whole.replace(b"%d" % (FIRST + 2), b"%d" % number)

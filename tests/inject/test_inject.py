@@ -26,9 +26,9 @@ def test_recovery_is_exact_on_a_variable_star_without_noise():
     planet = Planet(0.02, 3.1, 0.1)  # the first transit has no baseline before it
     shape = transit_shape(time, *planet, depth=0.01, exposure=0.0204)
     flux = (1000 + 30 * time - time**2) * (1 - 0.01 * shape)
-    sound = np.arange(len(time)) % 7 > 0
-    flux[~sound] = 0
-    assert recover(time, flux, planet, shape, sound) == pytest.approx(0.01, rel=1e-9)
+    valid = np.arange(len(time)) % 7 > 0
+    flux[~valid] = 0
+    assert recover(time, flux, planet, shape, valid) == pytest.approx(0.01, rel=1e-9)
 
 
 def test_masked_transits_keep_their_depth_and_shallow_unmasked_ones_do_not(result):
@@ -49,10 +49,10 @@ def test_planting_in_collapsed_pixels_agrees_with_a_transit_before_saturation(sm
     star = everest.detrend(real, neighbors=0, planets=[planet._replace(duration=0.121)], **QUICK)
     assert star.saturated
     assert run["masked"]
-    sound = star._record.photometry.usable
-    sound[star.outmask] = False
+    valid = star._record.photometry.usable
+    valid[star.outmask] = False
     shape = transit_shape(star.time, *planet, depth=0.01, exposure=small_field.step)
-    assert run["recovered"] == pytest.approx(recover(star.time, star.flux, planet, shape, sound) / 0.01, abs=0.005)
+    assert run["recovered"] == pytest.approx(recover(star.time, star.flux, planet, shape, valid) / 0.01, abs=0.005)
     assert run["recovered"] == pytest.approx(1, abs=0.005)
 
 

@@ -1,4 +1,4 @@
-"""The doubts about a finished fit: raised where they are due, and nowhere else."""
+"""The warnings about a finished fit: raised where they are due, and nowhere else."""
 
 import copy
 import warnings
@@ -12,7 +12,7 @@ from everest_native._model.diagnostics import diagnose
 
 
 def with_events(fitted, height, length, flags, share=1.0):
-    """The doubts about a quiet star with eight clipped events, `share` of whose cadences carry `flags`."""
+    """The warnings about a quiet star with eight clipped events, `share` of whose cadences carry `flags`."""
     record = copy.deepcopy(fitted._record)
     star = record.photometry
     rows = (np.arange(30, 590, 70)[:, None] + np.arange(length)).ravel()
@@ -30,9 +30,9 @@ def with_events(fitted, height, length, flags, share=1.0):
     ("height", "length", "flags"), [(-0.1, 8, bits(12)), (-0.002, 3, bits(12)), (0.05, 5, bits(12, 14))]
 )
 def test_flagged_eclipses_and_flares_look_astrophysical(fitted, height, length, flags):
-    (note,) = with_events(fitted, height, length, flags, share=0.88)
-    assert "(QUALITY bit 12) look astrophysical" in note
-    assert f"quality_bitmask={K2.bad_bits - 2048} " in note
+    (warning,) = with_events(fitted, height, length, flags, share=0.88)
+    assert "(QUALITY bit 12) look astrophysical" in warning
+    assert f"quality_bitmask={K2.bad_bits - 2048} " in warning
 
 
 @pytest.mark.parametrize(
@@ -52,8 +52,8 @@ def test_other_flagged_cadences_do_not(fitted, height, length, flags, share):
 @pytest.mark.parametrize(
     "name", ["211987102", "211541097", "211492412", "211562654", "211906824", "211956421", "211983544", "006922244"]
 )
-@pytest.mark.filterwarnings("ignore:.*such as an asteroid")  # two have one, which is no doubt about the fit
-def test_clean_real_stars_raise_no_doubt(real, name):
+@pytest.mark.filterwarnings("ignore:.*such as an asteroid")  # two have one, which is no fault of the fit
+def test_clean_real_stars_get_no_warning(real, name):
     assert diagnose(everest.detrend(real(name), model="rPLD", threads=1)._record) == []
 
 
@@ -61,9 +61,9 @@ def test_the_real_crowded_binary_is_warned_of_by_its_stamp_and_by_its_eclipses(r
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", everest.EverestWarning)
         record = everest.detrend(real("221312395"), model="rPLD", threads=1)._record
-    (note,) = diagnose(record)
-    assert "crowded: other light" in note
-    assert note in record.warnings
+    (warning,) = diagnose(record)
+    assert "crowded: other light" in warning
+    assert warning in record.warnings
     record.photometry.stamp.crowding = 1.0
-    (note,) = diagnose(record)
-    assert "as in a blend" in note
+    (warning,) = diagnose(record)
+    assert "as in a blend" in warning

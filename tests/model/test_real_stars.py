@@ -44,12 +44,12 @@ def test_a_stored_lambda_beyond_double_precision_computes_with_a_warning(real, e
 def test_bright_stars_reach_the_dense_methods_precision(real, bright, epic):
     star = everest.detrend(real(epic), neighbors=bright(without=epic), threads=1)
     assert (star.model, len(star.neighbors), list(star.breakpoints)) == ("nPLD", 4, [1774, 3662])
-    assert reference.cdpp(star.flux[reference.sound(star)]) < 1.04 * DENSE_CDPP[epic]
+    assert reference.cdpp(star.flux[reference.valid_rows(star)]) < 1.04 * DENSE_CDPP[epic]
 
 
 def test_a_faint_star_with_bright_neighbours_equals_dense_algebra(real, bright):
     star = everest.detrend(real(211956421), neighbors=bright(), threads=1)
-    assert max(star.cdpp, reference.cdpp(star.flux[reference.sound(star)])) < 710
+    assert max(star.cdpp, reference.cdpp(star.flux[reference.valid_rows(star)])) < 710
     unguarded = everest.detrend(real(211956421), neighbors=bright(), threads=1, safeguards=False)
     assert reference.ppm(unguarded.flux, reference.flux_of(unguarded)) < 0.05
 
@@ -58,13 +58,13 @@ def test_a_faint_flaring_star_alone(real):
     with pytest.warns(everest.EverestWarning, match="such as an asteroid.* 3465.8"):  # a streak in three frames
         star = everest.detrend(real(211983544), threads=1)
     assert star.model == "rPLD"
-    assert max(star.cdpp, reference.cdpp(star.flux[reference.sound(star)])) < 1350
+    assert max(star.cdpp, reference.cdpp(star.flux[reference.valid_rows(star)])) < 1350
 
 
 @pytest.mark.filterwarnings("ignore::everest_native.EverestWarning")
 def test_a_crowded_star_whose_sky_is_not_subtracted(real, data):
     star = everest.detrend(real(221312395), threads=1)
-    keep = reference.sound(star)
+    keep = reference.valid_rows(star)
     k2sff = fits.getdata(next(data.glob("k2sff/*")))["FCOR"].astype(float)
     assert np.nanmedian(star.fraw) < 0.5 * 800 * star.aperture.sum()  # the sky is over 800 e-/s a pixel
     assert star.cdpp < star.cdppr / 5
@@ -79,7 +79,7 @@ def test_a_pulsation_planted_in_real_pixels_survives_jpld(real, bright, tmp_path
         hdus[1].data["FRAW_ERR"] *= truth
         hdus.writeto(tmp_path / "planted.fits")
     star = everest.detrend(tmp_path / "planted.fits", model="jPLD", neighbors=bright(without=211562654), threads=1)
-    keep = reference.sound(star)
+    keep = reference.valid_rows(star)
     assert star.period == pytest.approx(0.4711, rel=1e-4)
     assert reference.cdpp((star.flux / truth)[keep]) < 1.1 * DENSE_CDPP[211562654]
     assert np.polyfit(np.log(truth[keep]), np.log(star.flux[keep]), 1)[0] == pytest.approx(1, abs=0.002)
@@ -88,7 +88,7 @@ def test_a_pulsation_planted_in_real_pixels_survives_jpld(real, bright, tmp_path
 @pytest.mark.filterwarnings("ignore::everest_native.EverestWarning")
 def test_jpld_keeps_the_crowded_binarys_eclipses_as_the_papers_model_does(real):
     plain, joint = (everest.detrend(real(221312395), model=model, threads=1) for model in ("rPLD", "jPLD"))
-    rows = np.flatnonzero(reference.sound(plain))
+    rows = np.flatnonzero(reference.valid_rows(plain))
 
     def dips(flux):
         return 1 - flux[rows] / median_filter(flux[rows], 49)

@@ -26,7 +26,7 @@ class Fit(NamedTuple):
 
     def kept(self):
         """The planted signal's size in `flux` over its size in `fraw`."""
-        rows = reference.sound(self.star) & reference.sound(self.quiet)
+        rows = reference.valid_rows(self.star) & reference.valid_rows(self.quiet)
         planted, found = self.star.fraw / self.quiet.fraw, self.star.flux / self.quiet.flux
         return np.polyfit(planted[rows] / planted[rows].mean(), found[rows] / found[rows].mean(), 1)[0]
 

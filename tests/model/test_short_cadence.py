@@ -35,7 +35,7 @@ def test_segments_respect_the_gap(host):
 
 def test_deep_transits_are_found_masked_and_kept(host):
     star, sim = host
-    keep = reference.sound(star)
+    keep = reference.valid_rows(star)
     masked = star.quality & 1 << 26 > 0
     inside = keep & (sim.truth < 0.999)
     assert masked[inside].all()

@@ -47,7 +47,7 @@ def quiet(run):
 )
 def test_the_signal_is_kept_and_the_roll_removed(run, quiet, signal, period):
     star, truth = run(signal)
-    keep = reference.sound(star) & reference.sound(quiet)
+    keep = reference.valid_rows(star) & reference.valid_rows(quiet)
     assert star.period == pytest.approx(period, rel=2e-3)
     assert reference.cdpp((star.flux / truth)[keep]) < 1.3 * reference.cdpp(quiet.flux[keep])
     assert np.polyfit(np.log(truth[keep]), np.log(star.flux / quiet.flux)[keep], 1)[0] == pytest.approx(1, abs=0.005)
@@ -72,7 +72,7 @@ def test_the_thruster_cycle_is_not_taken_for_the_star(quiet, tmp_path):
 def test_the_papers_models_point_to_jpld(run, quiet, model):
     with pytest.warns(everest.EverestWarning, match=r"every 0.5(7|69).*jPLD"):
         star, truth = run(signals.rr_lyrae(0.57, 0.8), model)
-    assert reference.cdpp((star.flux / truth)[reference.sound(star)]) > 2 * quiet.cdpp
+    assert reference.cdpp((star.flux / truth)[reference.valid_rows(star)]) > 2 * quiet.cdpp
 
 
 def test_the_eclipses_of_a_detached_binary_are_not_outliers(run):
@@ -80,7 +80,7 @@ def test_the_eclipses_of_a_detached_binary_are_not_outliers(run):
     for safeguards in (False, True):
         with pytest.warns(everest.EverestWarning, match="eclipses were found"):
             star, truth = run(signals.eclipsing_binary(2308, 4.3, 0.2, 0.3), safeguards=safeguards)
-        deep = np.flatnonzero((truth < 0.9) & reference.sound(star))
+        deep = np.flatnonzero((truth < 0.9) & reference.valid_rows(star))
         assert not set(deep) & set(star.outmask)
         errors.append(star.flux[deep] / np.nanmedian(star.flux) - truth[deep])
     plain, guarded = errors
@@ -92,7 +92,7 @@ def test_the_final_model_equals_dense_algebra_in_log_flux(run):
     star, _ = run(signals.rr_lyrae(0.57, 0.8), magnitude=15, safeguards=False)
     record, joint = star._record, star._record.joint
     rows, fitted = np.isfinite(star.flux), star.quality >> 22 == 0
-    level = np.median(star.fraw[reference.sound(star)])
+    level = np.median(star.fraw[reference.valid_rows(star)])
     data = level * (np.log(star.fraw / level) - joint.stellar_model)
     error = joint.noise_scale * star.fraw_err * level / star.fraw
     arrays = (star.time, record.photometry.pixels, error, record.neighbor_vectors, fitted)

@@ -122,15 +122,15 @@ def test_a_large_drift_is_told_of(guides, tmp_path):
     assert said(run(write(tmp_path, 1, Light(100), BESIDE), neighbors=guides).warnings, "a drift of")
 
 
-def test_a_jolt_of_the_pointing_is_flagged_and_a_flare_is_not(guides, tmp_path):
-    def jolted(number, *stars):
+def test_a_jump_of_the_pointing_is_flagged_and_a_flare_is_not(guides, tmp_path):
+    def jumping(number, *stars):
         tpf = cutout(*stars, number=number, moving=True)
         tpf["FLUX"][200] = 0.8 * tpf["FLUX"][200] + 0.2 * np.roll(tpf["FLUX"][200], 1, axis=0)
         return tpf.write(tmp_path / f"{number}.fits")
 
-    files = [jolted(number, Light(20000)) for number in (2, 3, 4)]
+    files = [jumping(number, Light(20000)) for number in (2, 3, 4)]
     flare = 1 + 2 * np.where(DAYS[500] <= DAYS, np.exp(-np.abs(DAYS - DAYS[500]) / 0.03), 0)
-    star = run(jolted(1, Light(1000, signal=flare)), neighbors=files)
+    star = run(jumping(1, Light(1000, signal=flare)), neighbors=files)
     assert not star.good[200]
     assert star.good[495:510].all()
     assert size_of(flare, star) == pytest.approx(1, abs=0.03)

@@ -188,7 +188,7 @@ def test_arrays_are_searched_if_they_are_images():
         star = everest.detrend_arrays(file.time, cube[:, 1:7, 1:8], **options)
     assert np.abs(star.time[star.foreignmask] - WHEN).max() < 0.5
     options["flux_err"] = options["flux_err"].reshape(len(cube), -1)
-    with warnings.catch_warnings():  # the asteroid stays, and may raise other doubts
+    with warnings.catch_warnings():  # the asteroid stays, and may raise other warnings
         warnings.simplefilter("ignore", everest.EverestWarning)
         table = everest.detrend_arrays(file.time, cube[:, 1:7, 1:8].reshape(len(cube), -1), **options)
     assert not len(table.foreignmask)

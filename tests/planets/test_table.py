@@ -259,6 +259,6 @@ EPHEMERIS = st.tuples(st.floats(1, 3e6), st.floats(1, 1000), st.floats(0.001, 0.
 )
 def test_any_possible_planets_are_read_back_exactly(tmp_path_factory, planets, separator, order):
     rows = [HEADER.strip().split(","), *((star, *planet) for star in planets for planet in planets[star])]
-    path = tmp_path_factory.getbasetemp() / "sound_planets.csv"
+    path = tmp_path_factory.getbasetemp() / "valid_planets.csv"
     path.write_text("\n".join(separator.join(str(row[column]) for column in order) for row in rows))
     assert read_planet_table(path) == planets

@@ -46,7 +46,7 @@ def test_flat_keeps_transits_and_flares_and_loses_the_star(variable, depth, opti
 
 def test_good_is_all_but_the_flagged_and_the_missing_and_follows_the_masks(fitted):
     star = copy.deepcopy(fitted)
-    np.testing.assert_array_equal(star.good, reference.sound(star))
+    np.testing.assert_array_equal(star.good, reference.valid_rows(star))
     assert 0 < star.good.sum() < len(star.time)
     before = star.flat
     star.badmask = np.r_[star.badmask, 100:140]

@@ -13,7 +13,7 @@ from support.tpf_edits import Tpf
 CADENCES = 700
 DAYS = np.arange(CADENCES) / 48
 SKY, EXPOSURE = 150.0, 1425
-GLARE = 1500 * np.exp(-DAYS / 0.4) + 300 * np.exp(-(((DAYS - 9) / 0.7) ** 2))  # e-/s
+SCATTERED = 1500 * np.exp(-DAYS / 0.4) + 300 * np.exp(-(((DAYS - 9) / 0.7) ** 2))  # e-/s
 DRIFT = 0.08 * (DAYS / DAYS[-1] - 0.5)  # pixels
 BLUR = 0.08 * np.where(DAYS > 6, np.exp(-np.maximum(DAYS - 6, 0) / 0.5), 0)  # a fraction of the width
 
@@ -27,8 +27,8 @@ class Light(NamedTuple):
     signal: object = 1.0  # (CADENCES) multiplies the flux
 
 
-def cutout(*stars, number=1, size=11, glare=0.0, moving=False):
-    """`glare` is added light, broadcast to (CADENCES, size, size). `tpf.images` has each star's usual image."""
+def cutout(*stars, number=1, size=11, scattered=0.0, moving=False):
+    """`scattered` is added light, broadcast to (CADENCES, size, size). `tpf.images` has each star's usual image."""
     field = Field(seed=2, cadences=CADENCES, mission="TESS", campaign=15, subtract_sky=False)
     tpf = Tpf.simulated(Star(number, 12.0, shape=(size, size)), field)
     position = catalogue_position(from_hdus(tpf.sim.to_hdulist(), False))
@@ -45,7 +45,7 @@ def cutout(*stars, number=1, size=11, glare=0.0, moving=False):
         return star.flux * total
 
     each = [images(star) for star in stars]
-    cube = SKY + glare + np.zeros((CADENCES, size, size))
+    cube = SKY + scattered + np.zeros((CADENCES, size, size))
     for star, image in zip(stars, each, strict=True):
         cube += image * np.reshape(star.signal, (-1, 1, 1))
     tpf["FLUX_ERR"] = np.sqrt((cube + 50) / EXPOSURE)

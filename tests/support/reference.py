@@ -69,7 +69,7 @@ def cdpp(values):
     return 1e6 * np.median(windows) / np.median(rough + np.median(values)) / np.sqrt(13)
 
 
-def sound(star):
+def valid_rows(star):
     """The cadences with data that the mission did not flag. Outliers count: they may be signal."""
     return star.quality >> 22 & 3 == 0
 

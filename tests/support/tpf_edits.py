@@ -144,7 +144,7 @@ def tpf(original):
 
 
 def run(*arguments, call=everest.detrend, **options):
-    """De-trend on one thread, by default alone. Every doubt that the star lists must have been issued."""
+    """De-trend on one thread, by default alone. Every warning that the star lists must have been issued."""
     if call is everest.detrend:
         options.setdefault("neighbors", 0)
     with warnings.catch_warnings(record=True) as caught:

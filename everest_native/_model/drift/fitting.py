@@ -13,7 +13,7 @@ import numpy as np
 from ..._base.statistics import percentiles, without_events
 from ..._base.types import Bools, Floats
 from ..._pixels.photometry import Photometry
-from ..._pixels.stars.portrait import SECTOR_MOTION
+from ..._pixels.stars.psf_fit import SECTOR_MOTION
 from .bins import Bins
 
 _BINS_PER_PATTERN = 6  # with fewer, the patterns would match anything
@@ -23,7 +23,7 @@ _HARMONICS = (0.02, 1, 0.1, 0.01)  # the variances of a rotator's level, its fir
 _GAIN = 1e-3  # of the flux: what temperature changes in all pixels alike
 _MATCH = 0.02  # the patterns describe a drift no better than to this share of it
 _SWING, _UNUSUAL = 3.0, 6.0  # a swing departs from the days around it by this many times as much as most cadences do
-_DOUBT = 3.0  # times the noise; an error of twice that still stays under ten
+_UNCERTAIN = 3.0  # times the noise; an error of twice that still stays under ten
 _MOVED = 0.5  # of the light that shifts between an aperture's pixels, about this much crosses its edge
 
 
@@ -39,14 +39,14 @@ class DriftFit:
         return self.patterns @ (self.weigher @ self.bins.means(fluxes))
 
     def unsettled(self, noise: float) -> Bools:
-        """(n) The cadences of a swing in focus whose size the star's own changes leave in doubt by several `noise`."""
+        """(n) The cadences of a swing in focus whose size the star's own changes leave uncertain by several `noise`."""
         time, binned = self.bins.time, self.bins.means(self.patterns)
         around = np.abs(time[:, None] - time) < _SWING
         usual = percentiles(np.where(around[:, :, None], binned[:, None], np.nan), 50)[0]
         swing = self.patterns - self.bins.between(usual)
         size = np.linalg.norm(swing, axis=1)
-        doubt = np.sqrt(np.maximum(np.sum(swing @ self.covariance * swing, axis=1), 0))
-        unsure: Bools = (doubt > _DOUBT * noise) & (size > _UNUSUAL * np.median(size))
+        error = np.sqrt(np.maximum(np.sum(swing @ self.covariance * swing, axis=1), 0))
+        unsure: Bools = (error > _UNCERTAIN * noise) & (size > _UNUSUAL * np.median(size))
         return unsure
 
 
@@ -72,15 +72,15 @@ def fit_drift(star: Photometry, vectors: Floats, rows: Bools) -> DriftFit | None
     left, sizes, right = np.linalg.svd(design - centre, full_matrices=False)
     strong = sizes > 1e-6 * sizes[0]
     design, patterns = left[:, strong], (patterns - centre) @ right[strong].T / sizes[strong]
-    flux, sway = pixels.sum(axis=1) - usual.sum(), _GAIN * usual.sum() + star.stamp.sway
+    flux, scale = pixels.sum(axis=1) - usual.sum(), _GAIN * usual.sum() + star.stamp.drift_scale
     if own:
         # The stamp's patterns hold a trace of the target's signal, which only weights beyond reason could make use of.
-        prior = np.diag((sway / SECTOR_MOTION * sizes[strong]) ** 2)
+        prior = np.diag((scale / SECTOR_MOTION * sizes[strong]) ** 2)
     else:
         # (k, pixels) The light that each pattern moves between pixels, beyond the brightening of all in proportion.
         moved = design.T @ (pixels - usual - np.outer(flux, usual / usual.sum()))
         prior = _MOVED**2 * moved @ moved.T
-        prior += (np.trace(prior) / 3 + count * sway**2) * np.diag(sizes[strong] ** 2 / np.sum(sizes**2))
+        prior += (np.trace(prior) / 3 + count * scale**2) * np.diag(sizes[strong] ** 2 / np.sum(sizes**2))
     noise = np.median(star.flux_err[rows]) ** 2 / np.median(bins.counts) + _MATCH**2 * np.trace(prior) / count
     weigher, covariance = _weigher(bins.time, flux, design, prior, noise)
     return DriftFit(bins, patterns, weigher - weigher.mean(axis=1, keepdims=True), covariance)

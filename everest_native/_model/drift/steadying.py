@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._base.statistics import running_median, white_noise, without_events
+from ..._base.statistics import robust_scatter, running_median, white_noise, without_events
 from ..._base.types import Bools, Floats
 from ..._base.warnings import warn
 from ..._pixels.photometry import Photometry
@@ -12,7 +12,7 @@ from .bins import Bins
 from .fitting import fit_drift, pointing_guides
 
 _MOST_PATTERNS = 20  # more vectors are single neighbours' pixels, from an earlier release's file
-_AROUND, _JOLT = 3, 12.0  # half hours on each side of a cadence, and the sigma by which it must differ from them
+_AROUND, _JUMP = 3, 12.0  # half hours on each side of a cadence, and the sigma by which it must differ from them
 _JITTER = 3.0  # about the vectors' whole change over their fast part, which keeps their size
 _FARTHEST = 15.0  # sigma of that part; beyond, too few cadences hold the weights of its cube
 _LARGE = 0.05  # of the flux; only a faint or blended star drifts by more
@@ -21,11 +21,11 @@ _LARGE = 0.05  # of the flux; only a faint or blended star drifts by more
 def steadied(star: Photometry, vectors: Floats, transits: Bools, flagged: bool) -> tuple[Photometry, Floats | None]:
     """The star with the cadences of unsteady pointing or focus flagged, and its drift (n) in e-/s if that is known.
 
-    Only neighbours flag cadences. In the stamp's own stars, an eclipse or a flare could pass for a jolt.
+    Only neighbours flag cadences. In the stamp's own stars, an eclipse or a flare could pass for a pointing jump.
     `flagged` says that an earlier fit has done so.
     """
     flagging = not (flagged or pointing_guides(star, vectors)[1])
-    bad = star.bad | _jolts(star, vectors) if flagging else star.bad
+    bad = star.bad | _pointing_jumps(star, vectors) if flagging else star.bad
     rows = ~(bad | star.missing | transits)
     rows[list(star.foreign)] = False
     found = fit_drift(star, vectors, rows)
@@ -57,20 +57,20 @@ def without_drift(star: Photometry, vectors: Floats, drift: Floats, rows: Bools)
     moved = star.pixels[rows] - np.outer(star.pixels[rows].sum(axis=1), shares)
     shifted = design @ np.linalg.lstsq(design[rows], moved, rcond=1e-6)[0]  # its sum over the pixels is 0
     # The stamp's own pointing is not free of the star's signals. A constant keeps the core from looking for motion in
-    # the star's pixels too, so that its witness is the raw flux less the drift.
+    # the star's pixels too, so that its reference light curve is the raw flux less the drift.
     jitter = np.zeros((len(slow), 1)) if own else guides - slow
-    limit = _FARTHEST * 1.4826 * np.median(np.abs(jitter[rows]), axis=0)
+    limit = robust_scatter(jitter[rows], _FARTHEST)
     return star.pixels - shifted - np.outer(drift, shares), _JITTER * np.clip(jitter, -limit, limit)
 
 
-def _jolts(star: Photometry, vectors: Floats) -> Bools:
+def _pointing_jumps(star: Photometry, vectors: Floats) -> Bools:
     """(n) The cadences at which the neighbours show the pointing or focus far off, as they are after a pause."""
     rows = ~star.missing
     if not 0 < vectors.shape[1] <= _MOST_PATTERNS or rows.sum() < 100:
         return np.zeros(len(rows), bool)
     kept = vectors[rows]
     off = np.abs(kept - running_median(kept, _AROUND, star.bin, "reflect"))
-    scatter = np.maximum(1.4826 * np.median(off, axis=0), white_noise(kept))
+    scatter = np.maximum(robust_scatter(off), white_noise(kept))
     far = np.zeros(len(rows), bool)
-    far[rows] = np.any(off > np.maximum(_JOLT * scatter, kept.std(axis=0)) + 1e-12, axis=1)
+    far[rows] = np.any(off > np.maximum(_JUMP * scatter, kept.std(axis=0)) + 1e-12, axis=1)
     return far

@@ -42,9 +42,9 @@ class Dropout(NamedTuple):
         return np.where(age > 0, 1 - loss, 1.0)
 
 
-def find_dropouts(patch: Patch, sound: Bools) -> list[Dropout]:
-    """In the aperture. `sound` (m) are the frames without other foreign light."""
-    frames = np.flatnonzero(sound)
+def find_dropouts(patch: Patch, valid: Bools) -> list[Dropout]:
+    """In the aperture. `valid` (m) are the frames without other foreign light."""
+    frames = np.flatnonzero(valid)
     time, light = patch.time[frames], patch.light[frames]
     if len(time) < max(8 * _SIDE, 3 * light.shape[1]):
         return []

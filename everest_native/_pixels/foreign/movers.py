@@ -24,7 +24,7 @@ _LIT_IF_BRIEF = 12  # pixels of those frames that it must light by 3 sigma: twic
 _OVER_FIXED = 1.2  # times the power that the best image that stays put explains, with any light curve
 _PLENTY = 10.0  # times the noise's power in a bin, at which its image is known well enough
 _STEADY = 3.0  # the most that the two halves differ in brightness, as a tumbling asteroid's may
-# Kepler's PSF has broad wings, and the roll sways a source about its track. This share of the light, at this width
+# Kepler's PSF has broad wings, and the roll moves a source about its track. This share of the light, at this width
 # in pixels, stands for both when the times are chosen at which the aperture is lit.
 _HALO, _HALO_WIDTH = 0.2, 1.7
 _NEGLIGIBLE = 0.5  # of a frame's noise, in the aperture
@@ -184,7 +184,7 @@ def _rebinned(residuals: Residuals, track: _Track) -> _Track:
 
 
 def _brightness(patch: Patch, track: _Track, window: _Window) -> float | None:
-    """The source's flux in e-/s, or None if there is any doubt that it moves."""
+    """The source's flux in e-/s, or None unless it clearly moves."""
     images, values = _streaks(patch, track, window, track.shape[None])[0], window.values
     weights, sums = power(images), np.sum(images * values, axis=1)
     if not weights.sum() > 1e-100:
@@ -229,14 +229,18 @@ def _beats_fixed(images: Floats, window: _Window, factors: Floats, share: float)
 
 def _passage(patch: Patch, track: _Track, light: float) -> list[Passage]:
     """When the source changes the aperture's flux; empty if by less than three times the noise of that time."""
-    reach = np.hypot(*np.ptp(np.vstack([patch.aperture, patch.places, patch.sky_places]), axis=0)) + 8  # pixels
+    reach = np.hypot(*np.ptp(np.vstack([patch.aperture, patch.places, patch.background_places]), axis=0)) + 8  # pixels
     time = track.epoch + track.step / track.speed * np.arange(-reach, reach, 0.2)
     places, widths = track.place(time), (np.exp(track.shape[4]), _HALO_WIDTH)
     direct, halo = (light * spots(patch.aperture, places, width).sum(axis=1) for width in widths)
     lit = np.abs(direct + _HALO * halo)
-    if len(patch.sky_light):  # it also moves the median that was taken for the sky, most of all among many stars
-        core, wings = (light * spots(patch.sky_places, places, width) for width in widths)
-        shift = len(patch.aperture) * (_middle(patch.sky_light + core + _HALO * wings) - _middle(patch.sky_light))
+    if len(
+        patch.background_light
+    ):  # it also moves the median that was taken for the background, most of all among many stars
+        core, wings = (light * spots(patch.background_places, places, width) for width in widths)
+        shift = len(patch.aperture) * (
+            _middle(patch.background_light + core + _HALO * wings) - _middle(patch.background_light)
+        )
         direct, lit = direct - shift, np.maximum(lit, np.abs(shift))
     frames = (time[1] - time[0]) / patch.exposure  # from one of these times to the next
     near = time[lit > _NEGLIGIBLE * patch.noise]

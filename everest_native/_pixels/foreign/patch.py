@@ -17,7 +17,7 @@ class Patch:
     places: Floats  # (p, 2)
     columns: Ints  # (p) each pixel's column in the star's `pixels`; -1 outside the aperture
     aperture: Floats  # (the aperture's pixels, 2) their places, saturated ones included
-    sky_places: Floats  # (s, 2) the pixels whose median was each frame's sky; none if it was not measured
-    sky_light: Floats  # (s) their usual e-/s
+    background_places: Floats  # (s, 2) the pixels whose median was each frame's background; none if it was not measured
+    background_light: Floats  # (s) their usual e-/s
     flux: float  # e-/s, the aperture's median
     noise: float  # e-/s, of that in one frame

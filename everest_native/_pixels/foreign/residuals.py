@@ -73,16 +73,16 @@ class Residuals:
             chi2 = power(light @ self._covariance.whitener())
 
         spiked = np.flatnonzero(self.spikes)
-        calm = light.copy()
-        calm[spiked] = light[np.abs(spiked - 1)]  # no two are adjacent
-        baseline = _baseline(calm, self._covariance.whitener())
-        calm -= baseline
+        despiked = light.copy()
+        despiked[spiked] = light[np.abs(spiked - 1)]  # no two are adjacent
+        baseline = _baseline(despiked, self._covariance.whitener())
+        despiked -= baseline
         light -= baseline
         self.bins, time = [Bins(1, patch.time, light)], patch.time
         for scale in SCALES[1:]:
-            time, calm = binned(time, 2), binned(calm, 2)
+            time, despiked = binned(time, 2), binned(despiked, 2)
             if len(time) >= _FEWEST_BINS:
-                self.bins.append(Bins(scale, time, calm))
+                self.bins.append(Bins(scale, time, despiked))
 
     def whitener(self, start: float = 0.0, end: float = 0.0) -> Floats:
         """(p, p) From the frames outside these times. Blind to the mean image: a lone star's flares and transits."""

@@ -28,8 +28,8 @@ def screen(star: Photometry) -> Photometry:
     with collecting_warnings() as warnings:
         residuals = Residuals(patch)
         flagged = _flag_passages(star, patch, residuals)
-        sound = ~(residuals.spikes | flagged[patch.first] | flagged[patch.last])
-        pixels, uncertain = _correct_dropouts(star, patch, sound)
+        valid = ~(residuals.spikes | flagged[patch.first] | flagged[patch.last])
+        pixels, uncertain = _correct_dropouts(star, patch, valid)
     foreign = tuple(sorted({*star.foreign, *np.flatnonzero((flagged | uncertain) & ~star.missing).tolist()}))
     return replace(star, pixels=pixels, foreign=foreign, warnings=[*star.warnings, *warnings])
 
@@ -55,9 +55,9 @@ def _flag_passages(star: Photometry, patch: Patch, residuals: Residuals) -> Bool
     return flagged
 
 
-def _correct_dropouts(star: Photometry, patch: Patch, sound: Bools) -> tuple[Floats, Bools]:
+def _correct_dropouts(star: Photometry, patch: Patch, valid: Bools) -> tuple[Floats, Bools]:
     """The pixels (n, p) without their losses, and the rows (n) that may lie on either side of one."""
-    dropouts = find_dropouts(patch, sound)
+    dropouts = find_dropouts(patch, valid)
     pixels, uncertain = star.pixels.copy() if dropouts else star.pixels, np.zeros(len(star.time), bool)
     for dropout in sorted(dropouts, key=lambda dropout: dropout.start):
         pixels[:, patch.columns[dropout.pixel]] /= dropout.sensitivity(star.time)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..._base.statistics import robust_scatter
 from ..._base.types import Bools, Floats, Ints
 
 
@@ -13,7 +14,7 @@ def median(series: Floats) -> Floats:
 
 def scatter(series: Floats) -> Floats:
     """The standard deviation, from the median absolute deviation. Never quite zero."""
-    sigma: Floats = 1.4826 * median(np.abs(series - median(series))) + 1e-100
+    sigma: Floats = robust_scatter(series - median(series), median=median) + 1e-100
     return sigma
 
 

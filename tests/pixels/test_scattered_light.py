@@ -1,15 +1,15 @@
-"""Scattered light on TESS cutouts: a sky that slopes, lights straps, and lies under many stars."""
+"""Scattered light on TESS cutouts: a background that slopes, lights straps, and lies under many stars."""
 
 import numpy as np
 import pytest
 
 import everest_native as everest
 
-from support.cutouts import DAYS, GLARE, Light, cutout, sine, size_of, worst_hours
+from support.cutouts import DAYS, SCATTERED, Light, cutout, sine, size_of, worst_hours
 from support.tpf_edits import run, said
 
 ROWS, COLUMNS = np.indices((11, 11)) - 5
-EARTH, MOON = (np.where((DAYS < 5) == first, GLARE, 0)[:, None, None] for first in (True, False))
+EARTH, MOON = (np.where((DAYS < 5) == first, SCATTERED, 0)[:, None, None] for first in (True, False))
 LIGHTS = {
     "even": EARTH + MOON,
     "sloping": (EARTH + MOON) * (1 + 0.01 * ROWS - 0.004 * COLUMNS),
@@ -21,17 +21,17 @@ LIGHTS = {
 @pytest.mark.parametrize("light", LIGHTS)
 def test_no_false_signal_and_the_same_aperture(tmp_path, light):
     dark = run(cutout(Light(300)).write(tmp_path / "a.fits"))
-    star = run(cutout(Light(300), glare=LIGHTS[light]).write(tmp_path / "a.fits"))
+    star = run(cutout(Light(300), scattered=LIGHTS[light]).write(tmp_path / "a.fits"))
     np.testing.assert_array_equal(star.aperture, dark.aperture)
     assert max(worst_hours(star), worst_hours(star, star.fraw)) < 3
     assert star.good.mean() > 0.9
-    assert not star.good[:10].any()  # ten times the usual sky
+    assert not star.good[:10].any()  # ten times the usual background
 
 
 @pytest.mark.parametrize("start", [1.0, 8.9, 12.0])
 def test_an_eclipse_keeps_its_depth_in_scattered_light_and_out_of_it(tmp_path, start):
     eclipse = 1 - 0.2 * (np.abs(DAYS - start - 0.15) < 0.15)
-    star = run(cutout(Light(3000, signal=eclipse), glare=LIGHTS["straps"]).write(tmp_path / "a.fits"))
+    star = run(cutout(Light(3000, signal=eclipse), scattered=LIGHTS["straps"]).write(tmp_path / "a.fits"))
     assert star.good[eclipse < 1].all()
     assert size_of(eclipse, star) == pytest.approx(1, abs=0.02)
 
@@ -39,22 +39,22 @@ def test_an_eclipse_keeps_its_depth_in_scattered_light_and_out_of_it(tmp_path, s
 @pytest.mark.parametrize("days", [0.05, 3])
 def test_an_outburst_that_lights_the_whole_stamp_is_not_scattered_light(tmp_path, days):
     outburst = 1 + 30 * np.where(DAYS >= 4, np.exp(-np.abs(DAYS - 4) / days), 0)
-    tpf = cutout(Light(3000, signal=outburst), size=7, glare=GLARE[:, None, None])
+    tpf = cutout(Light(3000, signal=outburst), size=7, scattered=SCATTERED[:, None, None])
     star = run(tpf.write(tmp_path / "a.fits"))
-    assert star.good[(outburst > 5) & (GLARE < 100)].all()
+    assert star.good[(outburst > 5) & (SCATTERED < 100)].all()
     change = np.polyfit(outburst[star.good], star.flux[star.good], 1)[0]
     assert change == pytest.approx(tpf.images[0][star.aperture].sum(), rel=0.03)
 
 
-def test_a_faint_stars_signal_does_not_go_into_the_sky(tmp_path):
+def test_a_faint_stars_signal_does_not_go_into_the_background(tmp_path):
     signal = sine(1.7, 0.3)
-    tpf = cutout(Light(100, signal=signal), size=8, glare=GLARE[:, None, None])
+    tpf = cutout(Light(100, signal=signal), size=8, scattered=SCATTERED[:, None, None])
     star = run(tpf.write(tmp_path / "a.fits"))
     change = np.polyfit(signal[star.good], star.fraw[star.good], 1)[0]
     assert change == pytest.approx(tpf.images[0][star.aperture].sum(), rel=0.02)
 
 
-def test_the_sky_of_a_crowded_stamp_lies_below_its_stars(tmp_path):
+def test_the_background_of_a_crowded_stamp_lies_below_its_stars(tmp_path):
     others = [Light(3000, rows, columns) for rows in (-3.6, 0, 3.6) for columns in (-3.4, 3.5)]
     tpf = cutout(Light(60), *others, Light(2000, -4.2, 0), Light(2000, 4.2, 0), size=9)
     star = run(tpf.write(tmp_path / "a.fits"))
@@ -65,8 +65,8 @@ def test_the_sky_of_a_crowded_stamp_lies_below_its_stars(tmp_path):
 
 
 def test_ruined_cadences_stay_flagged_and_many_are_warned_of(tmp_path):
-    glare = 2000 * (DAYS < 3)[:, None, None] * np.ones((11, 11))
-    star = run(cutout(Light(300), glare=glare).write(tmp_path / "a.fits"))
+    scattered = 2000 * (DAYS < 3)[:, None, None] * np.ones((11, 11))
+    star = run(cutout(Light(300), scattered=scattered).write(tmp_path / "a.fits"))
     np.testing.assert_array_equal(star.badmask, np.flatnonzero(DAYS < 3))
     assert said(star.warnings, "scattered light ruins 144 cadences")
     again = run(star.write(tmp_path / "result.fits"), quality_bitmask="none")
@@ -75,7 +75,7 @@ def test_ruined_cadences_stay_flagged_and_many_are_warned_of(tmp_path):
 
 @pytest.mark.parametrize("damage", ["no errors", "NaN pixels", "NaN columns", "off the edge", "wild frame"])
 def test_a_damaged_cutout(tmp_path, damage):
-    tpf = cutout(Light(1000), glare=LIGHTS["straps"])
+    tpf = cutout(Light(1000), scattered=LIGHTS["straps"])
     if damage == "no errors":
         tpf["FLUX_ERR"][:] = 0
     elif damage == "NaN pixels":

@@ -1,4 +1,4 @@
-"""A sky that scattered light makes bright and uneven: a plane in each frame, and the columns of TESS's straps.
+"""A background that scattered light makes bright and uneven: a plane in each frame, and the columns of TESS's straps.
 
 Each frame is compared with the usual image of the quiet frames. The stars cancel in that difference, however
 crowded the stamp, so only their changes decide how much a pixel counts.
@@ -8,14 +8,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._base.statistics import percentiles, sample_rows, white_noise
+from ..._base.statistics import percentiles, quick_median, robust_scatter, sample_rows, white_noise
 from ..._base.types import Bools, Floats
 
 _REACH = 6  # pixels around the aperture; over this distance scattered light is still a plane
-_QUIET = 0.05  # a frame is quiet if its sky is at most this share above the median frame's
+_QUIET = 0.05  # a frame is quiet if its background is at most this share above the median frame's
 _FEWEST_FOR_PLANE = 12  # pixels; four for each of its terms
 _MOST_FOR_STRAPS = 600  # the cost grows with their cube
-_STAR_CHANGES = 0.01  # of a pixel's starlight, which shifts with the pointing when the sky is brightest
+_STAR_CHANGES = 0.01  # of a pixel's starlight, which shifts with the pointing when the background is brightest
 _WILD = 10  # times a pixel's starlight, scattered light and usual changes
 _PATTERNS = 8  # in which the stars change together: motion, focus, and a few that vary
 # Shares of the scattered light.
@@ -26,12 +26,12 @@ STANDS_OUT = 4.0  # sigma
 
 
 @dataclass(frozen=True)
-class UnevenSky:
-    """In cadences n and terms k. The sky is measured from that of the usual quiet frame."""
+class UnevenBackground:
+    """In cadences n and terms k. The background is measured from that of the usual quiet frame."""
 
     terms: Floats  # (n, k) e-/s: the level, the slopes per row and per column, and each column's own
     shapes: Floats  # (k, rows, columns) the image of each
-    doubt: Floats  # (n) e-/s, the error that scattered light adds to the aperture's sky
+    error: Floats  # (n) e-/s, the error that scattered light adds to the aperture's background
 
     def at(self, pixels: Bools) -> Floats:
         """(n, those pixels)."""
@@ -39,7 +39,7 @@ class UnevenSky:
 
 
 def quiet_frames(cube: Floats, usable: Bools) -> Bools:
-    """(n) The usable frames whose sky is low. They are at least half."""
+    """(n) The usable frames whose background is low. They are at least half."""
     flat = cube.reshape(len(cube), -1)
     level = percentiles(flat[:, :: flat.shape[1] // 200 + 1].T, 33)[0]
     usual = np.median(level[usable])
@@ -49,10 +49,10 @@ def quiet_frames(cube: Floats, usable: Bools) -> Bools:
 
 def measure(
     cube: Floats, stars: Floats, free: Bools, known: Bools, aperture: Bools, quiet: Bools, per_bin: int
-) -> UnevenSky:
+) -> UnevenBackground:
     """The plane is from the `free` pixels, and the straps from all that are `known`.
 
-    `stars` (1 + m, rows, columns) is their usual image, and then changes of it that must not pass for the sky's.
+    `stars` (1 + m, rows, columns) is their usual image, and then changes of it that must not pass for the background's.
     `per_bin` cadences make half an hour.
     """
     inside = np.argwhere(aperture)
@@ -61,18 +61,18 @@ def measure(
     free = free & near if np.sum(free & near) >= _FEWEST_FOR_PLANE else free
     window, sample = (known & near) | free, sample_rows(quiet)
     change = cube[:, window].astype(float)
-    sky = free[window]
-    change -= percentiles(change[sample] - percentiles(change[sample][:, sky].T, 33)[0][:, None], 50)[0]
-    level = percentiles(change[:, sky].T, 50)[0]
+    outside = free[window]
+    change -= percentiles(change[sample] - percentiles(change[sample][:, outside].T, 33)[0][:, None], 50)[0]
+    level = percentiles(change[:, outside].T, 50)[0]
     usual = float(np.median(level[sample]))
     level -= usual
     change = np.where(np.abs(change) < 1e30, change - usual, level[:, None])
 
-    scatter = 1.4826 * percentiles(np.abs(change[sample][:, sky] - level[sample, None]), 50)[0]
+    scatter = robust_scatter(change[sample][:, outside] - level[sample, None], median=quick_median)
     variance = np.maximum(scatter, np.median(scatter) / 2) ** 2 + (_STAR_CHANGES * stars[0, free]) ** 2 + 1e-24
     shapes = np.array([np.ones(aperture.shape), *(offsets * (free.sum() >= _FEWEST_FOR_PLANE))])
-    terms = _planes(change[:, sky], shapes[:, free], variance, level)
-    doubt: Floats = np.zeros(len(level))
+    terms = _planes(change[:, outside], shapes[:, free], variance, level)
+    error: Floats = np.zeros(len(level))
     if free.sum() >= _FEWEST_FOR_PLANE and window.sum() <= _MOST_FOR_STRAPS:
         columns = np.arange(window.shape[1]) == np.flatnonzero(window.any(axis=0))[:, None, None]
         left = change - terms @ shapes[:, window]
@@ -83,9 +83,9 @@ def measure(
         left[np.any(np.abs(left) > limit, axis=1)] = 0
         shapes = np.concatenate([shapes, np.broadcast_to(columns, (len(columns), *window.shape))])
         whitener = _whitener(left[sample], stars[1:, window])
-        more, doubt = _straps(left, shapes[:, window], whitener, terms[:, 0], shapes[:, aperture].sum(axis=1))
+        more, error = _straps(left, shapes[:, window], whitener, terms[:, 0], shapes[:, aperture].sum(axis=1))
         terms = np.pad(terms, ((0, 0), (0, len(columns)))) + more
-    return UnevenSky(terms, shapes, doubt)
+    return UnevenBackground(terms, shapes, error)
 
 
 def _planes(change: Floats, shapes: Floats, variance: Floats, level: Floats) -> Floats:
