@@ -115,10 +115,10 @@ def bare_fits(paths: list[Path]) -> Iterator[tuple[float, int]]:
     supply = Folder(paths[0].parent)
     supply.load = functools.cache(supply.load)
     for path in paths:
-        star, _ = load(path)
-        neighbors = gather(star, None, NeighborChoice(), Settings(), supply)
+        loaded = load(path)
+        neighbors = gather(loaded, NeighborChoice(), Settings(), supply)
         start = time.perf_counter()
-        record = fit(star, neighbors, (), Settings())
+        record = fit(loaded, neighbors, (), Settings())
         yield time.perf_counter() - start, checksum(record.flux)
 
 

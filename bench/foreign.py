@@ -29,7 +29,7 @@ from everest_native import EverestWarning, InputError
 from everest_native._base.types import Floats
 from everest_native._io.pixel_file import PixelFile
 from everest_native._model.fit import fit
-from everest_native._model.loading import load, read
+from everest_native._model.loading import Loaded, load, read
 from everest_native._model.neighbors import gather
 from everest_native._model.options import Settings, parse_neighbors
 from everest_native._pixels.aperture import parse_aperture
@@ -47,7 +47,8 @@ class Stage:
     """A real star to whose stamp light can be added. An EVEREST file has only the aperture's pixels."""
 
     def __init__(self, path: Path) -> None:
-        self.star, self._file = load(path)[0], read(path)
+        self.loaded, self._file = load(path), read(path)
+        self.star = self.loaded.star
         star, places = self.star, np.argwhere(self.star.stamp.aperture)
         self.rows, self.columns = np.indices(star.stamp.aperture.shape)
         self.noise = float(np.median(star.flux_err[star.usable]))
@@ -72,13 +73,18 @@ class Stage:
         image[near] = (1 + squared / 6) ** -4 / (2 * np.pi * width**2)
         return image
 
-    def lit(self, light: Floats) -> Photometry:
+    def lit(self, light: Floats) -> Loaded:
         """The star with `light` (n, rows, columns) and its photon noise, in the same aperture."""
         light = light + np.random.default_rng(0).normal(size=light.shape) * np.sqrt(light.clip(0) / 1600)
         aperture = self.star.stamp.aperture
         if isinstance(self._file, PixelFile):
-            return extract(replace(self._file, flux=self._file.flux + light), parse_aperture(aperture), None)
-        return replace(self.star, pixels=self.star.pixels + light[:, aperture])
+            found = extract(replace(self._file, flux=self._file.flux + light), parse_aperture(aperture), None)
+            return Loaded(**found._asdict())
+        return Loaded(replace(self.star, pixels=self.star.pixels + light[:, aperture]))
+
+
+def searched(loaded: Loaded) -> Photometry:
+    return screen(loaded.star, loaded.patch)
 
 
 def between(random: Random, low: float, high: float) -> float:
@@ -159,10 +165,10 @@ def untouched(draws: int, random: Random) -> None:
         counts = []
         for path in real_files(*folders):
             try:
-                star = load(path)[0]
+                loaded = load(path)
             except InputError:
                 continue
-            after = screen(star)
+            star, after = loaded.star, searched(loaded)
             texts += [f"- {path.name}: {text}" for text in findings(star, after)]
             counts.append((1, bool(findings(star, after)), len(star.time), len(after.foreign)))
         total = np.sum(counts, axis=0)
@@ -178,14 +184,14 @@ def worst(change: Floats) -> float:
 def planted(draws: int, random: Random) -> None:
     columns = ("Found", "Median left, of its size", "Over 2 % of the flux: planted", "Left")
     table.heading("Intruders in real pixels, by the raw flux of the unflagged rows", "Intruder", "Pixels", *columns)
-    real = [(stage, screen(stage.star)) for stage in stages()]
+    real = [(stage, searched(stage.loaded)) for stage in stages()]
     for name, intruder in INTRUDERS.items():
         for whole in (True, False):
             found, before, after = [], [], []
-            for stage, clean in (pair for pair in real * draws if (pair[0].star.patch is not None) == whole):
+            for stage, clean in (pair for pair in real * draws if (pair[0].loaded.patch is not None) == whole):
                 lit = stage.lit(intruder(stage, random))
-                star, rows = screen(lit), lit.usable & clean.usable
-                size = worst((lit.pixels.sum(axis=1) - stage.star.pixels.sum(axis=1))[rows])
+                star, rows = searched(lit), lit.star.usable & clean.usable
+                size = worst((lit.star.pixels.sum(axis=1) - stage.star.pixels.sum(axis=1))[rows])
                 rows[list(star.foreign)] = False
                 found.append(bool(set(star.foreign) - set(clean.foreign)))
                 before.append(size / stage.flux)
@@ -196,15 +202,15 @@ def planted(draws: int, random: Random) -> None:
 
 def spared(draws: int, random: Random) -> None:
     table.heading("Stars' signals in real pixels", "Signal", "Planted", "With rows flagged in it, or a pixel corrected")
-    real = [(stage, screen(stage.star)) for stage in stages()]
+    real = [(stage, searched(stage.loaded)) for stage in stages()]
     for name, shape in SIGNALS.items():
         harmed = []
         for stage, clean in real * draws:
             light = astrophysical(stage, random, shape)
             lit = stage.lit(light)
-            star, total = screen(lit), np.abs(light - np.median(light, axis=0)).sum(axis=(1, 2))
+            star, total = searched(lit), np.abs(light - np.median(light, axis=0)).sum(axis=(1, 2))
             new = sorted(set(star.foreign) - set(clean.foreign))
-            if np.any(total[new] > 0.1 * total.max()) or star.pixels is not lit.pixels:
+            if np.any(total[new] > 0.1 * total.max()) or star.pixels is not lit.star.pixels:
                 harmed.append(f"{stage.star.target.name}: {findings(lit, star)}")
         table.row(name, len(real) * draws, len(harmed), *harmed)
 
@@ -224,18 +230,18 @@ def lone_stars(count: int, random: Random) -> Iterator[tuple[str, Star]]:
             yield kind, Star(201000000 + int(random.integers(10**6)), random.uniform(9, 18), signal)
 
 
-def simulated(field: Field, star: Star) -> Photometry:
+def simulated(field: Field, star: Star) -> Loaded:
     with tempfile.TemporaryDirectory() as folder:
-        return load(simulate(field, star).write(folder))[0]
+        return load(simulate(field, star).write(folder))
 
 
 def lone(draws: int, random: Random) -> None:
     table.heading("Lone simulated K2 stars of Kp 9 to 18", "Stars", "Saturated", "With a warning")
     saturated, texts = [], []
     for kind, member in lone_stars(5 * draws, random):
-        star = simulated(Field(seed=int(random.integers(1000)), roll=random.uniform(0.5, 1.5)), member)
-        saturated.append(star.stamp.saturated)
-        if found := findings(star, screen(star)):
+        loaded = simulated(Field(seed=int(random.integers(1000)), roll=random.uniform(0.5, 1.5)), member)
+        saturated.append(loaded.star.stamp.saturated)
+        if found := findings(loaded.star, searched(loaded)):
             texts.append(f"- {kind}, Kp {member.magnitude:.1f}: {found}")
     table.row(len(saturated), sum(saturated), len(texts))
     print("", *texts, sep="\n")
@@ -244,9 +250,9 @@ def lone(draws: int, random: Random) -> None:
 def fits(draws: int, random: Random) -> None:
     table.heading(f"nPLD on EPIC {data.FAINT}: the worst three hours of the good rows", "Intruder", "Without", "With")
     stage = Stage(data.star_file(data.FAINT))
-    neighbors = gather(stage.star, None, parse_neighbors(data.bright_files()), Settings())
+    neighbors = gather(stage.loaded, parse_neighbors(data.bright_files()), Settings())
     both = [Settings(safeguards=False), Settings()]
-    cleans = [fit(stage.star, neighbors, (), settings) for settings in both]
+    cleans = [fit(stage.loaded, neighbors, (), settings) for settings in both]
     for name, intruder in INTRUDERS.items():
         lit, cells = stage.lit(intruder(stage, random)), []
         for settings, clean in zip(both, cleans, strict=True):
@@ -269,16 +275,17 @@ def seconds(work: Callable[[], object], repeats: int) -> float:
 def timing(draws: int, random: Random) -> None:
     table.heading("CPU time on one thread", "Star", "Search, ms", "Its memory, MB", "Fit without it, ms")
     neighbors = parse_neighbors(data.bright_files()[1:])
-    stars = {str(epic): load(data.star_file(epic))[0] for epic in (data.BRIGHT[0], data.FAINT)}
+    stars = {str(epic): load(data.star_file(epic)) for epic in (data.BRIGHT[0], data.FAINT)}
     stars["Simulated, Kp 12"] = simulated(Field(), Star(201000001, 12))
     stars["The same, 100,000 short cadences"] = simulated(Field(cadences=100_000, short_cadence=True), Star(1, 12))
-    for name, star in stars.items():
+    for name, loaded in stars.items():
+        star = loaded.star
         cube = np.random.default_rng(0).random((len(star.time), *star.stamp.aperture.shape), np.float32)
 
-        def search(star: Photometry = star, cube: Floats = cube) -> None:
-            if star.patch:  # which was cut when the file was loaded, and is part of the cost
-                cut_patch(star, cube)
-            screen(star)
+        def search(loaded: Loaded = loaded, cube: Floats = cube) -> None:
+            if loaded.patch:  # which was cut when the file was loaded, and is part of the cost
+                cut_patch(loaded.star, cube)
+            searched(loaded)
 
         tracemalloc.start()
         search()
@@ -286,7 +293,7 @@ def timing(draws: int, random: Random) -> None:
         tracemalloc.stop()
         whole = "-"
         if name.isdigit():
-            plain = partial(fit, star, gather(star, None, neighbors, Settings()), (), Settings(safeguards=False))
+            plain = partial(fit, loaded, gather(loaded, neighbors, Settings()), (), Settings(safeguards=False))
             whole = f"{1000 * seconds(plain, 2):.0f}"
         table.row(name, f"{1000 * seconds(search, 5):.0f}", f"{memory:.0f}", whole)
 

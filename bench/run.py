@@ -119,8 +119,9 @@ def kernels(folder: Path, arguments: argparse.Namespace) -> None:
         for name, (middle, most) in rates.items():
             print(f"  {name:22}{middle:6.1f} {middle / usual:5.0%} {most:8.1f} {most / best:5.0%}")
 
-    star = load(TARGET)[0]
-    vectors = gather(star, None, parse_neighbors(FOUR), Settings()).vectors
+    loaded = load(TARGET)
+    star = loaded.star
+    vectors = gather(loaded, parse_neighbors(FOUR), Settings()).vectors
     sizes = [*star.pixels.shape, vectors.shape[1], 1774]
     parts = (sizes, star.time, star.pixels, star.flux_err, star.bad + 2 * star.missing, vectors)
     np.concatenate([np.ravel(part) for part in parts]).astype(float).tofile(folder / "star.bin")

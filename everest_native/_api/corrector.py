@@ -79,7 +79,8 @@ class EverestCorrector:
             self._wanted = aperture_mask
         elif self.aperture_mask is not self._last_used:  # the user has set the attribute
             self._wanted = self.aperture_mask
-        photometry, _ = load(self.tpf, parse_aperture(self._aperture()))
+        loaded = load(self.tpf, parse_aperture(self._aperture()))
+        photometry = loaded.star
         shown = np.asarray(self.tpf.quality_mask)  # lightkurve hides the other rows
         times = np.asarray(self.tpf.hdu[1].data["TIME"], float)
         if np.any(np.diff(times[times > 0]) < 0):
@@ -89,8 +90,9 @@ class EverestCorrector:
             transits[shown] = ~use
         check_room(photometry.usable, transits | ~shown)
         photometry = replace(photometry, bad=photometry.bad | (~shown & ~photometry.missing))
+        loaded = loaded._replace(star=photometry)
 
-        record = fit(photometry, gather(photometry, None, wanted, settings), known, settings, masked=transits)
+        record = fit(loaded, gather(loaded, wanted, settings), known, settings, masked=transits)
         issue(record.warnings, photometry.label)
 
         self.star = wrap(record, settings.threads)

@@ -25,10 +25,11 @@ from .._base.types import (
 )
 from .._base.warnings import CodedWarning, collecting_warnings, issue
 from .._model.fit import fit
-from .._model.loading import load
+from .._model.loading import Loaded, load
 from .._model.neighbor_vectors import from_array
-from .._model.neighbors import Regressors, combined, gather
+from .._model.neighbors import Regressors, gather
 from .._model.options import Settings, parse_neighbors
+from .._model.steps import steps_for
 from .._pixels.aperture import parse_aperture
 from .._pixels.arrays import from_arrays
 from .._pixels.photometry import Photometry
@@ -135,18 +136,17 @@ def detrend(
     if epic:
         from .._archive.target import by_number
 
-        star, home = by_number(epic, campaign, cadence, mask, wanted.count, settings)
-        stored = None
-        chosen = gather(star, stored, wanted, settings, home)
+        loaded, home = by_number(epic, campaign, cadence, mask, wanted.count, settings)
+        chosen = gather(loaded, wanted, settings, home)
     elif isinstance(source, numbers.Integral):
         raise InputError(f"source is {source!r}, but must be a path or an EPIC number, such as 201367065")
     else:
-        star, stored = load(source, mask, settings.quality_bitmask)
-        _check_choice(star, campaign, cadence)
-        chosen = gather(star, stored, wanted, settings)
-    record = fit(star, chosen, known, settings, stored=stored)
+        loaded = load(source, mask, settings.quality_bitmask)
+        _check_choice(loaded.star, campaign, cadence)
+        chosen = gather(loaded, wanted, settings)
+    record = fit(loaded, chosen, known, settings)
     record.inputs += [mask.file.resolve()] if mask.file else []
-    issue(record.warnings, star.label)
+    issue(record.warnings, loaded.star.label)
     return wrap(record, settings.threads)
 
 
@@ -227,11 +227,11 @@ def detrend_arrays(
     others: Sequence[object] = given if isinstance(given, list | tuple) else [given]
     integer("the number of neighbours", len(others), 0, MOST_NEIGHBORS)
     parts = [from_array(as_floats("a neighbour", other), order, star) for other in others]
-    vectors = combined(star, [fractions for fractions, _ in parts])
+    vectors = steps_for(star.target.mission).combine(star, [fractions for fractions, _ in parts])
     fluxes = np.column_stack([flux for _, flux in parts]) if parts else None
     as_switches("mask", mask, len(star.time))
     alone = [_NO_NEIGHBORS] if settings.model == "nPLD" and not parts else []
     chosen = Regressors(vectors, [0] * len(parts), warnings=alone, fluxes=fluxes)
-    record = fit(replace(star, warnings=warnings), chosen, known, settings)
+    record = fit(Loaded(replace(star, warnings=warnings)), chosen, known, settings)
     issue(record.warnings, star.label)
     return wrap(record, settings.threads)

@@ -139,7 +139,7 @@ def _cache_extras(client: Client, product: Product, path: Path, epic: int, campa
     from .neighbors import ArchiveSupply
     from .target import open_star
 
-    star = open_star(client, path, epic, campaign, AUTOMATIC, None)
+    star = open_star(client, path, epic, campaign, AUTOMATIC, None).star
     with collecting_warnings() as warnings:
         choose(star, ArchiveSupply(client, product, campaign, DEFAULT_NEIGHBORS), DEFAULT_NEIGHBORS, 0)
     return [*star.warnings, *warnings]

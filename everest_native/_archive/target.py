@@ -1,6 +1,5 @@
 """One star by its EPIC number, with all that the archive adds to its pixels."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,11 +7,10 @@ import numpy as np
 from .._base.errors import EverestError, InputError
 from .._base.types import BitmaskLike
 from .._base.warnings import collecting_warnings, warn
-from .._model.loading import load
+from .._model.loading import Loaded, load
 from .._model.options import Settings
 from .._pixels.aperture import ApertureChoice, catalogue_contamination
 from .._pixels.crowding import from_stored_frames
-from .._pixels.photometry import Photometry
 from . import surroundings
 from .client import Client, NotFoundError
 from .neighbors import ArchiveSupply
@@ -21,42 +19,44 @@ from .products import K2SFF, check_campaign, download, find, pixel_product
 
 def by_number(
     epic: int, campaign: object, cadence: object, aperture: ApertureChoice, neighbors: int, settings: Settings
-) -> tuple[Photometry, ArchiveSupply]:
+) -> tuple[Loaded, ArchiveSupply]:
     """The star, and where its neighbours come from. No wrong option waits for a download to be found out."""
     product, wanted = pixel_product("long" if cadence is None else cadence), check_campaign(campaign)
     client = Client(settings.progress)
     with collecting_warnings() as warnings:
         path, found = find(client, product, epic, wanted)
-    star = open_star(client, path, epic, found, aperture, settings.quality_bitmask)
-    return replace(star, warnings=[*warnings, *star.warnings]), ArchiveSupply(client, product, found, neighbors)
+    loaded = open_star(client, path, epic, found, aperture, settings.quality_bitmask)
+    loaded.star.warnings = [*warnings, *loaded.star.warnings]
+    return loaded, ArchiveSupply(client, product, found, neighbors)
 
 
 def open_star(
     client: Client, pixels: Path, epic: int, campaign: int, aperture: ApertureChoice, quality_bitmask: BitmaskLike
-) -> Photometry:
+) -> Loaded:
     """The downloaded file's photometry. An extra that cannot be had becomes one of its warnings."""
     with collecting_warnings() as warnings:
-        star = _with_extras(client, pixels, epic, campaign, aperture, quality_bitmask)
-    return replace(star, warnings=[*star.warnings, *warnings])
+        loaded = _with_extras(client, pixels, epic, campaign, aperture, quality_bitmask)
+    loaded.star.warnings = [*loaded.star.warnings, *warnings]
+    return loaded
 
 
 def _with_extras(
     client: Client, pixels: Path, epic: int, campaign: int, aperture: ApertureChoice, quality_bitmask: BitmaskLike
-) -> Photometry:
-    star = None
+) -> Loaded:
+    loaded = None
     if aperture.kind == "auto":
         try:
             masks = ApertureChoice("k2sff", file=download(client, K2SFF, epic, campaign, look_twice=True))
-            star = load(pixels, masks, quality_bitmask)[0]
+            loaded = load(pixels, masks, quality_bitmask)
         except NotFoundError:
-            star = None  # K2SFF did not do every star
+            loaded = None  # K2SFF did not do every star
         except EverestError as error:
             cause = str(error).removeprefix(f"{pixels}: ").split(". ")[0]
             verb = "used" if isinstance(error, InputError) else "had"
             warn("aperture_fallback", f"the K2SFF aperture cannot be {verb}, so the automatic one is taken: {cause}")
-    star = star or load(pixels, aperture, quality_bitmask)[0]
+    loaded = loaded or load(pixels, aperture, quality_bitmask)
 
-    stamp = star.stamp
+    star, stamp = loaded.star, loaded.star.stamp
     try:
         stamp.nearby = surroundings.nearby(client, star)
         stamp.contamination = max(stamp.contamination, catalogue_contamination(stamp, star.target))
@@ -68,4 +68,4 @@ def _with_extras(
         stamp.survey_image = surroundings.survey_image(client, star)
     except EverestError as error:
         warn("survey_image_unavailable", f"the sky survey image is left out: {error}")
-    return star
+    return loaded

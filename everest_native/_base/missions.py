@@ -1,4 +1,4 @@
-"""All that differs between K2, Kepler and TESS, as data."""
+"""All that differs between K2, Kepler and TESS, as data. `_pixels` and `_model` each list their steps."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -55,13 +55,14 @@ class Mission:
     thruster_period: float | None = field(default=None, compare=False)  # days between corrections of a roll
     named_bitmasks: Mapping[str, int] = field(default_factory=dict, compare=False)  # by BITMASK_NAMES
     rolling_bands: bool = field(default=True, compare=False)  # whether its electronics make them
-    # Whether its pixels are so wide that stars are blended as a rule, the sky outshines them and is uneven, and a
-    # star lies within a small part of a pixel from where the WCS puts it.
-    wide_field: bool = field(default=False, compare=False)
+    exact_wcs: bool = field(default=False, compare=False)  # a star lies within a small part of a pixel from its place
+    cutouts: bool = field(default=False, compare=False)  # a file without a magnitude is cut from full frames
+    neighbor_separation: float = field(default=0.0, compare=False)  # degrees; a nearer stamp holds the target's light
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """A pickle of an earlier release lacks the fields that were added since."""
-        vars(self).update(vars(MISSIONS[state["name"].lower()]) | state)
+        """A pickle of an earlier release lacks the fields that were added since, and may have others."""
+        today = vars(MISSIONS[state["name"].lower()])
+        vars(self).update({name: state.get(name, value) for name, value in today.items()})
 
     def preferred_magnitudes(self, short_cadence: bool) -> tuple[float, float]:
         """Of neighbours."""
@@ -130,7 +131,9 @@ TESS = Mission(
     short_cadence_neighbor_magnitudes=(7.5, 10),
     named_bitmasks=_named_bitmasks(bits(*range(1, 7), 8, 10, 15), bits(7, 11, 12, 13), bits(*range(1, 17))),
     rolling_bands=False,
-    wide_field=True,
+    exact_wcs=True,
+    cutouts=True,
+    neighbor_separation=0.04,  # seven pixels
 )
 MISSIONS = {mission.name.lower(): mission for mission in (K2, KEPLER, TESS)}
 

@@ -45,10 +45,10 @@ def detrend(
     """None if the fit would be the `earlier` one again."""
     settings, source = job.settings, job.folder / file
     check_replaceable(job.output / result, [source])
-    star, stored = load(source, job.aperture, settings.quality_bitmask)
+    loaded = load(source, job.aperture, settings.quality_bitmask)
     job.check_unchanged(file, checksum)
     try:
-        chosen = gather(star, stored, NeighborChoice(job.neighbors), settings, neighbors.PreparedSupply(job))
+        chosen = gather(loaded, NeighborChoice(job.neighbors), settings, neighbors.PreparedSupply(job))
     except neighbors.UnpreparedError as error:
         return error.needs
     fit_key = key(own_key(job, checksum, planets), neighbors.digests(job, chosen.paths))
@@ -56,7 +56,7 @@ def detrend(
         return None
 
     known = [Planet(*planet) for planet in planets]
-    record = fit(star, chosen, known, replace(settings, threads=threads), stored=stored)
+    record = fit(loaded, chosen, known, replace(settings, threads=threads))
     write_record(without_pixels(record) if job.lean else record, job.scratch / result)
     job.save_arrays(job.curve(fit_key), vars(Curve.from_record(record)))
     receipt = Receipt(digest(job.scratch / result), fit_key, _row(record))

@@ -159,8 +159,8 @@ def _clean_fit(
     source: PixelSource, aperture: ApertureChoice, wanted: NeighborChoice, planets: Sequence[Planet], settings: Settings
 ) -> tuple[Record, Record | None]:
     """The star without planted transits, whose pixels and neighbours serve every run; and its earlier result."""
-    star, stored = load(source, aperture, settings.quality_bitmask)
-    if star.path and wanted.files:
-        others = tuple(path for path in wanted.files if path.resolve() != star.path.resolve())
+    loaded = load(source, aperture, settings.quality_bitmask)
+    if (own := loaded.star.path) and wanted.files:
+        others = tuple(path for path in wanted.files if path.resolve() != own.resolve())
         wanted = NeighborChoice(len(others), files=others)
-    return fit(star, gather(star, stored, wanted, settings), planets, settings, stored=stored), stored
+    return fit(loaded, gather(loaded, wanted, settings), planets, settings), loaded.stored

@@ -10,6 +10,7 @@ import numpy as np
 from .._base.errors import InputError
 from .._base.types import Bools, Floats
 from .._model.fit import fit, recompute
+from .._model.loading import Loaded
 from .._model.neighbors import Regressors
 from .._model.options import Settings
 from .._planets.ephemeris import Planet
@@ -99,13 +100,14 @@ def runs(
         factor = 1 - depth * shape
         # Saturated columns are already summed, and only their sums follow the star.
         planted = replace(star, pixels=star.pixels * factor[:, None], flux_err=star.flux_err * factor)
+        loaded = Loaded(planted, stored, positions=stored.guard.positions if stored and stored.guard else None)
         mask = planet._replace(duration=planet.duration + exposure)
         for masked in plan.maskings:
             control = clean
             if masked:  # such cadences are predicted, not fitted, and so noisier. The control must share that noise
                 control = replace(clean, transitmask=np.union1d(clean.transitmask, np.flatnonzero(mask.covers(time))))
                 recompute(control, settings.threads)
-            result = fit(planted, Regressors.of(clean), clean.planets + [mask] * masked, settings, stored=stored)
+            result = fit(loaded, Regressors.of(clean), clean.planets + [mask] * masked, settings)
             found = [recover(time, flux, planet, shape, valid) for flux in (result.flux, control.flux * factor)]
             run = Run(depth, masked, *planet, transits, found[0] / depth, found[1] / depth)
             yield run, (look_for(planet, result, settings.threads) if plan.search else ())

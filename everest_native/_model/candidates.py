@@ -20,7 +20,6 @@ from .magnitude_estimate import apparent_magnitude
 _FAINTEST = 3.0  # magnitudes beyond the preferred range; fainter stars add more noise than they explain
 _MOST_ESTIMATED = 200  # cutouts of one CCD and sector; ten good ones are among so many
 _OTHER_CCD = 3.0  # magnitudes that such a cutout loses in rank, since its motion is another
-_NEAREST = 0.04  # degrees: seven of TESS's pixels
 _SETTLED = 2.5  # seconds; FAT counts in steps of two
 _MOST_REMEMBERED = 60_000  # headers: the largest campaign, in some 50 MB
 _SUFFIXES = (".fits", ".fit", ".fts", ".gz", ".fz")
@@ -77,7 +76,7 @@ def _with_estimates(entries: list[Entry]) -> list[Entry]:
     """With `estimate` for the cutouts, or in a large folder for a sample that new files hardly change."""
     groups: dict[object, list[Entry]] = {}
     for entry in entries:
-        if entry.target.mission.wide_field and entry.target.magnitude is None and not entry.detrended:
+        if entry.target.mission.cutouts and entry.target.magnitude is None and not entry.detrended:
             groups.setdefault((entry.target.season, entry.target.group), []).append(entry)
     estimates = {
         entry.path: _estimate(entry.path, entry.target.mission.name, _edition(entry.path))
@@ -106,7 +105,7 @@ def ranked(target: Target, short_cadence: bool, entries: Iterable[Entry], seed: 
         elsewhere, outside = other.group != target.group, np.ceil(outside)
         if entry.estimate is not None:
             outside = max(entry.estimate - high, 0) + _OTHER_CCD * elsewhere
-        elif other.magnitude is None and other.mission.wide_field:
+        elif other.magnitude is None and other.mission.cutouts:
             outside = 2 * _FAINTEST  # after the cutouts that were seen to be of use
         return outside, elsewhere, _draw(other, seed), entry.detrended
 
@@ -126,7 +125,8 @@ def suitable(target: Target, short_cadence: bool, entries: Iterable[Entry]) -> I
 
 def _overlapping(target: Target, other: Target) -> bool:
     """Whether the other's pixels may hold the target's light, or that of a star that is blended with it."""
-    return other.same_star(target) or (target.mission.wide_field and target.separation(other) < _NEAREST)
+    least = target.mission.neighbor_separation
+    return other.same_star(target) or (least > 0 and target.separation(other) < least)
 
 
 def same_season(a: Target, b: Target) -> bool:

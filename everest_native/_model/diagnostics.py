@@ -49,8 +49,8 @@ def _departures(record: Record) -> Floats:
     """(n) How far the flux lies from the line between the fitted cadences around it, in sigma; 0 without data."""
     fitted = fitted_rows(record)
     time, flux = record.photometry.time, record.flux[fitted]
-    sigma = robust_scatter(np.diff(flux)) / np.sqrt(2)
-    score: Floats = (record.flux - np.interp(time, time[fitted], flux)) / max(float(sigma), 1e-9 * abs(np.median(flux)))
+    sigma = float(robust_scatter(np.diff(flux)) / np.sqrt(2))
+    score: Floats = (record.flux - np.interp(time, time[fitted], flux)) / max(sigma, 1e-9 * abs(float(np.median(flux))))
     score[record.foreignmask] = 0
     return np.nan_to_num(score)
 

@@ -9,7 +9,7 @@ import numpy as np
 from .._base.errors import naming
 from .._base.native import core
 from .._base.progress import progress_bar
-from .._base.types import Bools
+from .._base.types import Bools, Floats
 from .._base.warnings import collecting_warnings, warn
 from .._io.header import number
 from .._pixels.foreign.screen import screen
@@ -22,11 +22,12 @@ from .attribution import attribute
 from .compression import compressed
 from .core_calls import BAD, FOREIGN, MISSING, TRANSIT, as_masks, call, core_arrays, solve_inputs
 from .diagnostics import diagnose
-from .drift.steadying import steadied
 from .inherited import inherit
+from .loading import Loaded
 from .neighbors import Regressors
 from .options import Settings
 from .periodicity import Tone, stellar_period
+from .steps import steps_for
 
 _METHODS = {"nPLD": "grid", "rPLD": "grid", "pPLD": "powell", "jPLD": "joint"}
 _LONG = 20_000  # cadences, from which a fit takes long enough for a progress bar
@@ -87,27 +88,18 @@ def _with_stellar_terms(
 
 
 def fit(
-    star: Photometry,
-    neighbors: Regressors,
-    planets: Sequence[Planet],
-    settings: Settings,
-    *,
-    stored: Record | None = None,
-    masked: Bools | bool = False,
+    loaded: Loaded, neighbors: Regressors, planets: Sequence[Planet], settings: Settings, masked: Bools | bool = False
 ) -> Record:
     """The whole method, on a star whose neighbours are chosen. The record has every warning on the way to it.
 
-    `stored` is the earlier result that the star was read from. `masked` (n) are transits without an ephemeris.
+    `masked` (n) are transits without an ephemeris.
     """
-    if stored and stored.guard and star.positions is None:
-        star = replace(star, positions=stored.guard.positions)
-    guarded_before = star.screened
-    star = screen(star) if settings.safeguards else replace(star, patch=None)
+    star = screen(loaded.star, loaded.patch) if settings.safeguards else loaded.star
     star = replace(star, warnings=[*star.warnings, *neighbors.gaps])  # these hold for as long as the vectors are reused
     with naming(star.label), collecting_warnings() as warnings:
         known = [place(planet, star.target.mission, star.time) for planet in planets]
-        earlier, rows = inherit(stored, known)
-        record = _fit(star, neighbors, earlier + known, rows | masked, settings, guarded_before)
+        earlier, rows = inherit(loaded.stored, known)
+        record = _fit(star, neighbors, earlier + known, rows | masked, settings, loaded.positions, loaded.star.screened)
     record.warnings = [*star.warnings, *neighbors.warnings, *warnings, *diagnose(record)]
     record.inputs = [path.resolve() for path in filter(None, [star.path, *neighbors.paths])]
     return record
@@ -119,19 +111,20 @@ def _fit(
     known: list[Planet],
     masked: Bools | bool,
     settings: Settings,
+    positions: Floats | None,
     guarded_before: bool,
 ) -> Record:
     neighbor_vectors = compressed(neighbors.vectors) if settings.model == "jPLD" else neighbors.vectors
     neighbor_vectors = np.ascontiguousarray(neighbor_vectors, float)
     transits: Bools = in_transit(known, star.time) | masked
     drift = None
-    if settings.safeguards and star.target.mission.wide_field:
-        star, drift = steadied(star, neighbor_vectors, transits, guarded_before)
+    if settings.safeguards:
+        star, drift = steps_for(star.target.mission).find_drift(star, neighbor_vectors, transits, guarded_before)
     flags = BAD * star.bad + MISSING * star.missing + TRANSIT * transits
     flags[list(star.foreign)] |= FOREIGN
     check_room(star.usable, flags > 0)
     breakpoints = _breakpoints(star, settings.breakpoints)
-    positions = star.positions if settings.safeguards and not neighbor_vectors.size else None
+    positions = positions if settings.safeguards and not neighbor_vectors.size else None
     arrays = core_arrays(star, neighbor_vectors, flags, positions, drift)
     arrays |= {} if star.target_image is None else {"target_image": star.target_image}
 
@@ -155,7 +148,7 @@ def _fit(
 
     shape = (len(result["breakpoints"]), settings.pld_order)
     record = Record(
-        photometry=replace(star, positions=None, companions=()),
+        photometry=star,
         neighbor_vectors=neighbor_vectors,
         neighbors=neighbors.ids,
         neighbor_fluxes=neighbors.fluxes,

@@ -5,25 +5,34 @@ from collections.abc import Container
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 
 from .._base.convert import as_path
 from .._base.errors import InputError, naming
-from .._base.missions import bits
-from .._base.types import BitmaskLike
+from .._base.types import BitmaskLike, Floats
 from .._base.warnings import collecting_warnings
 from .._io.fits_reader import open_fits
 from .._io.header import Header, value
 from .._io.pixel_file import PixelFile, from_hdus, read_pixel_file
 from .._pixels.aperture import AUTOMATIC, ApertureChoice
 from .._pixels.extract import extract
+from .._pixels.foreign.patch import Patch
 from .._pixels.photometry import Photometry, check_usable, flag_bad
+from .._pixels.steps import steps_for
 from .._result.read import FORMAT_KEY, read_record
 from .._result.record import Record, check_has_pixels
 
-_STRAY_LIGHT = bits(12, 13)  # TESS's own flags for it
+
+class Loaded(NamedTuple):
+    """A star on its way to the fit. Only `star` lasts into the result; the last three are as in `Extracted`."""
+
+    star: Photometry
+    stored: Record | None = None  # the earlier result that it was read from
+    patch: Patch | None = None
+    positions: Floats | None = None
+    companions: tuple[Floats, ...] = ()
 
 
 def read(source: Path | IO[bytes], whole_stamp: bool = False, as_neighbor: bool = False) -> PixelFile | Record:
@@ -90,7 +99,7 @@ def _keep_freed_memory() -> None:
 
 def load(
     source: Any, aperture: ApertureChoice = AUTOMATIC, quality_bitmask: BitmaskLike = None, as_neighbor: bool = False
-) -> tuple[Photometry, Record | None]:
+) -> Loaded:
     """A star ready for the fit, and the earlier result if `source` is an EVEREST file."""
     _keep_freed_memory()
     on_disk = isinstance(source, str | os.PathLike)
@@ -109,11 +118,10 @@ def load(
         contents = read(as_path(source), whole_stamp, as_neighbor) if on_disk else from_hdus(source.hdu, whole_stamp)
         if isinstance(contents, PixelFile):
             try:
-                return replace(
-                    extract(contents, aperture, quality_bitmask, as_neighbor), path=path, warnings=warnings
-                ), None
+                star, patch, positions, companions = extract(contents, aperture, quality_bitmask, as_neighbor)
             except MemoryError:
                 raise InputError("the pixels do not fit in memory. Cut out a smaller stamp or a shorter time") from None
+            return Loaded(replace(star, path=path, warnings=warnings), None, patch, positions, companions)
         check_has_pixels(contents)
         if aperture.kind != "auto":
             raise InputError(
@@ -121,7 +129,8 @@ def load(
                 "To choose another, give the target pixel file"
             )
         star = _reflag(contents.photometry, quality_bitmask)
-        return replace(star, path=path, warnings=[*star.warnings, *warnings]), contents
+        positions = contents.guard.positions if contents.guard else None
+        return Loaded(replace(star, path=path, warnings=[*star.warnings, *warnings]), contents, positions=positions)
 
 
 def _reflag(star: Photometry, quality_bitmask: BitmaskLike) -> Photometry:
@@ -130,7 +139,6 @@ def _reflag(star: Photometry, quality_bitmask: BitmaskLike) -> Photometry:
         return star
     bad = flag_bad(star.quality, star.time, star.target, quality_bitmask) & ~star.missing
     bad |= ~star.missing & ~(star.flux_err > 0)
-    if star.target.mission.wide_field:  # what the pixels showed to be ruined stays so
-        bad |= star.bad & (star.quality & ~_STRAY_LIGHT == 0)
+    bad |= steps_for(star.target.mission).lasting_bad_rows(star)
     check_usable(~(bad | star.missing))
     return replace(star, bad=bad)

@@ -16,11 +16,11 @@ from .._base.types import Bools, Floats, Ints
 from .._base.warnings import CodedWarning
 from .._io.target import Target
 from .._pixels.photometry import Photometry
+from .._pixels.steps import steps_for
 from .candidates import same_season
 from .compression import compressed
 from .loading import load as load_star
 
-_MOST_CONTAMINATION = 0.01  # 5 magnitudes
 _LEAST_COVERAGE = 0.98
 _last_components: tuple[object, Floats] = (None, np.zeros(0))  # what they were made from, and they
 
@@ -39,7 +39,7 @@ class Neighbor:
 
 
 def prepare(path: Path) -> Neighbor:
-    star = load_star(path, as_neighbor=True)[0]
+    star = load_star(path, as_neighbor=True).star
     flux = star.pixels.sum(axis=1)
     good = np.flatnonzero(star.usable & (flux > 5 * star.flux_err) & (star.flux_err > 0))
     if len(good) < star.usable.sum() / 2:
@@ -48,13 +48,9 @@ def prepare(path: Path) -> Neighbor:
     level = flux[good]
     above = level[1:-1] - np.maximum(level[:-2], level[2:])
     good = good[~np.r_[False, above > 10 * white_noise(level), False]]
-    objection = None
+    objection = steps_for(star.target.mission).blend_objection(star.stamp)
     if star.stamp.trail_escapes:
         objection = "its bleed trail leaves the stamp"
-    elif star.target.mission.wide_field and star.stamp.crowding >= 0:  # `shared_part` deals with a lesser blend
-        objection = "most of its aperture's light is other stars'" if star.stamp.crowding < 0.5 else None
-    elif star.stamp.contamination > _MOST_CONTAMINATION:
-        objection = "another source within 5 magnitudes is in its aperture"
     with np.errstate(all="ignore"):  # at the cadences that are then left out
         fractions = np.divide(star.pixels, flux[:, None], out=np.empty(star.pixels.shape, np.float32))[good]
     cadn = star.cadn[good] if star.numbered else None

@@ -16,9 +16,10 @@ from .._pixels.photometry import Photometry
 from .._result.record import Record
 from .candidates import Entry, index_folder, ranked
 from .compression import COLUMNS
-from .consensus import shared_part
-from .neighbor_vectors import Neighbor, check_match, components, fluxes, from_array, gap_warnings, prepare, vectors
+from .loading import Loaded
+from .neighbor_vectors import Neighbor, check_match, fluxes, from_array, gap_warnings, prepare
 from .options import NeighborChoice, Settings
+from .steps import steps_for
 
 _COMPRESSED = CodedWarning(
     "neighbors_compressed",
@@ -68,10 +69,9 @@ class Folder:
         return prepare(path)
 
 
-def gather(
-    star: Photometry, stored: Record | None, wanted: NeighborChoice, settings: Settings, home: Supply | None = None
-) -> Regressors:
-    """`stored` is the earlier result that the star was read from. `home` stands in for the star's own folder."""
+def gather(loaded: Loaded, wanted: NeighborChoice, settings: Settings, home: Supply | None = None) -> Regressors:
+    """`home` stands in for the star's own folder."""
+    star, stored, steps = loaded.star, loaded.stored, steps_for(loaded.star.target.mission)
     if settings.model == "rPLD":
         return Regressors(np.zeros((len(star.time), 0)), [])
     if wanted.open and wanted.count and stored and stored.neighbor_vectors.size:
@@ -84,28 +84,17 @@ def gather(
             chosen = listed(star, wanted.files, settings.threads)
         else:
             chosen = choose(star, supply, wanted.count, settings.seed, settings.threads) if supply else []
-    inside = star.companions[: wanted.count - len(chosen)] if wanted.files is None else ()
-    groups = [[neighbor] for neighbor in chosen] if star.target.mission.wide_field else [chosen] * bool(chosen)
-    whole = settings.model == "jPLD" and not (inside or star.target.mission.wide_field)
-    blocks = [(components if whole else vectors)(star, group) for group in groups]
+    inside = loaded.companions[: wanted.count - len(chosen)] if wanted.files is None else ()
+    blocks = steps.neighbor_blocks(star, chosen, settings.model)
     blocks += [from_array(pixels, slice(None), star)[0] for pixels in inside]
     return Regressors(
-        combined(star, blocks),
+        steps.combine(star, blocks),
         [*(neighbor.target.id or 0 for neighbor in chosen), *[0] * len(inside)],
         [neighbor.path for neighbor in chosen],
         gap_warnings(star, chosen),
         [*warnings, *_shortfall(star, len(chosen) + len(inside), wanted.count, settings.model)],
         fluxes(star, chosen),  # not of the stamp's own stars, in which the target's light is too
     )
-
-
-def combined(star: Photometry, blocks: Sequence[Floats]) -> Floats:
-    """(n, k) The neighbours' fractions (n, pixels) side by side; in a wide field, the patterns that they share."""
-    if not (blocks and star.target.mission.wide_field):
-        return blocks[0] if len(blocks) == 1 else np.hstack([np.zeros((len(star.time), 0)), *blocks])
-    flux = star.pixels.sum(axis=1, keepdims=True)
-    level = np.median(flux[star.usable])
-    return shared_part(blocks, np.nan_to_num(star.pixels / np.maximum(flux, level / 10)), star.usable)
 
 
 def choose(star: Photometry, supply: Supply, count: int, seed: int, threads: int = 1) -> list[Neighbor]:

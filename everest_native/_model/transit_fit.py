@@ -12,6 +12,7 @@ from .._result.good import good_rows
 from .._result.record import Record
 from .._result.variability import variability
 from .fit import fit, recompute
+from .loading import Loaded
 from .neighbors import Regressors
 from .options import Settings
 from .strays import baseline, strays
@@ -75,8 +76,8 @@ def _relearn_star(record: Record, threads: int) -> None:
     neighbors = Regressors.of(record)
     with collecting_warnings():  # the star's warnings are in its record already
         same = replace(star, bad=bad & ~star.missing, foreign=(), screened=True)  # the pixels and masks must stay
-        same.positions = record.guard.positions if record.guard else None
-        fresh = fit(same, neighbors, (), settings, masked=masked)
+        positions = record.guard.positions if record.guard else None
+        fresh = fit(Loaded(same, positions=positions), neighbors, (), settings, masked=masked)
     for name in ("joint", "guard", "breakpoints", "lam", "kernel_params", "flux"):
         setattr(record, name, getattr(fresh, name))
     record.outmask = np.union1d(record.outmask, fresh.outmask)

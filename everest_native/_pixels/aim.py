@@ -14,7 +14,7 @@ _SAME_TARGET = 2.0  # pixels from the middle of a cutout, within which it was cu
 def aim(file: PixelFile, target: Target, wanted: bool) -> tuple[Position | None, bool]:
     """The target's position on the stamp, and whether it is exact. `wanted`: no aperture says which star is meant."""
     position = catalogue_position(file)
-    if not target.mission.wide_field:
+    if not target.mission.exact_wcs:
         return position, False
     if position is None:
         if wanted and (beyond := wcs_position(file)):

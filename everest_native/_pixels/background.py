@@ -1,5 +1,7 @@
 """The background: whether the pixels still hold it, and its removal."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._base.statistics import percentiles
@@ -17,6 +19,14 @@ _CLEAR_BACKGROUND, _CLEAR_FLATNESS = 50, 0.8
 _LIKELY_BACKGROUND, _LIKELY_FLATNESS = 20, 0.6  # where the header is silent; a subtraction leaves a few e-/s
 _FAINTEST_PERCENTILE = 30  # of the pixels, which stand for the background if the aperture fills the stamp
 _MOST_RESIDUAL = 0.1  # of the star's flux; every depth is wrong by as much
+
+
+class Background(NamedTuple):
+    """What is subtracted from the aperture, in e-/s."""
+
+    level: Floats | float  # in one pixel: (n), or one for all cadences
+    pixels: Floats  # it broadcasts to (n, the aperture's pixels)
+    ruined: Bools  # (n) the cadences at which it is too bright or too uncertain
 
 
 def has_background(subtracted: bool | None, frames: Floats) -> bool:

@@ -15,9 +15,9 @@ from .morphology import dilate
 from .photometry import Photometry
 from .saturation import nearly_full
 from .scene import Scene, collected_pixels
-from .stars.psf_fit import PsfFit, PsfTarget, fit_psf
+from .stars.psf_fit import LONE, PsfFit, PsfTarget, fit_psf
+from .steps import steps_for
 
-LONE = 0.95  # the target's share of the light, above which its image is the aperture's to within the model's error
 _DETECTED = 5  # sigma
 _FLANK = 4  # pixels within which a brighter star is named as the cause
 
@@ -27,7 +27,7 @@ def fit_target_psf(scene: Scene, star: LocatedTarget, target: Target) -> PsfFit 
     full = dilate(nearly_full(scene.highest, target.mission.saturation_limit(target.channel)))
     if full[star.center]:
         return None
-    known = PsfTarget(star.position or star.center, star.position is not None and target.mission.wide_field, star.lobes)
+    known = PsfTarget(star.position or star.center, star.position is not None and target.mission.exact_wcs, star.lobes)
     return fit_psf(scene.typical + scene.background, scene.collected & ~full, scene.noise, known)
 
 
@@ -78,7 +78,7 @@ def own_image(star: Photometry) -> Floats | None:
     """(pixels) Each one's share of a blended target's own light. None for a lone star, or if it is unknown."""
     if star.target_image is not None or not star.stamp.crowding < LONE:
         return star.target_image
-    found = None if star.target.mission.wide_field else _stored_psf_fit(star)
+    found = None if steps_for(star.target.mission).always_fits_psf else _stored_psf_fit(star)
     if found is None:
         return None
     light = np.zeros(star.stamp.aperture.shape)

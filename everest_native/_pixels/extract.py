@@ -1,6 +1,6 @@
 """From a stamp of pixels to the aperture's time series."""
 
-from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,25 +15,32 @@ from .._io.target import Target
 from . import background, saturation
 from .aim import aim
 from .aperture import ApertureChoice
-from .companions import companions
-from .crowding import LONE, fit_target_psf, share, warn_if_forced
+from .crowding import fit_target_psf, share, warn_if_forced
 from .foreign.cutting import cut_patch
+from .foreign.patch import Patch
 from .locate import LocatedTarget, locate, locate_within
 from .photometry import Photometry, assemble, check_usable, empty_frames, flag_bad, steady_pixels
-from .scattered_light.model import quiet_frames
-from .scattered_light.subtraction import fit_uneven_background
 from .scene import Scene, survey
 from .stamp_choice import choose_stamp
-from .stars.pointing import pointing
 from .stars.psf_fit import PsfFit
+from .steps import steps_for
+from .steps.kinds import Frames
 
 _ABOVE_NOISE = 6  # times a half hour's noise: the least level that the fit can divide by
-_MANY = 0.1  # of the cadences; nearly every sector loses a few to scattered light
+
+
+class Extracted(NamedTuple):
+    """A star's photometry, and what the rest of its stamp gives to the fit. A neighbour has none of that."""
+
+    star: Photometry
+    patch: Patch | None = None  # the pixels in and around the aperture, to be searched for foreign light
+    positions: Floats | None = None  # (n, 2) the mission's POS_CORR in pixels
+    companions: tuple[Floats, ...] = ()  # (n, pixels) of a large cutout's other stars, which can be neighbours
 
 
 def extract(
     file: PixelFile, aperture: ApertureChoice, quality_bitmask: BitmaskLike, as_neighbor: bool = False
-) -> Photometry:
+) -> Extracted:
     if not file.has_quality:
         warn("quality_missing", "the file has no QUALITY column, so no cadence is left out for the mission's flags")
     given = aperture.image
@@ -60,13 +67,13 @@ def extract(
         warn("empty_frames", f"{unflagged} frames are all zero or NaN with no QUALITY flag, and are flagged as missing")
 
     has_background = background.has_background(file.background_subtracted, cube[sample_rows(usable)])
-    uneven = has_background and target.mission.wide_field
-    quiet = quiet_frames(cube, usable) if uneven else usable
+    steps = steps_for(target.mission)
+    quiet = steps.quiet_frames(cube, usable) if has_background else usable
     sample, per_bin = sample_rows(quiet), cadences_per_bin(cadence_length(timeline.time))
     noise = _pixel_noise(cube, errors, quiet) / np.sqrt(per_bin)
     scene = survey(cube[sample], _faint(noise), has_background, target.mission.saturation_limit(target.channel))
     star = _find_target(scene, file, target, aperture)
-    psf_fit = None if as_neighbor and not target.mission.wide_field else fit_target_psf(scene, star, target)
+    psf_fit = fit_target_psf(scene, star, target) if steps.always_fits_psf or not as_neighbor else None
     stamp = choose_stamp(aperture, scene, star, file, target, psf_fit, noise)
 
     check_aperture_pixels(int(stamp.aperture.sum()))
@@ -76,52 +83,27 @@ def extract(
     whole, pixels = stamp.aperture.copy(), pixels[:, keep]
     stamp.aperture[whole] = keep
     errors = None if errors is None else errors[:, stamp.aperture].astype(float)
-    light = scene.typical + (scene.background - psf_fit.background if uneven and psf_fit else 0)
-    steady = _always_there(cube, scene, usable) if target.mission.wide_field else scene.collected
-    level: Floats | float
-    if uneven:
-        cleared = fit_uneven_background(
-            cube, errors, replace(scene, collected=steady), light, psf_fit, stamp.aperture, usable, quiet, per_bin
-        )
-        level, under = cleared.level, cleared.pixels
-        if cleared.ruined.sum() > _MANY * usable.sum():
-            warn("scattered_light", f"scattered light ruins {cleared.ruined.sum()} cadences, which are flagged as bad")
-        bad = bad if as_neighbor else bad | cleared.ruined  # a neighbour must cover the target's cadences
-    else:
-        level = (
-            background.background_level(cube, scene, whole)
-            if has_background
-            else background.residual_level(scene, whole)
-        )
-        under = np.reshape(level, (-1, 1))
-    pixels -= under
+    frames = Frames(cube, usable, quiet, per_bin, has_background, scene, psf_fit)
+    subtracted = steps.background(frames, stamp.aperture, whole, errors)
+    bad = bad if as_neighbor else bad | subtracted.ruined  # a neighbour must cover the target's cadences
+    pixels -= subtracted.pixels
     if star.position is not None:
         pixels += _shortfall(pixels[sample], scene, psf_fit, stamp.aperture)
     warn_if_forced(star, psf_fit)
-    stamp.crowding = share(psf_fit, light, stamp.aperture, star, file)
-    stamp.drift_scale = psf_fit.drift_scale(stamp.aperture) if psf_fit and target.mission.wide_field else 0.0
+    stamp.crowding = share(psf_fit, steps.starlight(frames), stamp.aperture, star, file)
     stamp.saturated_columns = tuple(c for c in stamp.saturated_columns if stamp.aperture[:, c].any())
     pixels = saturation.collapse(pixels, stamp.aperture, stamp.saturated_columns)
     stamp.frames = cube[sample[[0, len(sample) // 2, -1]]].astype(float)
 
     photometry = assemble(target, timeline, quality, pixels, errors, bad, stamp)
     photometry.headers = file.headers
-    if file.positions is not None and not as_neighbor:
-        photometry.positions = _bridged(file.positions[timeline.order], timeline.time, usable)
-    if target.mission.wide_field and not as_neighbor:
-        photometry.companions = companions(cube, scene, stamp.aperture, usable)
-        if psf_fit:
-            photometry.pointing = pointing(cube, psf_fit, steady, photometry)
-        if psf_fit and stamp.crowding < LONE and not stamp.saturated:
-            photometry.target_image = psf_fit.image(light, stamp.aperture)
-    photometry.patch = None if as_neighbor else cut_patch(photometry, cube, level)
-    return photometry
-
-
-def _always_there(cube: Floats, scene: Scene, usable: Bools) -> Bools:
-    """The pixels that are hardly ever NaN, if they are most. One that comes and goes would put steps into the background."""
-    steady: Bools = scene.collected & (np.isfinite(cube[sample_rows(usable)]).mean(axis=0) > 0.98)
-    return steady if 2 * steady.sum() > scene.collected.sum() else scene.collected
+    if as_neighbor:
+        return Extracted(photometry)
+    for measure in steps.measurements:
+        measure(frames, photometry)
+    positions = None if file.positions is None else _bridged(file.positions[timeline.order], timeline.time, usable)
+    patch = cut_patch(photometry, cube, subtracted.level)
+    return Extracted(photometry, patch, positions, steps.companions(frames, stamp.aperture))
 
 
 def _shortfall(pixels: Floats, scene: Scene, psf_fit: PsfFit | None, aperture: Bools) -> float:

@@ -19,7 +19,6 @@ from .._base.warnings import CodedWarning, warn
 from .._io.header import Header
 from .._io.pixel_file import Headers
 from .._io.target import Target
-from .foreign.patch import Patch
 
 # The bits that EVEREST adds to QUALITY.
 BAD_BIT, NAN_BIT, OUTLIER_BIT, TRANSIT_BIT = bits(23), bits(24), bits(25), bits(27)
@@ -75,18 +74,17 @@ class Photometry:
     headers: Headers = field(default_factory=lambda: Headers(Header(), Header(), Header()))
     warnings: list[CodedWarning] = field(default_factory=list)  # about the input; never changed in place
     path: Path | None = None
-    patch: Patch | None = None  # the pixels in and around the aperture, until they are searched for foreign light
-    positions: Floats | None = None  # (n, 2) the mission's POS_CORR in pixels, until the fit has taken it
-    screened: bool = False  # whether they were, and `pixels` holds the corrections
+    screened: bool = False  # whether foreign light was sought, and `pixels` holds the corrections
     foreign: tuple[int, ...] = ()  # the rows that it spoils
-    pointing: Floats | None = None  # (n, 3) a wide field's shift in rows and columns, and change of log width
-    target_image: Floats | None = None  # (pixels) each one's share of a blended target's own light, in a wide field
-    companions: tuple[Floats, ...] = ()  # (n, pixels) of a large cutout's other stars, until neighbours are chosen
+    pointing: Floats | None = None  # (n, 3) TESS's shift in rows and columns, and change of log width
+    target_image: Floats | None = None  # (pixels) each one's share of a blended target's own light, in TESS
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         if "notes" in state:  # pickled by release 0.2.0 or earlier
             self.warnings = with_codes(vars(self).pop("notes"))
+            for name in ("patch", "positions", "companions"):  # which were empty after the fit
+                vars(self).pop(name, None)
 
     @cached_property
     def step(self) -> float:

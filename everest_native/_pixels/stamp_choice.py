@@ -14,8 +14,8 @@ from .aperture import ApertureChoice
 from .locate import LocatedTarget
 from .photometry import Source, Stamp
 from .scene import Peak, Scene
-from .stars.best_pixels import best_pixels
 from .stars.psf_fit import PsfFit
+from .steps import steps_for
 
 
 def choose_stamp(
@@ -29,11 +29,7 @@ def choose_stamp(
 ) -> Stamp:
     """`noise` is each pixel's in half an hour."""
     limit = target.mission.saturation_limit(target.channel)
-    if psf_fit and target.mission.wide_field:  # elsewhere the aperture must hold the star as it moves
-        allowed = scene.collected & ~saturation.saturated_pixels(scene, limit, scene.collected)
-        plain = best_pixels(psf_fit, np.maximum(noise, scene.noise), allowed)
-    else:
-        plain = apertures.automatic(scene, star, False)
+    plain = steps_for(target.mission).aperture(scene, star, psf_fit, noise, limit)
     saturated = bool(saturation.saturated_pixels(scene, limit, plain).any())
     kind = aperture.kind
     if kind == "pipeline" and not file.pipeline_aperture.any():

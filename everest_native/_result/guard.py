@@ -43,4 +43,4 @@ class Guard:
     waves: Floats  # (n) fractions of the flux that are not fitted; empty if there are none
     signals: tuple[Signal, ...] = ()
     positions: Floats | None = None  # (n, 2) POS_CORR, for a star without neighbours
-    drift: Floats | None = None  # (n) e-/s that a wide field's pointing and focus add, taken off before the fit
+    drift: Floats | None = None  # (n) e-/s that TESS's pointing and focus add, taken off before the fit

@@ -31,6 +31,7 @@ from .._pixels.photometry import (
     Source,
     Stamp,
 )
+from .._pixels.steps import steps_for
 from .._planets.ephemeris import FittedTransit, Planet
 from .guard import Guard, Signal
 from .record import CBV_PATTERNS, MOST_CBVS, JointFit, Record, usual_padding
@@ -46,7 +47,7 @@ _DAMAGED = "so the file is damaged or incomplete. Download or write it again"
 
 
 def read_record(reader: Reader, primary: Header, as_neighbor: bool = False) -> Record:
-    """`reader` stands at the ARRAYS table. Only in a wide field does a neighbour need its `crowding`."""
+    """`reader` stands at the ARRAYS table. Only in TESS does a neighbour need its `crowding`."""
     version = whole(primary, FORMAT_KEY) or 0
     if version > FORMAT_VERSION:
         raise InputError(
@@ -118,7 +119,8 @@ def read_record(reader: Reader, primary: Header, as_neighbor: bool = False) -> R
     )
     if (padding := whole(header, "BPAD")) != usual_padding(star):
         record.padding = padding
-    if "CROWDING" not in header and (target.mission.wide_field or not as_neighbor):  # the original's, or format 1
+    # The original's files lack it, and those of format 1.
+    if "CROWDING" not in header and (steps_for(target.mission).always_fits_psf or not as_neighbor):
         stamp.crowding = from_stored_frames(star)
     _read_figures(record, header, curves)
     return record

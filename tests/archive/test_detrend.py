@@ -329,7 +329,7 @@ def test_real_files_pass_the_checks(archive, data, real):
     archive.add_light_curve("everest", 211541097, 5, real("211541097").read_bytes())
     assert published(211541097, 5).read_bytes() == real("211541097").read_bytes()
     (path,) = everest.fetch(221312395, campaign=92)
-    star = open_star(Client(), path, 221312395, 92, parse_aperture("auto"), None)
+    star = open_star(Client(), path, 221312395, 92, parse_aperture("auto"), None).star
     assert (star.stamp.aperture_name, star.warnings) == ("k2sff_15", [])
 
 

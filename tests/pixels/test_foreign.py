@@ -54,15 +54,19 @@ def dropout(file):
     return -file.flux * brightest * (days(file) > 0) * (0.02 + 0.04 * np.exp(-np.abs(days(file)) / 0.3))
 
 
+def searched(found):
+    return screen(found.star, found.patch)
+
+
 def with_light(file, light):
     """The star before the search, and how much the light adds to its aperture."""
-    star = extract(replace(file, flux=file.flux + light), AUTOMATIC, None)
-    return star, np.nan_to_num(light[:, star.stamp.aperture].sum(axis=1))
+    found = extract(replace(file, flux=file.flux + light), AUTOMATIC, None)
+    return found, np.nan_to_num(light[:, found.star.stamp.aperture].sum(axis=1))
 
 
-def check_flagged(star, added, words):
+def check_flagged(found, added, words):
     """Every row that the light changes by its noise is flagged, and few others. Returns the warning."""
-    after = screen(star)
+    star, after = found.star, searched(found)
     spoiled = np.flatnonzero(np.abs(added) > star.flux_err / np.sqrt(star.bin))
     assert set(spoiled) <= set(after.foreign)
     assert len(after.foreign) < 2 * len(spoiled) + 2
@@ -84,10 +88,10 @@ def test_a_moving_source_is_flagged_and_measured(speed, light):
 
 
 def test_a_rolling_band_is_flagged_but_not_in_tess():
-    star, added = with_light(pixel_file(), band(pixel_file()))
-    check_flagged(star, added, "rolling band")
-    tess = replace(star.target, mission=TESS)
-    assert screen(replace(star, target=tess)).foreign == ()
+    found, added = with_light(pixel_file(), band(pixel_file()))
+    check_flagged(found, added, "rolling band")
+    tess = replace(found.star.target, mission=TESS)
+    assert screen(replace(found.star, target=tess), found.patch).foreign == ()
 
 
 def test_short_cadence_is_searched_in_bins():
@@ -98,24 +102,25 @@ def test_short_cadence_is_searched_in_bins():
 def test_a_source_that_misses_the_aperture_costs_no_rows():
     file = pixel_file(star=replace(STAR, shape=(15, 9)))
     rows, columns = np.indices((15, 9))
-    star, added = with_light(file, 100 * np.exp(-((rows - 0.5) ** 2 + (columns - 4 - 15 * days(file)) ** 2)))
+    found, added = with_light(file, 100 * np.exp(-((rows - 0.5) ** 2 + (columns - 4 - 15 * days(file)) ** 2)))
     assert added.max() < 1
-    assert screen(star).foreign == ()
+    assert searched(found).foreign == ()
 
 
 def test_rows_are_flagged_while_a_source_moves_the_measured_sky():
     file = pixel_file(replace(FIELD, subtract_sky=False))
     file = replace(file, flux=file.flux + 8.0 * (ROWS * 5 + COLUMNS * 3) % 40)  # an uneven ground, as among many stars
-    clean, (star, added) = extract(file, AUTOMATIC, None), with_light(file, crossing(file, 6, 3000))
+    clean, (found, added) = extract(file, AUTOMATIC, None).star, with_light(file, crossing(file, 6, 3000))
+    star = found.star
     change = np.abs(np.nan_to_num(star.pixels.sum(axis=1) - clean.pixels.sum(axis=1)))
     assert np.any((change > 5 * star.flux_err) & (added < 0.1))
-    assert set(np.flatnonzero(change > 2 * star.flux_err)) <= set(screen(star).foreign)
+    assert set(np.flatnonzero(change > 2 * star.flux_err)) <= set(searched(found).foreign)
 
 
 def test_a_dropout_is_corrected():
     file = pixel_file()
-    star, added = with_light(file, dropout(file))
-    after = screen(star)
+    found, added = with_light(file, dropout(file))
+    star, after = found.star, searched(found)
     assert "lost" in after.warnings[-1]
     assert 0 < len(after.foreign) <= 3
     assert np.abs(star.time[list(after.foreign)] - WHEN).max() < 0.05
@@ -127,8 +132,8 @@ def test_a_dropout_is_corrected():
 def test_a_dip_in_one_pixel_that_ends_is_no_dropout(duration):
     """As an eclipse of a faint star on the stamp's edge may be."""
     file = pixel_file()
-    star, _ = with_light(file, -200.0 * (dropout(file) < 0) * (days(file) < duration))
-    assert screen(star).pixels is star.pixels
+    found, _ = with_light(file, -200.0 * (dropout(file) < 0) * (days(file) < duration))
+    assert searched(found).pixels is found.star.pixels
 
 
 @pytest.mark.parametrize("depth", [0.05, 0.1])
@@ -137,8 +142,8 @@ def test_a_loss_that_is_gone_within_a_day_is_not_corrected(healing, depth):
     """A pointing that the roll reaches only once looks like that, in a pixel on the star's flank."""
     file = pixel_file()
     loss = depth * (dropout(file) < 0) * np.exp(-np.abs(days(file)) / healing)
-    star, _ = with_light(file, -file.flux * loss)
-    assert screen(star).pixels is star.pixels
+    found, _ = with_light(file, -file.flux * loss)
+    assert searched(found).pixels is found.star.pixels
 
 
 @pytest.mark.parametrize(
@@ -152,8 +157,8 @@ def test_a_loss_that_is_gone_within_a_day_is_not_corrected(healing, depth):
 def test_a_rare_pointing_is_no_dropout(lone):
     """This field's roll goes unusually far at time 2319.98."""
     file = from_hdus(simulate(Field(seed=41, cadences=1800), lone).to_hdulist(), False)
-    star = extract(file, AUTOMATIC, None)
-    after = screen(star)
+    found = extract(file, AUTOMATIC, None)
+    star, after = found.star, searched(found)
     assert after.pixels is star.pixels
     assert (after.foreign, after.warnings) == ((), star.warnings)
 
@@ -174,9 +179,9 @@ def long_eclipse(time):
 )
 def test_a_star_that_varies_is_not_foreign(signal, offset):
     varying = {"companions": (Companion(*offset, 2.0, signal),)} if offset else {"signal": signal}
-    star = extract(from_hdus(simulate(FIELD, replace(STAR, **varying)).to_hdulist(), False), AUTOMATIC, None)
-    after = screen(star)
-    assert star.patch is not None
+    found = extract(from_hdus(simulate(FIELD, replace(STAR, **varying)).to_hdulist(), False), AUTOMATIC, None)
+    star, after = found.star, searched(found)
+    assert found.patch is not None
     assert (after.foreign, after.warnings) == ((), star.warnings)
 
 
@@ -198,9 +203,9 @@ def test_pixels_without_noise_or_with_gaps_do_no_harm():
     file = pixel_file()
     flux = file.flux + crossing(file, 15, 500)
     flux[:, 0, :3], flux[100:200, 7, 7], flux[:, 7, 0], flux[5, 0, 8] = 0, np.nan, flux[:, 7, 1], np.inf
-    assert screen(extract(replace(file, flux=flux), AUTOMATIC, None)).foreign
+    assert searched(extract(replace(file, flux=flux), AUTOMATIC, None)).foreign
     still = np.nanmedian(file.flux, axis=0) * (1 + 0.01 * np.sin(days(file)))
-    assert not screen(extract(replace(file, flux=still), AUTOMATIC, None)).foreign
+    assert not searched(extract(replace(file, flux=still), AUTOMATIC, None)).foreign
 
 
 @pytest.fixture(scope="module")
@@ -252,11 +257,12 @@ def test_the_mask_can_be_set(spoiled):
 
 
 def test_no_search_without_safeguards_or_for_a_neighbor(spoiled):
-    star = load(spoiled[0])[0]
-    record = fit(star, Regressors(np.zeros((len(star.time), 0)), []), (), Settings(pld_order=1, safeguards=False))
+    loaded = load(spoiled[0])
+    star = loaded.star
+    record = fit(loaded, Regressors(np.zeros((len(star.time), 0)), []), (), Settings(pld_order=1, safeguards=False))
     assert not len(record.foreignmask)
     assert record.photometry.pixels is star.pixels
-    assert load(spoiled[0], as_neighbor=True)[0].patch is None
+    assert load(spoiled[0], as_neighbor=True).patch is None
 
 
 def test_an_older_pickle_has_no_foreign_rows():
@@ -267,5 +273,5 @@ def test_an_older_pickle_has_no_foreign_rows():
 
 def test_few_rows_of_real_stars_are_flagged(data):
     paths = [path for pattern in ("k2/*.fits*", "everest/*.fits", "kepler/*.gz") for path in data.glob(pattern)]
-    stars = [screen(load(path)[0]) for path in paths]
+    stars = [searched(load(path)) for path in paths]
     assert sum(len(star.foreign) for star in stars) < 1e-3 * sum(len(star.time) for star in stars)

@@ -1,1 +1,1 @@
-"""The slow change that pointing and focus make in a wide field's small aperture."""
+"""The slow change that pointing and focus make in TESS's small aperture."""

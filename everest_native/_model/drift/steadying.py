@@ -1,4 +1,4 @@
-"""Prepares a wide field's star for the fit: flags its unsteady cadences, and takes the drift from its pixels."""
+"""Prepares a TESS star for the fit: flags its unsteady cadences, and takes the drift from its pixels."""
 
 from dataclasses import replace
 

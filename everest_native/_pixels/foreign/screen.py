@@ -17,12 +17,15 @@ from .residuals import Residuals
 _MOST_FLAGGED = 0.5  # of the usable rows; with more, the flagged ones are the usual ones
 
 
-def screen(star: Photometry) -> Photometry:
-    """The star with its `foreign` rows, its pixels corrected and the findings in its warnings. Done only once."""
+def screen(star: Photometry, patch: Patch | None) -> Photometry:
+    """The star with its `foreign` rows, its pixels corrected and the findings in its warnings. Done only once.
+
+    Without a `patch` from the whole stamp, the aperture's own pixels are searched.
+    """
     if star.screened:
         return star
-    patch = star.patch or cut_patch(star)
-    star = replace(star, patch=None, screened=True)
+    patch = patch or cut_patch(star)
+    star = replace(star, screened=True)
     if patch is None:
         return star
     with collecting_warnings() as warnings:

@@ -1,12 +1,10 @@
 """The uneven background under the aperture, what a regression finds left of it, and where it is too uncertain."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ..._base.statistics import percentiles, robust_scatter, sample_rows, white_noise
 from ..._base.types import Bools, Floats
-from ..background import background_pixels
+from ..background import Background, background_pixels
 from ..scene import Scene
 from ..stars.psf_fit import PsfFit
 from .model import FLAT_FIELD, STANDS_OUT, measure
@@ -21,12 +19,6 @@ _MEMORY = 4  # half hours from which the star's next flux is predicted; enough f
 # A cadence is ruined if its photon noise, or the error of its background, is this many times a quiet one's noise.
 # Either then stays under ten times that in all but one cadence in a hundred.
 _NOISIER, _UNCERTAIN = 2.0, 3.5
-
-
-class Background(NamedTuple):
-    level: Floats  # (n) e-/s in one pixel
-    pixels: Floats  # (n, the aperture's pixels) e-/s
-    ruined: Bools  # (n)
 
 
 def fit_uneven_background(

@@ -11,6 +11,7 @@ from ..._base.types import Bools, Floats
 from ..locate import Position
 from ..scene import Pixel
 
+LONE = 0.95  # the target's share of the light, above which its image is the aperture's to within the model's error
 _REACH = 6  # rows and columns around the target that are fitted; under a thousandth of its light falls beyond
 _FEWEST_PIXELS = 16  # with fewer, the background and the image's shape can pass for a second star
 # What the model cannot describe: the image's shape in each pixel and beside a bright one, and the faint stars and flat
