@@ -23,6 +23,7 @@ nav:
       - tutorials/tess-field.md
   - Guides:
       - inputs.md
+      - warnings.md
       - archive.md
       - validation.md
       - search.md

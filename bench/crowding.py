@@ -100,7 +100,9 @@ def main() -> None:
                 for mask in (False, True)
             )
             shares = [np.median([run[i] for run in runs]) for runs, i in ((plain, 1), (plain, 2), (masked, 2))]
-            warned = sum(any("crowded" in note for note in star.warnings) for star, _, _ in plain)
+            warned = sum(
+                any(each.code in ("crowded", "eclipse_offset") for each in star.warnings) for star, _, _ in plain
+            )
             cells = [name, aperture, f"{100 * planted:g} %", *(f"{share:.2f}" for share in shares)]
             print("|", " | ".join(cells), f"| {warned} of {len(plain)} |", flush=True)
 

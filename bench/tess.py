@@ -3,7 +3,7 @@
     python bench/tess.py PART [--model M] [--plot FILE]
 
 field      the 77 cutouts as a campaign: warnings, flagged cadences and the largest excursions; --plot draws them all
-sky        false signals from scattered light that slopes or lights a strap
+scattered  false signals from scattered light that slopes or lights a strap
 crowding   star.crowding against the truth, in simulated blends and in blends of real stars
 peers      noise and amplitudes beside lightkurve's PLDCorrector, in the same apertures
 time       the time of both
@@ -20,7 +20,7 @@ from cutouts import field, peers, scattered_light, shares
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("part", choices=("field", "sky", "crowding", "peers", "time"), metavar="PART")
+    parser.add_argument("part", choices=("field", "scattered", "crowding", "peers", "time"), metavar="PART")
     parser.add_argument("--model", default="nPLD")
     parser.add_argument("--plot", type=Path, metavar="FILE", help="for field")
     parser.add_argument("--every", type=int, default=1, metavar="N", help="plot only one star in so many")
@@ -30,7 +30,7 @@ def main() -> None:
     match options.part:
         case "field":
             field.report(options.model, options.plot, options.every)
-        case "sky":
+        case "scattered":
             scattered_light.report(options.model)
         case "crowding":
             shares.report(options.seed)

@@ -1,6 +1,7 @@
 """The cluster's cutouts as one campaign, and what is left in their good rows."""
 
 import tempfile
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,6 @@ from everest_native._base.types import Floats
 
 # Days: the scattered light at the start of both orbits, and the change of focus after the instrument's fault.
 _TROUBLED = ((1517.0, 1518.3), (1530.0, 1531.3), (1534.9, 1536.5))
-_TOPICS = ("forced photometry", "no detection", "is crowded", "comes from", "use model='jPLD'")
 
 
 def run_campaign(model: str, folder: Path) -> list[Path]:
@@ -40,9 +40,9 @@ def report(model: str, plot: Path | None, every: int) -> None:
     good = np.array([star.good.mean() for star in stars])
     print(f"{len(stars)} of {len(data.cutouts())} have a light curve, with {model}.")
     print(f"Good rows: {np.median(good):.1%} in the median, and at least {good.min():.1%}.")
-    table.heading("Warnings", "That say", "Stars")
-    for topic in _TOPICS:
-        table.row(topic, sum(any(topic in text for text in star.warnings) for star in stars))
+    table.heading(f"{sum(bool(star.warnings) for star in stars)} have a warning", "Code", "Stars")
+    for code, count in Counter(code for star in stars for code in {each.code for each in star.warnings}).most_common():
+        table.row(code, count)
     table.heading("Excursions in the troubled days, over flux_err", "Of", "Median", "Over 10", "Which")
     for name in ("fraw", "flux"):
         sizes = np.array([_excursion(star, getattr(star, name)) for star in stars])

@@ -44,7 +44,7 @@ def read_list(path: Path) -> list[int]:
         more = f" and {len(ambiguous) - 1} more" if len(ambiguous) > 1 else ""
         warn(
             "star_list_skipped",
-            f"{path}, line {ambiguous[0]}{more}: numbers that may be meant as stars are passed over. "
+            f"{path}, line {ambiguous[0]}{more}: numbers that may be meant as stars are skipped. "
             "Put one on each line, or head their column EPIC",
         )
     return found

@@ -19,7 +19,7 @@ _CLEAR_MAGNITUDES = 5.0
 _CONE_RADIUS = 1.0  # degrees; a module is 2.3 across
 _CONE_FAINTEST = 16.0
 _CANDIDATES_EACH = 10  # for each neighbour wanted; in a crowded field the search must end somewhere
-_PASSED_OVER = "some neighbours could not be downloaded, and were passed over"
+_PASSED_OVER = "some neighbours could not be downloaded, and were skipped"
 
 
 def _candidates(client: Client, target: Target, campaign: int, short: bool) -> list[Listed]:

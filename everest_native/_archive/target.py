@@ -52,7 +52,7 @@ def _with_extras(
             loaded = None  # K2SFF did not do every star
         except EverestError as error:
             cause = str(error).removeprefix(f"{pixels}: ").split(". ")[0]
-            verb = "used" if isinstance(error, InputError) else "had"
+            verb = "used" if isinstance(error, InputError) else "downloaded"
             warn("aperture_fallback", f"the K2SFF aperture cannot be {verb}, so the automatic one is taken: {cause}")
     loaded = loaded or load(pixels, aperture, quality_bitmask)
 

@@ -21,7 +21,13 @@ _MOST_PIXELS, _MOST_GUIDES, _MOST_WINDOWS = 30, 12, 800
 
 def diagnose(record: Record) -> list[CodedWarning]:
     score = _departures(record)
-    found = (_few_cadences(record), _one_pixel(record), _flagged_signal(record, score), _crowding(record, score))
+    found = (
+        _few_cadences(record),
+        _one_pixel(record),
+        _flagged_signal(record, score),
+        _crowded(record),
+        _offset_eclipses(record, score),
+    )
     return [warning for warning in found if warning]
 
 
@@ -29,9 +35,7 @@ def _few_cadences(record: Record) -> CodedWarning | None:
     usable = int(record.photometry.usable.sum())
     if usable >= 300:
         return None
-    return CodedWarning(
-        "few_cadences", f"only {usable} cadences are usable, so the cross-validation is weak and the CDPP rough"
-    )
+    return CodedWarning("few_cadences", f"only {usable} cadences are usable, so the fit and its CDPP are uncertain")
 
 
 def _one_pixel(record: Record) -> CodedWarning | None:
@@ -40,8 +44,7 @@ def _one_pixel(record: Record) -> CodedWarning | None:
     outcome = "only the neighbours correct it" if record.neighbor_vectors.size else "the flux is left as it was"
     return CodedWarning(
         "one_pixel",
-        f"the aperture has one pixel, whose share of the light is always 1 and shows no motion, so {outcome}. "
-        "Use a larger aperture",
+        f"the aperture has one pixel, which tells PLD nothing about the motion, so {outcome}. Use a larger aperture",
     )
 
 
@@ -91,20 +94,31 @@ def _flagged_signal(record: Record, score: Floats) -> CodedWarning | None:
     )
 
 
-def _crowding(record: Record, score: Floats) -> CodedWarning | None:
-    crowding, contamination = record.photometry.stamp.crowding, record.photometry.stamp.contamination
-    if crowding < _DILUTED:
-        sign = f"other light in it leaves the target a share of only {crowding:.0%} (crowding)"
+def _crowded(record: Record) -> CodedWarning | None:
+    """Only where other stars may do more harm than the dilution that `crowding` gives."""
+    star = record.photometry
+    crowding, contamination = star.stamp.crowding, star.stamp.contamination
+    protected = record.guard is not None and star.target_image is not None
+    if crowding < _DILUTED and not protected:
+        sign = f"the target has a share of only {crowding:.0%} of its light (crowding)"
     elif math.isnan(crowding) and contamination >= _CROWDED:
         sign = f"other light in or beside it is about {contamination:.0%} of the target's"
-    elif _blend(record, score) >= _BLENDED:
-        sign = "the light that its eclipses remove falls on the pixels unlike the rest, as in a blend"
     else:
         return None
     return CodedWarning(
         "crowded",
-        f"the aperture is crowded: {sign}. Depths are diluted, a signal may be another star's, and PLD may resize "
-        "a weak one. Mask known eclipses with planets=, and compare with another aperture",
+        f"the aperture is crowded: {sign}. Depths are diluted, and PLD may change the size of a weak signal. "
+        "Mask known eclipses with planets=, and compare with another aperture",
+    )
+
+
+def _offset_eclipses(record: Record, score: Floats) -> CodedWarning | None:
+    if _blend(record, score) < _BLENDED:
+        return None
+    return CodedWarning(
+        "eclipse_offset",
+        "the eclipses' difference image is offset from the aperture's light, so the target is blended and they may be "
+        "another star's. Compare their depth in another aperture",
     )
 
 

@@ -143,7 +143,7 @@ def _fit(
         warn(
             "fast_variable",
             f"the star varies by {2 * peak.amplitude:.1%} every {1 / peak.frequency:.4g} days, which this model's GP "
-            "cannot follow. Much of the roll may be left, and the amplitude harmed: use model='jPLD'",
+            "cannot follow. Systematics may remain, and the amplitude may be wrong: use model='jPLD'",
         )
 
     shape = (len(result["breakpoints"]), settings.pld_order)

@@ -64,7 +64,7 @@ def from_arrays(
     if len(shape) == 3 and _bleeds(percentiles(table[sample_rows(usable)], 50)[0].reshape(shape[1:]), mission):
         warn(
             "saturated_pixels",
-            "the pixels look saturated, and PLD would fit out the star's own signal. "
+            "the pixels look saturated, and PLD would remove the star's own signal. "
             "Sum each saturated column into one pixel, or pass the file to detrend",
         )
     stamp = Stamp(aperture=keep.reshape(shape[1:] if len(shape) == 3 else (1, -1)))

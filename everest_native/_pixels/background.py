@@ -39,7 +39,8 @@ def has_background(subtracted: bool | None, frames: Floats) -> bool:
             return False
         warn(
             "background_header",
-            f"the header says that the background is subtracted (BACKAPP), but {floor:.0f} e-/s are left. It is now",
+            f"the header says that the background is subtracted (BACKAPP), but {floor:.0f} e-/s remain. "
+            "They are removed",
         )
     elif subtracted is None:
         if not floor > max(_LIKELY_BACKGROUND, _LIKELY_FLATNESS * middle):

@@ -47,25 +47,25 @@ def share(psf_fit: PsfFit | None, light: Floats, aperture: Bools, star: LocatedT
     return min(seen * (unseen if unseen < 1 else 1), 1 / (1 + star.blend))
 
 
-def warn_if_forced(star: LocatedTarget, psf_fit: PsfFit | None) -> None:
+def warn_if_forced(star: LocatedTarget, psf_fit: PsfFit | None, exact_wcs: bool) -> None:
+    """With an exact WCS, forced photometry of a detected star is as good as any, and `crowding` says the rest."""
     significance = psf_fit.flux / psf_fit.flux_error if psf_fit else math.nan
-    if star.position is None or not (star.forced or significance < _DETECTED):
+    detected = significance >= _DETECTED
+    if star.position is None or not (star.forced or significance < _DETECTED) or (detected and exact_wcs):
         return
     row, column = star.position
     away = min((math.dist(peak.at, star.position) for peak in star.others if peak.height > star.height), default=99)
     why = "has no peak of its own" if star.forced else "is faint"
-    why += f" and lies on the flank of another star, {away:.1f} pixels away" if away <= _FLANK else ""
-    found = f"finds {psf_fit.flux:.3g} e-/s there, at {significance:.1f} sigma" if psf_fit else "cannot be fitted"
-    outcome = "Much of the flux, and any signal in it, may be another star's"
-    if not significance >= _DETECTED:
-        outcome = (
-            "That is no detection: the flux may be all other stars' and the background's, and its scale is uncertain"
-        )
-    warn(
-        "forced_photometry",
+    why += f" and lies {away:.1f} pixels from a brighter star" if away <= _FLANK else ""
+    found = f"finds {psf_fit.flux:.3g} e-/s there, at {significance:.1f} sigma" if psf_fit else "is not possible"
+    text = (
         f"the target {why}, so this is forced photometry at its position, row {row:.1f} and column {column:.1f} of "
-        f"the stamp. The model of the stamp {found}. {outcome}",
+        f"the stamp. A PSF fit {found}"
     )
+    if detected:
+        warn("forced_photometry", f"{text}. Much of the flux, and any signal in it, may be another star's")
+    else:
+        warn("target_not_detected", f"{text}. That is no detection, so use changes in e-/s, not relative depths")
 
 
 def from_stored_frames(star: Photometry) -> float:

@@ -89,7 +89,7 @@ def extract(
     pixels -= subtracted.pixels
     if star.position is not None:
         pixels += _shortfall(pixels[sample], scene, psf_fit, stamp.aperture)
-    warn_if_forced(star, psf_fit)
+    warn_if_forced(star, psf_fit, target.mission.exact_wcs)
     stamp.crowding = share(psf_fit, steps.starlight(frames), stamp.aperture, star, file)
     stamp.saturated_columns = tuple(c for c in stamp.saturated_columns if stamp.aperture[:, c].any())
     pixels = saturation.collapse(pixels, stamp.aperture, stamp.saturated_columns)

@@ -193,7 +193,7 @@ def summed_error(errors: Floats | None, flux: Floats, usable: Bools) -> Floats:
             if gaps[usable].any():
                 count = gaps[usable].any(axis=1).sum()
                 warn(
-                    "errors_replaced", f"{count} cadences have NaN or zero errors, for which the usual error stands in"
+                    "errors_replaced", f"{count} cadences have NaN or zero errors, so the median error is used for them"
                 )
             typical[typical == 0] = np.median(typical[typical > 0])
             total: Floats = np.sqrt(np.sum(np.where(gaps, typical, errors) ** 2, axis=1))
@@ -233,8 +233,8 @@ def assemble(
     if level <= 5 * noise:
         warn(
             "faint_star",
-            f"the star is only {level / noise:.1f} times its noise. Its own pixels would fit out its signal, "
-            "so they are not used as regressors",
+            f"the star's flux is only {level / noise:.1f} times its noise. Its own pixels are left out of the fit, "
+            "since they would remove its signal",
         )
     elif low := np.sum(flux[usable] < 2 * noise):
         warn(

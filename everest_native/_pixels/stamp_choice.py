@@ -74,7 +74,7 @@ def choose_stamp(
         warn(
             "bleed_trail_lost",
             "the star is saturated and its bleed trail leaves the stamp. Light is lost there, "
-            "so depths and amplitudes may be wrong, and PLD may fit out real signals",
+            "so depths and amplitudes may be wrong, and PLD may remove real signals",
         )
     return stamp
 

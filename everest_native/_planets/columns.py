@@ -135,7 +135,7 @@ def make_layout(header: list[str], unit_row: list[str], comments: list[str], dec
             conflict = f"the column {header[column]!r} is also said to be in {unit_row[column]!r}"
             if declared:
                 raise InputError(f"{conflict}. Correct its name or its unit")
-            warn("planet_table_units", f"{conflict}. Its name is believed")
+            warn("planet_table_units", f"{conflict}. The unit in its name is used")
         if declared:
             words = words + below
         if role == "t0" and not any(map(_offset, words)):  # "days" does not say since when

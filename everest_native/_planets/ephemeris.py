@@ -133,7 +133,7 @@ def place_epoch(planet: Planet, mission: Mission, time: Floats) -> Planet:
         warn(
             "t0_time_system",
             f"the planet's t0, {t0:g}, is {away:.0f} days from {system}, and may be in another mission's system "
-            "(BTJD is BJD - 2457000, and BKJD is BJD - 2454833). A full BJD leaves no doubt",
+            "(BTJD is BJD - 2457000, and BKJD is BJD - 2454833). To be sure, give a full BJD",
         )
     return planet
 

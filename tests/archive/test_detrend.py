@@ -109,7 +109,7 @@ def test_listed_neighbours_that_stay_missing_give_one_wait_and_one_warning(archi
     shutil.rmtree("cache")
     archive.faults = {f"ktwo{epic}": [404] * 2 for epic in gone}
     for cause in ("HTTP 404", "when it last answered"):
-        with pytest.warns(everest.EverestWarning, match=f"were passed over: .*ktwo{gone[0]}.*{cause}"):
+        with pytest.warns(everest.EverestWarning, match=f"were skipped: .*ktwo{gone[0]}.*{cause}"):
             star = everest.detrend(TARGET, neighbors=1, aperture="all", **QUICK)
         assert (star.neighbors, len(star.warnings), archive.waits) == ([kept], 1, [2])
         unplug(monkeypatch)

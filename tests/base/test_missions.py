@@ -178,7 +178,7 @@ def test_tesscut_cutouts(tmp_path):
 def test_a_cutout_whose_star_is_not_where_it_was_asked_for(tmp_path):
     tpf = cutout(Star(1, 11.0)).move_wcs(1.3, 0)
     star = load(tpf.write(tmp_path / "a.fits"))[0]
-    assert said(star.warnings, "on the flank of another star")
+    assert said(star.warnings, "pixels from a brighter star")
     assert star.stamp.crowding < 0.2
     around = np.zeros(tpf.image.shape, bool)
     around[tuple(slice(at - 1, at + 2) for at in tpf.peak)] = True

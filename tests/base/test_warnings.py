@@ -1,15 +1,19 @@
-"""A warning keeps its code wherever it goes."""
+"""A warning keeps its code wherever it goes, and the manual lists every code."""
 
+import ast
 import copy
 import gzip
 import pickle
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from astropy.table import Table
 
 import everest_native as everest
+from everest_native._base.former_warnings import _PHRASES
 from everest_native._sim import Field, Star, write_field
 
 from support.stored_stars import STORED, listed_contents
@@ -82,3 +86,17 @@ def test_warnings_of_earlier_releases_get_codes(listing):
     assert star.warnings == listed_contents(path)["warnings"]
     for each in [*star.warnings, *star._record.photometry.warnings]:
         assert (each.code == "other") == each.startswith("λ, 'quotes'")  # no release wrote that one
+
+
+def test_the_manual_lists_exactly_the_codes_that_the_package_gives():
+    given = set()
+    for path in Path(everest.__file__).parent.rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            called = isinstance(node, ast.Call) and getattr(node.func, "id", None) in ("warn", "CodedWarning")
+            if called and isinstance(node.args[0], ast.Constant):
+                given.add(node.args[0].value)
+    page = (Path(__file__).parents[2] / "docs" / "warnings.md").read_text().split("\n## ", 1)[1]
+    rows = re.findall(r"^\| (`.*?) \| \S.* \| \S.* \|$", page, re.MULTILINE)
+    listed = [code for row in rows for code in re.findall("`(.*?)`", row)]
+    assert sorted(listed) == sorted(given | {*_PHRASES, "other"})
+    assert all(re.fullmatch("[a-z0-9]+(_[a-z0-9]+)*", code) for code in listed)

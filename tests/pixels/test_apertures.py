@@ -303,7 +303,7 @@ def test_real_sky_is_the_median_outside_the_aperture(real):
 def test_sky_when_the_aperture_is_the_whole_stamp(measure):
     star = measure(stamp(15, shape=(9, 9), field=replace(BRIEF, subtract_sky=False)), "all")
     assert np.median(share(star, 15)) == pytest.approx(1, abs=0.05)
-    assert said(star.warnings, "no room to measure the sky")
+    assert said(star.warnings, "no room to measure the background")
 
 
 @pytest.mark.parametrize("residual", [-60, -15, 25])

@@ -68,7 +68,7 @@ def test_ruined_cadences_stay_flagged_and_many_are_warned_of(tmp_path):
     scattered = 2000 * (DAYS < 3)[:, None, None] * np.ones((11, 11))
     star = run(cutout(Light(300), scattered=scattered).write(tmp_path / "a.fits"))
     np.testing.assert_array_equal(star.badmask, np.flatnonzero(DAYS < 3))
-    assert said(star.warnings, "scattered light ruins 144 cadences")
+    assert said(star.warnings, "144 cadences have too much scattered light")
     again = run(star.write(tmp_path / "result.fits"), quality_bitmask="none")
     np.testing.assert_array_equal(again.badmask, star.badmask)
 

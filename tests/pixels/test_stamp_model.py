@@ -149,3 +149,11 @@ def test_the_models_slopes_are_those_of_the_true_image(tmp_path):
     assert stars == pytest.approx([*position, 5000, 0], rel=0.02, abs=0.02)
     for found, true in zip(slopes.reshape(3, -1), (image(rows=0.01), image(columns=0.01)), strict=False):
         assert np.linalg.norm(0.01 * found - (true - light)) < 0.1 * np.linalg.norm(true - light)
+
+
+def test_plain_dilution_is_warned_of_only_where_the_fit_is_not_protected(tmp_path):
+    path = cutout(Light(4000), Light(8000, 1.3, 1.3)).write(tmp_path / "a.fits")
+    star, plain = (run(path, model="rPLD", safeguards=each) for each in (True, False))
+    assert star.crowding < 0.8
+    assert star.warnings == []
+    assert [each.code for each in plain.warnings] == ["crowded"]

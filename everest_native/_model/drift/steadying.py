@@ -38,8 +38,8 @@ def steadied(star: Photometry, vectors: Floats, transits: Bools, flagged: bool) 
     if (size := np.ptp(np.percentile(drift[rows], [5, 95])) / np.median(flux[rows])) > _LARGE:
         warn(
             "drift_removed",
-            f"a drift of {size:.0%} is put down to pointing and focus, and removed. If the star itself changes over "
-            "weeks by as much or less, that may have gone with it: compare fraw",
+            f"a drift of {size:.0%} was attributed to pointing and focus, and removed. A real trend of that size over "
+            "weeks may have been removed too: compare with fraw",
         )
     return replace(star, bad=bad), drift
 

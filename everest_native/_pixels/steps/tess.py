@@ -50,7 +50,7 @@ def uneven_background(frames: Frames, aperture: Bools, whole: Bools, errors: Flo
         aperture, frames.usable, frames.quiet, frames.per_bin,
     )  # fmt: skip
     if (count := found.ruined.sum()) > _MANY * frames.usable.sum():
-        warn("scattered_light", f"scattered light ruins {count} cadences, which are flagged as bad")
+        warn("scattered_light", f"{count} cadences have too much scattered light, and are flagged as bad")
     return found
 
 
