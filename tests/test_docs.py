@@ -119,6 +119,10 @@ def check_validation(names):
     assert list(cells["passed"][cells["depth"] > 1e-4]) == [1, 1]
 
 
+def check_warnings(names):
+    assert [each.code for each in names["star"].warnings] == ["no_neighbors"]
+
+
 CHECKS = {
     "README.md": lambda names: check_planet(names["planet"]),
     "api.md": check_fitted,
@@ -132,6 +136,7 @@ CHECKS = {
     "tess-field.md": check_tess_field,
     "validation.md": check_validation,
     "variable-star.md": check_variable_star,
+    "warnings.md": check_warnings,
 }
 
 

@@ -129,8 +129,8 @@ def test_no_star_at_the_position(measure):
     ("magnitude", "companion", "words"),
     [
         (16, (0.4, 0.3, -3), "brighter than the header says"),
-        (15, (1.4, 0, -1.3), "flank of another star"),
-        (17, (3, 0.5, -5), "flank of another star"),
+        (15, (1.4, 0, -1.3), "pixels from a brighter star"),
+        (17, (3, 0.5, -5), "pixels from a brighter star"),
         (15, (1.5, 3, -7), "another star"),  # beside a bleed trail
     ],
 )
