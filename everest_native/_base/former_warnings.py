@@ -43,7 +43,7 @@ _PHRASES = {  # the first that matches counts, so those that quote an error come
     "flux_near_zero": "near or below zero",
     "flux_outdated": "changed after the flux was computed",
     "target_not_detected": "That is no detection",
-    "forced_photometry": "forced photometry",
+    "forced_photometry": "forced photometry|on the flank of another star",
     "foreign_light_kept": "too much of the light curve to leave out",
     "pixel_dropout": "of its sensitivity",
     "foreign_light_masked": r"left out \(foreignmask\)",

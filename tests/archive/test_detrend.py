@@ -121,11 +121,11 @@ def test_a_k2sff_file_that_was_once_seen_is_missed(archive, mask, monkeypatch, l
     everest.detrend(TARGET, model="rPLD", **QUICK)
     lose(*Path("cache").rglob("hlsp_k2sff*"))
     archive.faults["k2sff"] = [404] * 2
-    with pytest.warns(everest.EverestWarning, match="K2SFF aperture cannot be had.*gave that file before"):
+    with pytest.warns(everest.EverestWarning, match="K2SFF aperture cannot be downloaded.*gave that file before"):
         assert not np.array_equal(everest.detrend(TARGET, model="rPLD", **QUICK).aperture, mask)
     with monkeypatch.context() as offline:
         unplug(offline)
-        with pytest.warns(everest.EverestWarning, match="K2SFF aperture cannot be had"):
+        with pytest.warns(everest.EverestWarning, match="K2SFF aperture cannot be downloaded"):
             everest.detrend(TARGET, model="rPLD", **QUICK)
     np.testing.assert_array_equal(everest.detrend(TARGET, model="rPLD", **QUICK).aperture, mask)
 
@@ -236,7 +236,7 @@ def test_sources_and_survey_image_reach_the_file(archive, pixel_files):
 @pytest.mark.parametrize(
     ("part", "fault", "message"),
     [
-        ("k2sff", 503, "K2SFF aperture cannot be had"),
+        ("k2sff", 503, "K2SFF aperture cannot be downloaded"),
         ("votable", VIZIER_ERROR, "nearby sources are left out: .*no database"),
         ("votable", HTML, "nearby sources are left out"),
         ("votable", b"", "nearby sources are left out"),

@@ -219,7 +219,7 @@ def test_real_tess_pixel_file(real, tmp_path):
 
 
 def test_real_cutouts(real):
-    bright = run(real("astrocut"), model="rPLD")  # pi Mensae, whose full pixels read 101,000 to 105,000 e-/s
+    bright = run(real("6x6_astrocut"), model="rPLD")  # pi Mensae, whose full pixels read 101,000 to 105,000 e-/s
     assert bright._record.photometry.stamp.saturated_columns == (2, 3)
     assert said(bright.warnings, "bleed trail leaves the stamp")
     single = run(real("1x1"), model="rPLD", pld_order=1)

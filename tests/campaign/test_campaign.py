@@ -52,7 +52,7 @@ def inline(plots=False):
     fit, prepare = tasks.fit, neighbor_vectors.prepare
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(run, "LocalPool", InlinePool)
-        patch.setattr(tasks, "fit", lambda star, *a, **k: calls["fit"].append(star.target.id) or fit(star, *a, **k))
+        patch.setattr(tasks, "fit", lambda loaded, *a: calls["fit"].append(loaded.star.target.id) or fit(loaded, *a))
         patch.setattr(neighbor_vectors, "prepare", lambda path: calls["prepare"].append(path.name) or prepare(path))
         if not plots:
             patch.setattr(figures, "draw", lambda *_: [])

@@ -83,7 +83,7 @@ def test_the_wcs_finds_a_target_far_from_the_middle(measure):
     assert star.warnings == []
 
 
-@pytest.mark.parametrize("name", ["211956421", "221312395", "006922244", "astrocut"])
+@pytest.mark.parametrize("name", ["211956421", "221312395", "006922244", "6x6_astrocut"])
 def test_position_agrees_with_astropy(real, name):
     file = read(real(name))
     file.headers.primary = as_astropy(file.headers.primary)  # which can be edited

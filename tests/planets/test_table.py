@@ -135,7 +135,7 @@ Other b,Other,,,1,5,0.1,2457002,2
             PLANETS,
             "masked (line 5)",
         ),
-        ("id,t0,period,duration_hours\n,BJD,d,min\n211562654,2314.782,10.792,3", ONE, "Its name is believed"),
+        ("id,t0,period,duration_hours\n,BJD,d,min\n211562654,2314.782,10.792,3", ONE, "The unit in its name is used"),
         (HEADER, {}, "no usable planet"),
         ("tid,pl_tranmid,pl_orbper,pl_trandurh\n7,2459000,4,3", {7: [(2459000, 4, 0.125)]}, "TIC numbers"),
     ],
