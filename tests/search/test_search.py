@@ -13,7 +13,7 @@ from everest_native._cli import main
 from everest_native._sim import Companion, Field, Star, signals, simulate, write_field
 
 pytestmark = pytest.mark.filterwarnings(
-    "ignore:.*(deep transits|is crowded|errors are all zero):everest_native.EverestWarning"
+    "ignore:.*(deep transits|is crowded|is blended|errors are all zero):everest_native.EverestWarning"
 )
 
 FIELD = Field(seed=5, cadences=1200)
