@@ -3,9 +3,9 @@
     python bench/truth.py PART [--model M] [--no-safeguards] [--workers 2]
 
 blends    two real stars in one aperture
-hosts     a supernova or an eclipse on a galaxy
+hosts     a supernova, an eclipse or irregular variability on a galaxy
 held-out  other stars, offsets and signals, with and without neighbours
-unseen    yet others, which had no part in any tuning
+unseen    yet others, which set no threshold
 periodic  real variable stars in TESS cutouts, and the noise of the quiet ones
 noise     CDPP and transit noise of the lone real stars, with and without safeguards
 drift     slow trends, slow sines, and a long transit at a breakpoint

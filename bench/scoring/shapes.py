@@ -33,6 +33,11 @@ def outburst(start: float, rise: float, height: float) -> Signal:
     return partial(_outburst, start, rise, height)
 
 
+def random_walk(scatter: float, days: float, seed: int) -> Signal:
+    """Like an active galactic nucleus: a damped random walk, which forgets its past in `days`."""
+    return partial(_random_walk, scatter, days, seed)
+
+
 def sawtooth(time: Floats) -> Floats:
     """A fundamental-mode RR Lyrae star: 0.6 magnitudes, every 0.5636 days."""
     order = np.arange(1, 9)
@@ -51,6 +56,13 @@ def _exposed_transit(planet: Planet, depth: float, time: Floats) -> Floats:
 
 def _sine(period: float, amplitude: float, time: Floats) -> Floats:
     return 1 + amplitude * np.sin(2 * np.pi / period * time)
+
+
+def _random_walk(scatter: float, days: float, seed: int, time: Floats) -> Floats:
+    walk = np.random.default_rng(seed).normal(size=len(time))
+    for row, memory in enumerate(np.exp(-np.diff(time) / days), 1):
+        walk[row] = memory * walk[row - 1] + np.sqrt(1 - memory**2) * walk[row]
+    return 1 + scatter * walk
 
 
 def _outburst(start: float, rise: float, height: float, time: Floats) -> Floats:

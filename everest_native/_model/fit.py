@@ -27,6 +27,7 @@ from .loading import Loaded
 from .neighbors import Regressors
 from .options import Settings
 from .periodicity import Tone, stellar_period
+from .shares import renew_shares
 from .steps import steps_for
 
 _METHODS = {"nPLD": "grid", "rPLD": "grid", "pPLD": "powell", "jPLD": "joint"}
@@ -199,6 +200,7 @@ def recompute(record: Record, threads: int) -> None:
     for name, rows in as_masks(stored | result["flags"], stored).items():
         setattr(record, name, rows)
     _take_model(record, result)
+    renew_shares(record, arrays, cured=bool(result["signals"]))
     depths = zip(record.transits, result["transit_depth"], result["transit_depth_err"], strict=True)
     record.transits = [replace(transit, depth=float(d), depth_err=float(e)) for transit, d, e in depths]
     if record.padding is not None and len(lam) > 1:

@@ -1,6 +1,7 @@
 """What the safeguards did to a fit, and the signals that they found. Shapes are in cadences n and pixels p."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ class Signal(NamedTuple):
     amplitude: float  # a fraction of the flux; negative for dips
     period: float  # days
     time: float
-    kept: float  # its size in `flux` over its size in `fraw`
+    kept: float  # its size in the present `flux` over its size in `fraw`; NaN if that cannot be measured
     kept_unguarded: float  # the same in the paper's fit
     row: float  # where on the stamp its light falls, if not as the target's does
     column: float
@@ -21,6 +22,11 @@ class Signal(NamedTuple):
     @property
     def is_wave(self) -> bool:
         return math.isnan(self.time)
+
+    @property
+    def refitted(self) -> bool:
+        """Whether the safeguards changed its share kept."""
+        return abs(self.kept - self.kept_unguarded) > 0
 
     def __str__(self) -> str:
         size = percent(abs(self.amplitude))
@@ -41,6 +47,6 @@ class Guard:
     terms: Floats  # (n, k) the pixel fractions lose terms @ images
     images: Floats  # (k, p)
     waves: Floats  # (n) fractions of the flux that are not fitted; empty if there are none
-    signals: tuple[Signal, ...] = ()
+    signals: Sequence[Signal] = ()
     positions: Floats | None = None  # (n, 2) POS_CORR, for a star without neighbours
     drift: Floats | None = None  # (n) e-/s that TESS's pointing and focus add, taken off before the fit

@@ -9,6 +9,7 @@
 #include "masking/segments.hpp"
 #include "numerics/statistics.hpp"
 #include "safeguards/guard.hpp"
+#include "safeguards/shares.hpp"
 #include "solve/factor_cache.hpp"
 #include "transits/findings.hpp"
 
@@ -111,6 +112,15 @@ std::vector<double> detail::response(const Star& star, const Hyperparameters& hy
   require((probes.array().abs() < 1e6).all(), "the signals must be finite, below 1e6");
   solve_again(star, hyperparameters, options, probes);
   return {probes.data(), probes.data() + probes.size()};
+}
+
+std::vector<double> detail::shares_kept(const Star& star, const std::vector<double>& flux,
+                                        const std::vector<Signal>& signals) {
+  require(flux.size() == star.cadences, "flux must have one value for each cadence");
+  for (const Signal& signal : signals)
+    require(std::isfinite(signal.time) && (signal.time != 0 || signal.period > 0),
+            "a signal needs a finite time or a period");
+  return measure_shares(Problem(star), flux, signals);
 }
 
 detail::Findings detail::search_in_full(const std::vector<Season>& seasons,

@@ -14,6 +14,11 @@ std::vector<std::uint8_t> find_outliers(const double* time, const double* flux, 
 std::vector<double> response(const Star& star, const Hyperparameters& hyperparameters,
                              const Options& options, const std::vector<double>& signals);
 
+// (signals) Signal::kept of a fit's signals in another de-trended `flux` (cadences) of the star;
+// NaN where it cannot be measured. Only their period, time and amplitude are read.
+std::vector<double> shares_kept(const Star& star, const std::vector<double>& flux,
+                                const std::vector<Signal>& signals);
+
 // How many segments' factors have been taken from this cache instead of being computed.
 std::size_t factors_reused(const Cache& cache);
 

@@ -1,10 +1,14 @@
 """The safeguards, against signals planted in simulated blends. The truth is the raw flux over a quiet twin's."""
 
+import pickle
 import warnings
 from typing import NamedTuple
 
 import numpy as np
 import pytest
+from astropy.io import fits
+from scipy import ndimage
+from scipy import signal as filters
 
 import everest_native as everest
 from everest_native._sim import Companion, Field, Star, signals, simulate, write_field
@@ -120,7 +124,7 @@ def test_a_file_computes_the_guarded_flux_again(eclipsed, tmp_path):
 
 
 def test_a_few_shallow_transits_in_a_blend_of_real_stars_keep_their_depth(real):
-    """The roll spoils the images of some of them, and blind regressors alone leave the others too shallow."""
+    """The roll spoils the images of some of them, and projecting them out leaves the others too shallow."""
     stars = [everest.Everest(real(name)) for name in ("211906824", "211987102", "211492412", "211541097", "211562654")]
     pixels = [star._record.photometry.pixels for star in stars]
     time, cubes = stars[0].time, np.zeros((2, len(stars[0].time), 24, 24))
@@ -139,6 +143,121 @@ def test_a_few_shallow_transits_in_a_blend_of_real_stars_keep_their_depth(real):
             *(everest.detrend_arrays(time, target * signal + other, error, **options) for signal in (transits, 1))
         )
     assert fit.kept() == pytest.approx(1, abs=0.05)
+
+
+@pytest.fixture(scope="module")
+def on_host(real, tmp_path_factory):
+    """Fits a real faint star on a galaxy of its own brightness. The light that varies lies `offset` columns from it."""
+    near = [real(name) for name in ("211492412", "211541097", "211562654", "211906824", "211987102")]
+
+    def fit(factor, offset=0, **options):
+        path = tmp_path_factory.mktemp("host") / "host.fits"
+        with fits.open(real("211956421"), memmap=False) as hdus:
+            table = hdus[1].data
+            known = np.flatnonzero(np.isfinite(table["TIME"]))
+            time = np.interp(np.arange(len(table)), known, table["TIME"][known])
+            frames = np.nan_to_num(table["FLUX"].astype(float))
+            light = ndimage.gaussian_filter(frames, (0, 1, 1), mode="constant")
+            light += (factor(time) - 1)[:, None, None] * ndimage.shift(frames, (0, 0, offset), order=0)
+            noise = np.sqrt(light.clip(0) / 1625)  # seconds of exposure
+            table["FLUX"] += np.random.default_rng(1).normal(light, noise)
+            table["FLUX_ERR"] = np.hypot(table["FLUX_ERR"], noise)
+            hdus[0].header["KEPMAG"] -= 0.75
+            hdus.writeto(path, output_verify="silentfix")
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", everest.EverestWarning)
+            return everest.detrend(path, neighbors=near, threads=1, **options)
+
+    return fit
+
+
+def random_walk(time):
+    """Damped in 10 days, with a scatter of 5 %."""
+    memory = np.exp(-np.median(np.diff(time)) / 10)
+    steps = np.random.default_rng(2).normal(0, 0.05 * np.sqrt(1 - memory**2), len(time))
+    return 1 + filters.lfilter([1], [1, -memory], steps)
+
+
+@pytest.mark.parametrize("offset", [0, 1])
+def test_irregular_variability_on_a_galaxy_keeps_its_size(on_host, offset):
+    star = on_host(random_walk, offset)
+    quiet = on_host(np.ones_like, aperture=star.aperture)
+    rows = reference.valid_rows(star) & reference.valid_rows(quiet)
+    changes = np.stack([star.fraw - quiet.fraw, star.flux - quiet.flux])[:, rows]
+    for days, tolerance in ((20, 0.03), (2, 0.1)):  # what is faster than that; the noise counts for more in the second
+        planted, found = changes - ndimage.uniform_filter1d(changes, 49 * days)
+        assert found @ planted / (planted @ planted) == pytest.approx(1, abs=tolerance)
+
+
+def test_a_leak_in_one_transit_raises_only_its_own_error(on_host):
+    leaking, other = (2309.6, 6.83, 0.21), (2311.0, 9.1, 0.15)
+    factor = signals.transit(*leaking, 0.025)
+    errors = []
+    for star in on_host(factor, planets=[leaking]), on_host(np.ones_like, planets=[leaking]):
+        star.fit_transit(*leaking)
+        star.fit_transit(*other)
+        errors.append(np.array([transit.depth_err for transit in star.transits]))
+    raised, spared = errors[0] / errors[1]
+    assert raised > 1.3
+    assert spared == pytest.approx(1, abs=0.1)
+
+
+@pytest.mark.parametrize("model", ["nPLD", "jPLD"])
+def test_a_real_single_eclipse_keeps_its_depth(data, model):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", everest.EverestWarning)
+        star = everest.detrend(data / "tess-ic2391/TPF93832146_S8C8.fits.gz", model=model, threads=1)
+    apart = np.abs(star.time - 1524.095)
+    inside, beside = star.good & (apart < 0.05), star.good & (apart > 0.13) & (apart < 0.4)
+    raw, flux = (1 - each[inside].mean() / each[beside].mean() for each in (star.fraw, star.flux))
+    assert flux == pytest.approx(raw, rel=0.05)
+
+
+@pytest.mark.parametrize("from_file", [False, True])
+def test_the_stored_share_kept_follows_a_change_of_lambda(observe, tmp_path, from_file):
+    star, quiet = observe(own=sine(0.31, 3e-4))
+    if from_file:
+        star.write(tmp_path / "before.fits")
+        star = everest.Everest(tmp_path / "before.fits")
+    before = Fit(star, quiet).kept()
+    quiet = pickle.loads(pickle.dumps(quiet))  # other tests share the twin
+    for each in star, quiet:
+        each.lam, each.kernel_params = np.full_like(star.lam, 1e14), quiet.kernel_params
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", everest.EverestWarning)
+            each.compute()
+    star.write(tmp_path / "after.fits")
+    after = Fit(star, quiet).kept()
+    assert after < before - 0.2
+    assert fits.getval(tmp_path / "after.fits", "S01KEPT", 1) == pytest.approx(after, abs=0.05)
+    assert not star._record.leaked  # a new share is no cure
+
+
+@pytest.mark.filterwarnings("ignore::everest_native.EverestWarning")
+def test_the_share_kept_of_shallow_transits_follows_their_masking(observe):
+    ephemeris = (2307.1, 2.137, 0.12)
+    factor = signals.transit(*ephemeris, 2e-4)
+    star, _ = observe(own=factor)
+    star.lam = np.full_like(star.lam, 1e14)  # free enough to absorb them
+    star.compute()
+    (before,) = star._record.guard.signals
+    star.mask_planet(*ephemeris[:2], 0.15)
+    star.compute()
+    (after,) = pickle.loads(pickle.dumps(star))._record.guard.signals
+    assert after.period == before.period == pytest.approx(ephemeris[1], rel=0.01)
+    rows = np.intersect1d(star.transitmask, np.flatnonzero(star.good))
+    outside = np.setdiff1d(np.flatnonzero(star.good), rows)
+    level = np.interp(star.time[rows], star.time[outside], ndimage.uniform_filter1d(star.flux[outside], 12))
+    direct = np.mean(1 - star.flux[rows] / level) / np.mean(1 - factor(star.time)[rows])
+    assert before.kept < 0.7
+    assert after.kept == pytest.approx(direct, abs=0.1)
+
+
+def test_compute_with_nothing_changed_leaves_the_shares_kept(observe):
+    star, _ = observe(other=ECLIPSES)
+    before = star._record.guard.signals
+    star.compute()
+    assert np.array(star._record.guard.signals) == pytest.approx(np.array(before), abs=1e-4, nan_ok=True)
 
 
 def test_a_quiet_star_is_hardly_noisier(observe):

@@ -77,7 +77,7 @@ def plain(value):
 def public_contents(star):
     """The attributes, and what a user sees of the record only in plots and in `fcor`."""
     record = star._record
-    behind = {"signals": record.guard and record.guard.signals, "cbv_prior": record.cbv_prior}
+    behind = {"signals": record.guard and tuple(record.guard.signals), "cbv_prior": record.cbv_prior}
     named = {name: getattr(star, name) for name in PUBLIC.split()} | behind
     return {name: plain(value) for name, value in named.items()}
 

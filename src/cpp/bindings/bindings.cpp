@@ -131,6 +131,19 @@ void define(py::module_& module) {
       },
       "arrays"_a, "hyperparameters"_a, "signals"_a, "threads"_a = 1);
   module.def(
+      "shares_kept",
+      [](const py::dict& arrays, const Doubles& flux,
+         const std::vector<std::tuple<double, double, double>>& stored) {
+        const StarArrays input(arrays);
+        const std::vector<double> values = to_vector(flux);
+        std::vector<Signal> signals(stored.size());
+        for (std::size_t s = 0; s < stored.size(); ++s)
+          std::tie(signals[s].period, signals[s].time, signals[s].amplitude) = stored[s];
+        const py::gil_scoped_release free;
+        return detail::shares_kept(input.star, values, signals);
+      },
+      "arrays"_a, "flux"_a, "signals"_a);
+  module.def(
       "cdpp",
       [](const Doubles& flux, std::size_t bin) {
         check_shape(flux, "flux", 1);

@@ -104,9 +104,8 @@ Result fit_star(const Problem& given, const Options& options, Workers& workers) 
   const DifferenceImages images(given, reference);
   const std::vector<FoundSignal> signals = images.signals();
   const auto judge = [&](Attempt& attempt) {
-    for (const FoundSignal& signal : signals) {
-      attempt.losses.push_back(images.loss(signal, attempt.result.flux));
-    }
+    for (const FoundSignal& signal : signals)
+      attempt.losses.push_back(images.loss(signal.trace, attempt.result.flux));
   };
   std::vector<FoundSignal> hidden;
   const auto fit_again = [&] {
@@ -126,6 +125,8 @@ Result fit_star(const Problem& given, const Options& options, Workers& workers) 
   judge(plain);
   const std::vector<Loss> unguarded = plain.losses;
   const Rows leaking = rows_where(length(signals), [&](Index s) {
+    // With the aperture's image, what PLD takes of irregular changes is the reference's own error.
+    if (signals[s].trace.irregular() && !apart(signals[s], kOneTrial)) return false;
     return exceeds(unguarded[s], signals[s], kLeak, kSure) ||
            ((signals[s].trace.kind == Trace::kSlow ||
              leak_expected(reference, signals[s], signals)) &&

@@ -53,6 +53,15 @@ double rows_alike(const Trace& trace, const Rows& rows, Index bin) {
   return runs >= kSeveral ? bin : double(length(rows)) / runs;
 }
 
+// The error of the depth of one dip of `width` rows, from the depths that `quiet` shows at other
+// times: each stretch's mean, below those on either side. Infinite if there are too few stretches.
+double dip_error(const Vector& quiet, Index width) {
+  const Index count = quiet.size() / width - 2;
+  if (count < kFewestCadences) return kInfinity;
+  const Vector means = bin_means(quiet, width);
+  return deviation(means.segment(1, count) - (means.head(count) + means.tail(count)) / 2);
+}
+
 Vector robust_sigmas(const Matrix& a) {
   Vector sigmas(a.cols());
   for (Index j = 0; j < a.cols(); ++j) sigmas[j] = robust_sigma(a.col(j));
@@ -207,8 +216,9 @@ std::optional<FoundSignal> DifferenceImages::examine(Trace trace) const {
       image.squaredNorm() > kFlattest * lit.squaredNorm();
   // Without a period or a sudden start, only the image speaks for a star, and it must be a usual
   // one.
-  const bool shapeless = !trace.localised() && trace.frequency == 0;
-  const double furthest = trace.off_pointing ? kSameImage : shapeless ? kFurthest / 2 : kFurthest;
+  const double furthest = trace.off_pointing  ? kSameImage
+                          : trace.irregular() ? kFurthest / 2
+                                              : kFurthest;
   const bool stellar = steady.values.norm() < furthest &&
                        (change.values - steady.values).norm() < kMostMotion &&
                        (trace.kind == Trace::kFast || starlike);
@@ -266,17 +276,20 @@ std::vector<FoundSignal> DifferenceImages::signals() const {
   return sums;
 }
 
-Loss DifferenceImages::loss(const FoundSignal& signal, const std::vector<double>& flux) const {
-  const Trace& trace = signal.trace;
+Loss DifferenceImages::loss(const Trace& trace, const std::vector<double>& flux) const {
   const Spline& spline = baseline(trace);
-  const Vector lost =
-      spline.rough(reference_.flux - problem_.relative(Vector::Map(flux.data(), length(flux))));
+  const Vector difference =
+      reference_.flux - problem_.relative(Vector::Map(flux.data(), length(flux)));
+  const Vector lost = spline.rough(difference);
   const Vector shape = trace.localised() ? trace.shape : Vector(spline.rough(trace.shape));
   // A glitch that the fit has mended is no loss.
   const Rows used = trace.localised() ? rows(trace) : inlier_rows(lost, reference_.inliers);
   const double alike = rows_alike(trace, used, problem_.bin);
-  const Vector noise =
-      Vector::Constant(1, std::sqrt(alike) * robust_sigma(take(lost, reference_.inliers)));
+  double error =
+      robust_sigma(take(lost, reference_.inliers));  // of `alike` rows, if none averages down
+  if (alike > problem_.bin)
+    error = std::min(error, dip_error(take(difference, reference_.inliers), std::lround(alike)));
+  const Vector noise = Vector::Constant(1, std::sqrt(alike) * error);
   const Slopes share = regress(shape, lost, used, problem_.time, noise, Matrix(1, 0));
   return {share.values[0], share.errors[0]};
 }
@@ -301,10 +314,19 @@ Signal DifferenceImages::describe(const FoundSignal& signal, double lost_unguard
   return out;
 }
 
+Vector DifferenceImages::signal_in(const Matrix& left, const Matrix& image) const {
+  const Matrix change = product(reference_.shifts, image);  // (n, pixels) b - a at each pointing
+  const Eigen::RowVectorXd mean = take_rows(left, reference_.inliers).colwise().mean();
+  Vector signal = Vector::Zero(left.rows());
+  for (const Index i : reference_.valid)
+    signal[i] = change.row(i).dot(left.row(i) - mean) / (change.row(i).squaredNorm() + kEpsilon);
+  return signal;
+}
+
 void DifferenceImages::project_out(const std::vector<FoundSignal>& signals,
                                    Safeguards& safeguards) const {
-  constexpr double kRidge =
-      1e-4;  // on all but the mean image, since a single flare cannot fix them
+  // On all but the mean image, since a single flare cannot fix them.
+  constexpr double kRidge = 1e-4;
   const Index pixels = fractions_.cols(), count = reference_.shifts.cols();
   std::vector<Matrix> terms, images(signals.size(), Matrix::Zero(count, pixels));
   for (const FoundSignal& signal : signals)
@@ -330,6 +352,14 @@ void DifferenceImages::project_out(const std::vector<FoundSignal>& signals,
       left -= explained;
     }
   }
+  // Irregular variability goes on at frequencies where the reference cannot tell it from noise. The
+  // fractions show it there, so all that they hold of its image is projected out. That is not done
+  // if motion is left in them, which PLD needs, or if the target's image already follows the flux.
+  const bool shown = loose_.cols() == 0 && safeguards.signals.empty();
+  for (Index s = 0; s < length(signals); ++s)
+    if (shown && signals[s].trace.irregular())
+      terms[s].array() +=
+          reference_.shifts.array().colwise() * signal_in(residuals(cleaned), images[s]).array();
   for (Index s = 0; s < length(signals); ++s)
     for (Index k = 0; k < count; ++k) {
       const Vector image = problem_.in_given_order(images[s].row(k).transpose());

@@ -40,7 +40,7 @@ class DifferenceImages {
   // All the reference's traces that could be a star's, in groups.
   std::vector<FoundSignal> signals() const;
   // `flux` (n) is de-trended, in e-/s.
-  Loss loss(const FoundSignal& signal, const std::vector<double>& flux) const;
+  Loss loss(const Trace& trace, const std::vector<double>& flux) const;
   // Adds the terms that project these signals out of the fractions.
   void project_out(const std::vector<FoundSignal>& signals, Safeguards& safeguards) const;
 
@@ -51,6 +51,9 @@ class DifferenceImages {
   const Spline& baseline(const Trace& trace) const;
   Rows rows(const Trace& trace) const;
   Matrix loose_axes() const;
+  // (n) How much each row of `left` (n, pixels) holds of a signal with this `image` (shifts,
+  // pixels).
+  Vector signal_in(const Matrix& left, const Matrix& image) const;
   Matrix residuals(const Matrix& fractions) const;
 
   const Problem& problem_;

@@ -8,13 +8,6 @@
 #include "safeguards/verdicts.hpp"
 
 namespace everest::detail {
-namespace {
-
-struct KnownTransits {
-  Matrix shapes;       // (n, fitted + 1) as TransitLeaks::leaking; 0 at rows that are not valid
-  Flags flags;         // (n) with kTransit in the fitted ones too
-  double longest = 0;  // days
-};
 
 KnownTransits known_transits(const Problem& problem, const Flags& flags) {
   const Index n = problem.size(), fitted = problem.transit_shapes.cols();
@@ -30,8 +23,6 @@ KnownTransits known_transits(const Problem& problem, const Flags& flags) {
   }
   return known;
 }
-
-}  // namespace
 
 std::optional<TransitLeaks> find_transit_leaks(const Problem& problem, const Motion& motion,
                                                const Flags& flags, const Safeguards& safeguards,
@@ -59,8 +50,8 @@ std::optional<TransitLeaks> find_transit_leaks(const Problem& problem, const Mot
     // Masked rows do not enter the fit, so only another image can leak.
     if (!signal || !signal->stellar || !apart(*signal, kLikely)) continue;
     if (detrended.empty()) detrended = flux();
-    const Loss loss = images->loss(*signal, detrended);
-    if (!exceeds(loss, *signal, kLeak, kAtKnownTimes)) continue;
+    const Loss loss = images->loss(signal->trace, detrended);
+    if (!exceeds(loss, *signal, kLeak, kOneTrial)) continue;
     leaks.leaking[t] = true;
     leaking.push_back(*signal), before.push_back(loss.share);
   }
@@ -73,7 +64,7 @@ std::optional<TransitLeaks> find_transit_leaks(const Problem& problem, const Mot
     std::vector<Signal> signals;
     for (Index s = 0; s < length(leaking); ++s)
       signals.push_back(
-          images->describe(leaking[s], before[s], images->loss(leaking[s], mended).share));
+          images->describe(leaking[s], before[s], images->loss(leaking[s].trace, mended).share));
     return signals;
   };
   return leaks;

@@ -9,6 +9,14 @@
 
 namespace everest::detail {
 
+struct KnownTransits {
+  Matrix shapes;       // (n, fitted + 1) the last is the rest of the mask; 0 at invalid rows
+  Flags flags;         // (n) with kTransit in the fitted ones too
+  double longest = 0;  // days
+};
+
+KnownTransits known_transits(const Problem& problem, const Flags& flags);
+
 struct TransitLeaks {
   Safeguards safeguards;  // the given ones, and the terms that project the leaking transits out
   // (fitted transits + 1) The last stands for the rows that are only masked as kTransit.

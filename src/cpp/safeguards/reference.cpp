@@ -19,6 +19,8 @@ constexpr double kReferenceDays = 8;
 
 }  // namespace
 
+Trace::Kind Trace::wave_of(double frequency) { return frequency > kFastWave ? kFast : kSlow; }
+
 ReferenceCurve::ReferenceCurve(const Problem& problem, const Motion& motion, const Flags& flags,
                                bool search)
     : valid(rows_without(flags, kBad | kMissing)),
@@ -144,13 +146,17 @@ Vector ReferenceCurve::find_waves(const Spline& coarse) {
     while (k < power.size() && gate[k]) bins.push_back(k++);
     if (!bins.empty()) add_band(std::move(bins), true, 0);
   }
-  // Spots and accretion have no one period. They count where they are far above the noise.
+  // Spots and accretion have no one period. They count if they add more power than the noise has.
   const Rows between = rows_where(fast, [&](Index k) { return k >= slowest && !gate[k]; });
   const Index beyond = bin_of(4 * kFastWave) - fast;
-  if (length(between) > reach && beyond > reach) {
-    const double white = median(power.segment(fast, beyond));
-    if (take(power, between).mean() > kPeak * white) add_band(between, false, white);
-  }
+  const bool resolved = length(between) > reach && beyond > reach;
+  const double white = resolved ? median(power.segment(fast, beyond)) : 0;
+  const double slow_power = resolved ? take(power, between).mean() : 0;
+  const bool irregular = slow_power > 2 * white / std::log(2.0);  // a median is ln 2 of the mean
+  // A weaker one may be what is left of the motion, so the next fit of the motion must still see
+  // it.
+  const bool strong = slow_power > kPeak * white;
+  if (strong) add_band(between, false, white);
 
   waves_.assign(power.size(), 0);
   Vector sum = Vector::Zero(flux.size());
@@ -159,6 +165,11 @@ Vector ReferenceCurve::find_waves(const Spline& coarse) {
     for (const Band& band : bands_)
       for (const Index k : band.bins) waves_[k] += left[k];
     sum = spectrum.synthesise(waves_);
+  }
+  if (irregular && !strong) {
+    const Spectrum::Waves left = bands_.empty() ? seen : waves_of(flux - sum);
+    for (const Index k : between) waves_[k] = left[k];
+    add_band(between, false, white);
   }
   return sum;
 }
@@ -201,8 +212,7 @@ void ReferenceCurve::each_trace(const std::function<void(Trace)>& visit) const {
   for (const Band& band : bands_) {
     Spectrum::Waves part(waves_.size());
     for (const Index k : band.bins) part[k] = waves_[k];
-    visit({band.frequency > kFastWave ? Trace::kFast : Trace::kSlow, spectrum.synthesise(part),
-           band.frequency, band.noise});
+    visit({Trace::wave_of(band.frequency), spectrum.synthesise(part), band.frequency, band.noise});
   }
 }
 

@@ -18,6 +18,8 @@ struct Trace {
   double noise = 0;      // the share of its sum of squares that is expected to be noise
   bool off_pointing = false;  // it lies where the pointing is unusual
 
+  static Kind wave_of(double frequency);
+  bool irregular() const { return !localised() && frequency == 0; }
   bool localised() const { return kind != kFast && kind != kSlow; }  // its shape is 0 at most rows
 };
 

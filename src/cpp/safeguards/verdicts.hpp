@@ -8,9 +8,9 @@ namespace everest::detail {
 // Shares of a signal. The first is worth a second fit, and the second the noise of the safe one.
 constexpr double kLeak = 0.015, kHarm = 0.05;
 
-// Sigma. Many traces are tried, but only one at a known ephemeris. The errors of slow signals rest
-// on few days, and a large loss of one is worth a try.
-constexpr double kSure = 4, kAtKnownTimes = 3, kLikely = 1.5;
+// Sigma. Many traces are tried, but only one at a known ephemeris, and one without a period. The
+// errors of slow signals rest on few days, and a large loss of one is worth a try.
+constexpr double kSure = 4, kOneTrial = 3, kLikely = 1.5;
 
 // Whether there are pixels for a signal to leak through, and unflagged rows enough to see it.
 bool can_leak(const Problem& problem, const Flags& flags);
