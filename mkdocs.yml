@@ -27,6 +27,7 @@ nav:
       - archive.md
       - validation.md
       - search.md
+      - likelihood.md
       - crowding.md
       - tess.md
       - campaigns.md

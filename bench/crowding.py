@@ -101,7 +101,8 @@ def main() -> None:
             )
             shares = [np.median([run[i] for run in runs]) for runs, i in ((plain, 1), (plain, 2), (masked, 2))]
             warned = sum(
-                any(each.code in ("crowded", "eclipse_offset") for each in star.warnings) for star, _, _ in plain
+                any(each.code in ("crowded", "eclipse_offset", "signal_off_target") for each in star.warnings)
+                for star, _, _ in plain
             )
             cells = [name, aperture, f"{100 * planted:g} %", *(f"{share:.2f}" for share in shares)]
             print("|", " | ".join(cells), f"| {warned} of {len(plain)} |", flush=True)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from . import _former
 from ._api.detrend import detrend, detrend_arrays
 from ._api.everest import Everest
+from ._api.likelihood import likelihood
 from ._api.search import search
 from ._api.stitch import stitch
 from ._base.errors import EverestError, EverestWarning, InputError
@@ -49,6 +50,7 @@ __all__ = [
     "example_field",
     "fetch",
     "inject",
+    "likelihood",
     "search",
     "stitch",
     "vector_level",

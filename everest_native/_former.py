@@ -8,7 +8,8 @@ import sys
 from types import ModuleType
 from typing import Any
 
-_MOVED = {  # in release 0.1.2: today
+_MOVED = {  # then: today
+    # Release 0.1.2
     "_corrector": "_api.corrector",
     "_errors": "_base.errors",
     "_header": "_io.header",
@@ -18,7 +19,10 @@ _MOVED = {  # in release 0.1.2: today
     "_star": "_api.everest",
     "_target": "_io.target",
     "_tpf": "_io.pixel_file",
+    # Release 0.2.0
+    "_search.pixels": "_search.difference_image",
 }
+_RENAMED = {"Place": "Centroid"}
 
 
 class _Signpost(ModuleType):
@@ -27,7 +31,8 @@ class _Signpost(ModuleType):
     def __getattr__(self, name: str) -> Any:
         if not name[:1].isupper():  # tools that walk through sys.modules must not set off imports
             raise AttributeError(f"module {self.__name__!r} has no attribute {name!r}")
-        return getattr(importlib.import_module(f".{_MOVED[self.__name__.rpartition('.')[2]]}", __package__), name)
+        today = importlib.import_module(f".{_MOVED[self.__name__.partition('.')[2]]}", __package__)
+        return getattr(today, _RENAMED.get(name, name))
 
 
 def register() -> None:

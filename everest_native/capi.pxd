@@ -72,5 +72,21 @@ cdef double log_likelihood(
     double timescale,
 ) except? -1 nogil
 
+# Likelihood(like) takes what everest_native.likelihood() returned, and evaluates it without the GIL.
+cdef class Likelihood:
+    cdef object _held
+    cdef const void* _core
+
+    # The log likelihood of the factor on the target's flux at each of like.time.
+    cdef double evaluate(self, const double[::1] model) except? -1 nogil
+
+    # The best model of the form 1 + templates @ coefficients.
+    cdef int fit(
+        self,
+        const double[:, ::1] templates,  # (rows, columns)
+        double[::1] coefficients,  # (columns) written
+        double[:, ::1] covariance,  # (columns, columns) written
+    ) except -1 nogil
+
 # In ppm, of good cadences, averaged `bin` at a time to reach about 30 minutes.
 cdef double cdpp(const double[::1] flux, size_t bin=*) except -1 nogil

@@ -1,7 +1,7 @@
 # cython: language_level=3, boundscheck=False, wraparound=False, initializedcheck=False
 """The functions of capi.pxd. They call the core that the Python package has loaded."""
 
-from cpython.pycapsule cimport PyCapsule_GetPointer
+from cpython.pycapsule cimport PyCapsule_GetPointer, PyCapsule_IsValid
 
 from everest_native._base.errors import EverestError, InputError
 from everest_native._base.native import core
@@ -9,6 +9,7 @@ from everest_native._base.native import core
 
 cdef extern from "c_api.h" nogil:
     const char* EVEREST_CAPSULE
+    const char* EVEREST_LIKELIHOOD
     enum: EVEREST_OK, EVEREST_BAD_INPUT, EVEREST_NO_MEMORY
 
     ctypedef struct EverestOutcome:
@@ -36,6 +37,8 @@ cdef extern from "c_api.h" nogil:
     ctypedef struct EverestFunctions:
         EverestOutcome (*search)(const EverestCall*, const EverestSearch*) noexcept nogil
         EverestOutcome (*detrend)(const EverestCall*) noexcept nogil
+        EverestOutcome (*evaluate)(const void*, const double*, size_t) noexcept nogil
+        EverestOutcome (*fit)(const void*, const double*, size_t, size_t, double*, double*) noexcept nogil
         EverestOutcome (*cdpp)(const double*, size_t, size_t) noexcept nogil
         EverestOutcome (*log_likelihood)(
             const double*, const double*, const double*, size_t, double, double, double
@@ -167,6 +170,34 @@ cdef double log_likelihood(
     cdef Py_ssize_t n = time.shape[0]
     check(flux.shape[0] == n and flux_err.shape[0] == n, "every array must have one row for each time")
     return value_of(functions.log_likelihood(&time[0], &flux[0], &flux_err[0], n, white, amplitude, timescale))
+
+
+cdef class Likelihood:
+    def __cinit__(self, like):
+        self._held = getattr(like, "_held", None)  # keeps the core's object alive
+        if not PyCapsule_IsValid(self._held, EVEREST_LIKELIHOOD):
+            raise InputError(f"like is a {type(like).__name__}, but must be a result of everest_native.likelihood")
+        self._core = PyCapsule_GetPointer(self._held, EVEREST_LIKELIHOOD)
+
+    cdef double evaluate(self, const double[::1] model) except? -1 nogil:
+        check(model is not None, "model is None")
+        return value_of(functions.evaluate(self._core, &model[0], model.shape[0]))
+
+    cdef int fit(
+        self, const double[:, ::1] templates, double[::1] coefficients, double[:, ::1] covariance
+    ) except -1 nogil:
+        check(templates is not None and coefficients is not None and covariance is not None, "no array may be None")
+        cdef Py_ssize_t columns = templates.shape[1]
+        check(
+            coefficients.shape[0] == columns and covariance.shape[0] == columns and covariance.shape[1] == columns,
+            "coefficients and covariance must have one row for each column of templates",
+        )
+        value_of(
+            functions.fit(
+                self._core, &templates[0, 0], templates.shape[0], columns, &coefficients[0], &covariance[0, 0]
+            )
+        )
+        return 0
 
 
 cdef double cdpp(const double[::1] flux, size_t bin=1) except -1 nogil:

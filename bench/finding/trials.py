@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from everest_native import Everest
+from everest_native._base.native import core
 from everest_native._base.types import Floats
 from everest_native._inject.recovery import same_train
-from everest_native._model.fit import recompute
+from everest_native._model.core_calls import solve_inputs
 from everest_native._planets.ephemeris import FittedTransit, Planet
 from everest_native._sim.scene import Signal
 
@@ -19,7 +20,7 @@ _BLOCK = 1.0  # days that stay together in a shuffle, and so keep their correlat
 
 class Planted(NamedTuple):
     transit: FittedTransit
-    strength: float  # its depth over the error that `fit_transit` gives in the star without it
+    strength: float  # its depth over its error under the fit's own covariance, in the star without it
 
     def __call__(self, time: Floats) -> Floats:
         return 1 - self.transit.depth * self.transit.shape(time)
@@ -36,10 +37,9 @@ def draw(
     duration = 0.0758 * (period / np.exp(rng.uniform(-0.9, 0.9))) ** (1 / 3) * np.sqrt(1 - impact**2)
     planet = Planet(quiet.time[0] + period * rng.random(), float(period), float(duration))
     transit = FittedTransit(planet, impact, (0.4, 0.26), 1e-3)
-    record = replace(quiet._record, transits=[transit])
-    recompute(record, 1)
+    (error,) = core.compute(*solve_inputs(replace(quiet._record, transits=[transit]))[:2])["transit_depth_err"]
     strength = rng.uniform(*strengths)
-    return Planted(replace(transit, depth=min(strength * record.transits[0].depth_err, 0.9)), strength)
+    return Planted(replace(transit, depth=min(strength * error, 0.9)), strength)
 
 
 def shuffle(quiet: Everest, rng: np.random.Generator) -> Signal:

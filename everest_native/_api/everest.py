@@ -103,7 +103,7 @@ class Everest:
         self._adopt(open_record(as_path(source)), thread_count(None))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
+        self.__dict__.update(state, _trend=None)  # it may be another release's
         if "_segments" not in state:  # pickled by release 0.1.2
             self._segments = np.array(parse_breakpoints(self._record.breakpoints) or (), int)
 
@@ -162,8 +162,10 @@ class Everest:
     def flat(self) -> Floats:
         """`flux` over the star's own variability: near 1, with transits and flares left in.
 
-        A transit too shallow to be seen singly loses a little depth unless it is masked or fitted.
+        A transit too shallow to be seen loses some depth unless it is masked or fitted. Its noise is not white, so
+        fit a model with `everest.likelihood` and not to this.
         """
+        self._warn_if_outdated()
         record = self._checked()
         inputs = (record.flux.tobytes(), self._settings(), list(record.transits))
         if self._trend is None or self._trend[0] != inputs:  # or `star.flat[i]` in a loop would take minutes
@@ -283,6 +285,7 @@ class Everest:
     ) -> FittedTransit:
         """Solve for a transit's depth together with the PLD weights, and update `flux`.
 
+        The depth and its error are those of `everest.likelihood`, but as fractions of the aperture's light.
         The transit stays in `flux` at its full depth, and later calls of `compute` fit it again. It takes
         the place of an earlier fit of the same transits, as when the ephemeris is refined. If jPLD
         found a `period`, its whole fit is first repeated with the transits masked, which renews `lam` and the GP.

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from .errors import EverestError
 
 _PACKAGE = __name__.partition(".")[0]  # the compiled modules lie at its top
+BAD, MISSING, OUTLIER, TRANSIT = 1, 2, 4, 8  # everest::Flag
 LEVELS = {"baseline": 1, "avx2": 3, "avx512": 4}  # name: x86-64 level
 
 
@@ -72,4 +73,4 @@ def usable_cores() -> int:
     return max(1, min(cores, -(-quota // period)))
 
 
-__all__ = ["available_levels", "core", "load", "usable_cores", "vector_level"]
+__all__ = ["BAD", "MISSING", "OUTLIER", "TRANSIT", "available_levels", "core", "load", "usable_cores", "vector_level"]

@@ -31,15 +31,15 @@ def attribute(star: Photometry, found: Sequence[dict[str, Any]], safe_fit: bool)
         if each["harmed"]:
             warn(
                 "signal_altered",
-                f"{signal} in the raw flux is {percent(abs(signal.amplitude) * signal.kept)} here, since the star's "
-                "own pixels carry it. If it is real, take its size from fraw",
+                f"{signal} in the raw flux is {percent(abs(signal.amplitude) * signal.kept)} here, since the "
+                "target's own pixels hold this signal and PLD has changed it. If it is real, take its size from fraw",
             )
     if safe_fit:
         worst = max(signals, key=lambda signal: abs(signal.amplitude * (1 - signal.kept_unguarded)))
         warn(
             "own_pixels_dropped",
-            f"the star's own pixels carry {worst}, and PLD left {percent(worst.kept_unguarded)} of it. "
-            "So the fit is made without them, which is true but noisier",
+            f"the target's own pixels were left out of the fit, to protect {worst}, of which PLD had left "
+            f"{percent(worst.kept_unguarded)}. The light curve is noisier",
         )
     return signals
 
@@ -66,6 +66,12 @@ def _located(star: Photometry, found: dict[str, Any], usual: Floats) -> Signal:
     distance = float(np.hypot(*(source - target)))
     flare = not signal.is_wave and signal.amplitude > 0  # so near the target, it may be a pixel that a cosmic ray hit
     if not distance > (_APART if flare else _SHIFTED):
+        if signal.amplitude < 0:
+            warn(
+                "eclipse_offset",
+                f"the difference image of {signal} is offset from the aperture's light, so the target is blended and "
+                "the eclipses may be another star's. Compare their depth in another aperture",
+            )
         return signal
     verdict = "It is probably another star's" if distance > _APART else "The target is blended, and it may be either's"
     warn(

@@ -6,17 +6,17 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .._base.errors import InputError
+from .._base.native import BAD, MISSING, OUTLIER, TRANSIT
 from .._base.types import Floats, Ints
 from .._pixels.photometry import Photometry
 from .._planets.ephemeris import check_room
 from .._result.record import Record, check_has_pixels
 from .drift.steadying import without_drift
 from .options import parse_breakpoints
-from .strays import strays
+from .transit_outliers import in_transit_outliers
 
 T = TypeVar("T")
 
-BAD, MISSING, OUTLIER, TRANSIT = 1, 2, 4, 8  # everest::Flag
 FOREIGN = 128  # not the core's, which takes these rows as bad
 _MASKS = {"badmask": BAD, "nanmask": MISSING, "outmask": OUTLIER, "transitmask": TRANSIT, "foreignmask": FOREIGN}
 
@@ -65,7 +65,8 @@ def solve_inputs(record: Record) -> tuple[dict[str, Any], dict[str, Any], Ints]:
     for column, transit in enumerate(record.transits):
         shapes[:, column] = transit.shape(star.time)
     # A fitted transit's cadences are the data for its depth, even if they were masked or clipped as dips.
-    flags[shapes.any(axis=1) & ~strays(record, shapes)] &= 0xFF ^ (TRANSIT | OUTLIER)
+    flags[shapes.any(axis=1)] &= 0xFF ^ (TRANSIT | OUTLIER)
+    flags[in_transit_outliers(record, shapes)] |= OUTLIER
     check_room(flags & (BAD | MISSING) == 0, flags > 0)
 
     lam, kernel = np.asarray(record.lam, float), np.asarray(record.kernel_params, float)

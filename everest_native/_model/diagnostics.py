@@ -14,9 +14,6 @@ from .._result.record import Record
 _SIGNIFICANT = 5  # sigma
 _DILUTED = 0.8  # the target's share of the light; below it, a planet's radius is over a tenth too small
 _CROWDED = 0.05  # another star's light over the target's, where that share is unknown
-_BLENDED = 0.03  # the share of the light by which an eclipse's image differs from the aperture's
-# These bound the cost of the test for a blend. Guides are neighbours' pixels, which show the motion.
-_MOST_PIXELS, _MOST_GUIDES, _MOST_WINDOWS = 30, 12, 800
 
 
 def diagnose(record: Record) -> list[CodedWarning]:
@@ -26,7 +23,6 @@ def diagnose(record: Record) -> list[CodedWarning]:
         _one_pixel(record),
         _flagged_signal(record, score),
         _crowded(record),
-        _offset_eclipses(record, score),
     )
     return [warning for warning in found if warning]
 
@@ -110,75 +106,3 @@ def _crowded(record: Record) -> CodedWarning | None:
         f"the aperture is crowded: {sign}. Depths are diluted, and PLD may change the size of a weak signal. "
         "Mask known eclipses with planets=, and compare with another aperture",
     )
-
-
-def _offset_eclipses(record: Record, score: Floats) -> CodedWarning | None:
-    if _blend(record, score) < _BLENDED:
-        return None
-    return CodedWarning(
-        "eclipse_offset",
-        "the eclipses' difference image is offset from the aperture's light, so the target is blended and they may be "
-        "another star's. Compare their depth in another aperture",
-    )
-
-
-def _blend(record: Record, score: Floats) -> float:
-    """How far the image of the light lost in eclipses lies from the aperture's own, from 0 to 1; 0 if unknown.
-
-    A lone star's pixel fractions do not change when it dims. A blend's change by (the dimming star's image - the
-    aperture's) times the depth. Motion changes them far more, so what the neighbours show of it is taken out.
-    """
-    star = record.photometry
-    total = star.pixels.sum(axis=1)
-    rows = np.flatnonzero(np.isfinite(record.flux) & ~star.bad & (total > 0))
-    dips = score[rows] < -_SIGNIFICANT
-    starts, ends = _runs(dips, 2 if star.bin == 1 else 5)
-    if len(starts) < 2:
-        return 0.0
-    width = int(np.median(ends - starts))
-    # Each window is three boxes of that width: before, in and after an eclipse, or a stretch without one.
-    firsts = np.arange(len(rows) - 3 * width)
-    eclipses = np.intersect1d((starts + ends - width) // 2 - width, firsts)
-    dips_before = np.r_[0, np.cumsum(dips)]
-    quiet = firsts[dips_before[firsts + 3 * width] == dips_before[firsts]]
-    sample = rows[:: len(rows) // 50 + 1]
-    brightest = np.argsort(star.pixels[sample].sum(axis=0))[-_MOST_PIXELS:]
-    if len(eclipses) < 2 or len(quiet) < max(3 * (len(brightest) + _MOST_GUIDES), 10 * width):
-        return 0.0
-    flux = record.flux[rows]
-    liveliest = np.argsort(record.neighbor_vectors[sample].std(axis=0))[-_MOST_GUIDES:]
-    fractions = star.pixels[:, brightest][rows] / total[rows, None]
-    series = np.column_stack([flux / np.median(flux), fractions, record.neighbor_vectors[:, liveliest][rows]])
-    sums = np.cumsum(np.vstack([np.zeros(series.shape[1]), series]), axis=0)
-
-    def contrast(first: Ints) -> Floats:
-        """(windows, 1 + pixels + guides) The middle box less the mean of the outer two."""
-        inner, whole = sums[first + 2 * width] - sums[first + width], sums[first + 3 * width] - sums[first]
-        change: Floats = (3 * inner - whole) / (2 * width)
-        return change
-
-    seen, usual = contrast(eclipses), contrast(quiet[:: len(quiet) // _MOST_WINDOWS + 1])
-    own, guides = slice(1, 1 + len(brightest)), slice(1 + len(brightest), None)
-    gram = usual.T @ usual
-    motion = np.linalg.solve(gram[guides, guides] + 1e-12 * np.eye(len(liveliest)), gram[guides, own])
-    changes, usual = (windows[:, own] - windows[:, guides] @ motion for windows in (seen, usual))
-    return _image_distance(seen[:, 0], changes, usual)
-
-
-def _image_distance(depths: Floats, changes: Floats, usual: Floats) -> float:
-    """From the eclipses' `depths` and `changes` (eclipses, pixels), and the `usual` changes (windows, pixels).
-
-    What is left of the motion lies along few directions. So the change is taken along each principal axis of the
-    usual ones, and counts only where it stands out from them.
-    """
-    variances, axes = np.linalg.eigh(usual.T @ usual / len(usual))
-    changes = changes @ axes
-    power = depths @ depths
-    if not power > 0:
-        return 0.0
-    slopes = depths @ changes / power
-    # The errors also hold the disagreement between the eclipses, which is large for glitches.
-    scatter = np.sum((changes - np.outer(depths, slopes)) ** 2, axis=0) / (len(depths) - 1)
-    errors = np.sqrt(np.maximum(variances, scatter) / power)
-    distance = float(np.abs(axes @ np.where(np.abs(slopes) > _SIGNIFICANT * errors, slopes, 0)).sum() / 2)
-    return distance if distance <= 1 else 0.0  # no two images lie further apart, so motion made these dips

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._base.errors import naming
-from .._base.native import core
+from .._base.native import BAD, MISSING, TRANSIT, core
 from .._base.progress import progress_bar
 from .._base.types import Bools, Floats
 from .._base.warnings import collecting_warnings, warn
@@ -20,11 +20,12 @@ from .._result.guard import Guard
 from .._result.record import JointFit, Record, usual_padding
 from .attribution import attribute
 from .compression import compressed
-from .core_calls import BAD, FOREIGN, MISSING, TRANSIT, as_masks, call, core_arrays, solve_inputs
+from .core_calls import FOREIGN, as_masks, call, core_arrays, solve_inputs
 from .diagnostics import diagnose
 from .inherited import inherit
 from .loading import Loaded
 from .neighbors import Regressors
+from .noise import measure_transits
 from .options import Settings
 from .periodicity import Tone, stellar_period
 from .shares import renew_shares
@@ -201,8 +202,7 @@ def recompute(record: Record, threads: int) -> None:
         setattr(record, name, rows)
     _take_model(record, result)
     renew_shares(record, arrays, cured=bool(result["signals"]))
-    depths = zip(record.transits, result["transit_depth"], result["transit_depth_err"], strict=True)
-    record.transits = [replace(transit, depth=float(d), depth_err=float(e)) for transit, d, e in depths]
+    record.transits = measure_transits(record, threads)
     if record.padding is not None and len(lam) > 1:
         warn(
             "padding_changed",

@@ -15,9 +15,8 @@ from .fit import fit, recompute
 from .loading import Loaded
 from .neighbors import Regressors
 from .options import Settings
-from .strays import baseline, strays
+from .transit_outliers import in_transit_outliers
 
-_MOST_ROUNDS = 12  # a planet takes two or three
 # The fit may differ from the dip in the flux by the share that PLD took, and by the noise of a plain measurement.
 _AGREEMENT, _SIGNIFICANT = 0.3, 5.0
 
@@ -28,15 +27,12 @@ def with_transit(record: Record, others: list[FittedTransit], transit: FittedTra
     if record.periodic:
         _relearn_star(trial, threads)
     # The ingress decides the depth where the GP is free. From a planet's shape, a deep eclipse may never be found.
-    line = baseline(trial, transit.shape(trial.photometry.time) > 0)
+    level = variability(trial)
     for _ in range(3):
-        trial.transits[-1] = replace(transit, depth=_plain_depth(trial, line)[0])
-    for _ in range(_MOST_ROUNDS):
-        before = trial.transits[-1].depth
+        trial.transits[-1] = replace(transit, depth=_plain_depth(trial, level)[0])
+    for _ in range(2):  # only with a depth can low outliers be told from the transit
         recompute(trial, threads)
-        found = trial.transits[-1]
-        if abs(found.depth - before) < 1e-3 * found.depth_err:
-            break
+    found = trial.transits[-1]
     plain, error = _plain_depth(trial, variability(trial))
     if abs(found.depth - plain) > max(_AGREEMENT * abs(plain), _SIGNIFICANT * np.hypot(error, found.depth_err)):
         warn(
@@ -53,7 +49,7 @@ def _plain_depth(record: Record, level: Floats) -> tuple[float, float]:
     *others, transit = record.transits
     shape = transit.shape(time)
     rows = good_rows(record) & (level > 0) & ~in_transit([other.planet for other in others], time)
-    rows &= ~strays(record, np.column_stack([each.shape(time) for each in record.transits]))
+    rows &= ~in_transit_outliers(record, np.column_stack([each.shape(time) for each in record.transits]), level)
     if not (power := float(shape[rows] @ shape[rows])):
         return 0.0, np.inf
     relative = record.flux[rows] / level[rows]

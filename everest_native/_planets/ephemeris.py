@@ -81,13 +81,16 @@ class FittedTransit:
         return self.depth_err / self._crowding if self._crowding > 0 else math.nan
 
     def shape(self, time: Floats) -> Floats:
+        return self._exposed(time, cadence_length(time))
+
+    def _exposed(self, time: Floats, exposure: float) -> Floats:
         return transit_shape(
             time,
             *self.planet,
             depth=float(np.clip(self.depth, 1e-6, 0.99)),  # sets the planet's size, and so the ingress
             impact=self.impact,
             limb_darkening=self.limb_darkening,
-            exposure=cadence_length(time),
+            exposure=exposure,
         )
 
 

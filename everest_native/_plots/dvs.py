@@ -101,8 +101,10 @@ def _safeguards(record: Record) -> list[str]:
     if not record.leaked:
         return [f"Safeguards: {trends}, and nothing else is changed"]
     changed = [f"{s}, from {s.kept_unguarded:.2f} to {s.kept:.2f}" for s in guard.signals[:_MOST_SIGNALS]]
-    cure = "a leak was cured by " + ("blind regressors" if guard.own_pixels else "a fit without the star's own pixels")
-    if guard.own_pixels and not record.blinded:
+    cure = "a leak was cured by " + (
+        "projecting the signal out" if guard.own_pixels else "a fit without the star's own pixels"
+    )
+    if guard.own_pixels and not record.has_projections:
         cure = "eclipses or fast waves were kept out of the fit"
     return [
         f"Safeguards: {trends}, and {cure}"

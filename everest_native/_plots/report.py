@@ -14,8 +14,8 @@ from matplotlib.ticker import FuncFormatter
 from .._base.types import Floats
 from .._search.binaries import secondary_phase
 from .._search.candidate import Candidate
+from .._search.difference_image import Centroid
 from .._search.findings import Finding
-from .._search.pixels import Place
 from .._search.vetting import Outcome
 from .bins import draw_bins
 from .curves import binned
@@ -72,7 +72,7 @@ def _page(outcome: Outcome, number: int) -> Figure:
     _draw_secondary(other, outcome, finding, flux)
     telling = any(candidate.tests[name].passed is not None for name in ("image", "position"))
     _draw_place(stamp, outcome.places[number] if telling else None)
-    _write(page.add_subplot(grid[5, :]), _verdicts(candidate, outcome.doubts), 7.5)
+    _write(page.add_subplot(grid[5, :]), _verdicts(candidate, outcome.star_warnings), 7.5)
     return page
 
 
@@ -205,7 +205,7 @@ def _draw_secondary(axes: Axes, outcome: Outcome, finding: Finding, flux: Floats
     axes.set(xlabel=f"Hours from phase {lag / finding.period:.2f}", title="The likeliest secondary eclipse")
 
 
-def _draw_place(axes: Axes, place: Place | None) -> None:
+def _draw_place(axes: Axes, place: Centroid | None) -> None:
     if place is None or (places := place.star.places) is None:
         return _blank(axes, "The pixels do not show where the light is lost")
     aperture = place.star.stamp.aperture

@@ -96,8 +96,8 @@ class Record:
         return self.joint is not None and self.joint.stellar_model.size > 0
 
     @property
-    def blinded(self) -> bool:
-        """Whether the regressors were made blind to a signal. A blended target's image takes one term in any case."""
+    def has_projections(self) -> bool:
+        """Whether a signal was projected out of the regressors. A blended target's image takes one term in any case."""
         return self.guard is not None and self.guard.terms.shape[1] > (self.photometry.target_image is not None)
 
     @property
@@ -106,7 +106,7 @@ class Record:
         guard = self.guard
         if guard is None:
             return False
-        return self.blinded or not guard.own_pixels or any(s.refitted for s in guard.signals)
+        return self.has_projections or not guard.own_pixels or any(s.refitted for s in guard.signals)
 
 
 def without_pixels(record: Record) -> Record:

@@ -8,13 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.errors import InputError
-from .._base.types import Bools
+from .._base.types import Bools, Floats
 from .._base.warnings import warn
 from .._io.target import Target
 from .good import good_rows
 from .record import Record
 
 _SAME_STAR = 0.006  # degrees: a TESS pixel, which also covers decades of all but the highest proper motions
+_FEWEST_ADDED = 100  # rows that a season must add to a shorter cadence's, or the core would refuse it
 _TOO_CROWDED = 0.1  # the target's share of the light, below which that is no larger than its error
 
 
@@ -61,6 +62,19 @@ def join_seasons(records: Sequence[Record]) -> list[Season]:
             rows &= ~_covered(record, rows, shorter)
         seasons.append(Season(record, rows, believed_crowding(record)))
     return seasons
+
+
+def in_order(records: Sequence[Record]) -> tuple[list[Season], list[Floats], float]:
+    """The seasons that add enough rows, earliest first; their times in one system; and the BJD that it counts from."""
+    seasons = [
+        season
+        for season in join_seasons(records)
+        if season.rows.sum() >= min(_FEWEST_ADDED, good_rows(season.record).sum())
+    ]
+    offsets = {id(season): season.record.photometry.target.mission.time_offset for season in seasons}
+    seasons.sort(key=lambda season: season.record.photometry.time[0] + offsets[id(season)])
+    offset = offsets[id(seasons[0])] if len({*offsets.values()}) == 1 else 0.0
+    return seasons, [season.record.photometry.time + (offsets[id(season)] - offset) for season in seasons], offset
 
 
 def _check_one_star(first: Target, second: Target) -> None:

@@ -52,7 +52,7 @@ def glitches(finding: Finding) -> Check:
 
 
 def edges(finding: Finding, seasons: Sequence[Season], times: Sequence[Floats]) -> Check:
-    """An event is in doubt if a gap cuts into it, or if it is weak and lies near one, a breakpoint or a jolt."""
+    """An event is in doubt if a gap cuts into it, or it is weak and lies near one, a breakpoint or a pointing jump."""
     events, reach = finding.events, finding.duration / 2
     cut, near = np.ones((2, len(events.time)), bool)
     for season, time in zip(seasons, times, strict=True):
@@ -62,10 +62,10 @@ def edges(finding: Finding, seasons: Sequence[Season], times: Sequence[Floats]) 
         inside = np.searchsorted(ends, events.time) % 2 == 1
         # The many segments of short cadence lie at no disturbance.
         joins = time[np.minimum(season.record.breakpoints, len(time) - 1)] if star.bin == 1 else time[:0]
-        jolts = np.r_[time[star.quality & _POINTING_LOST > 0], joins]
+        jumps = np.r_[time[star.quality & _POINTING_LOST > 0], joins]
         cut &= ~inside | (_distance(events.time, ends) < reach)
         beside = _distance(events.time, ends) < reach + _SETTLING
-        near &= ~inside | beside | (_distance(events.time, jolts) < reach + 2 * star.step)
+        near &= ~inside | beside | (_distance(events.time, jumps) < reach + 2 * star.step)
     doubtful = cut | (near & (events.depth < _BEYOND_DOUBT * events.error))
     fault = "lies at a gap, a breakpoint or a loss of pointing"
     return _survives(finding, doubtful, fault, "no event lies at a gap, a breakpoint or a loss of pointing")

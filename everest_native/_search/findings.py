@@ -2,22 +2,20 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from .._base.missions import bits
 from .._base.native import core
 from .._base.types import Bools, Floats
-from .._model.core_calls import BAD, MISSING, OUTLIER, call, solve_inputs
+from .._model.core_calls import call
+from .._model.noise import season_inputs
 from .._planets.ephemeris import Planet
 from .._planets.shape import transit_shape
-from .._result.fcor import fitted_rows
 from .._result.seasons import Season
 from .options import Scope
 
 NEVER_AGAIN = 1e5  # days: the period of a single event, wherever one is needed
-_THRUSTERS = bits(20, 21)
 
 
 class Depths(NamedTuple):
@@ -64,7 +62,7 @@ class Finding:
         return Planet(self.t0, self.period or NEVER_AGAIN, self.duration)
 
     def shape(self, time: Floats, exposure: float) -> Floats:
-        depth = float(np.clip(self.depth, 4e-4, 0.5))  # as in the core
+        depth = float(np.clip(self.depth, 0, 0.9999))  # as in the core
         return transit_shape(time, *self.planet, depth=depth, impact=self.impact, exposure=exposure)
 
 
@@ -93,14 +91,6 @@ class Findings:
         return lost
 
 
-def searched_rows(season: Season) -> Bools:
-    """A cadence that was clipped while the thrusters fired is no dip of the star's."""
-    record, rows = season.record, season.rows.copy()
-    if record.photometry.target.mission.thruster_period:
-        rows[record.outmask] &= record.photometry.quality[record.outmask] & _THRUSTERS == 0
-    return rows
-
-
 def find(
     seasons: Sequence[Season],
     times: Sequence[Floats],
@@ -109,24 +99,10 @@ def find(
     progress: Callable[[float], object] | None,
 ) -> Findings:
     """`times` are each season's, in one system."""
-    given = [(*_core_inputs(season, time), season.crowding) for season, time in zip(seasons, times, strict=True)]
+    given = [*map(season_inputs, seasons, times)]
     result = call(core.search, given, scope.min_period, scope.max_period or 0.0, scope.false_alarm, threads, progress)
     result["found"] = [
         Finding(**each | {name: Depths(*each[name]) for name in ("events", "halves", "phases")})
         for each in result["found"]
     ]
     return Findings(**result)
-
-
-def _core_inputs(season: Season, time: Floats) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The search is blind: what the user has masked or fitted is only left out of its first model of the star."""
-    record = season.record
-    arrays, hyperparameters, stored = solve_inputs(record)
-    del arrays["transit_shapes"]
-    suspect = ~fitted_rows(record)
-    for transit in record.transits:
-        suspect |= transit.planet.covers(record.photometry.time)
-    flags = np.where(searched_rows(season), OUTLIER * suspect, BAD | stored & MISSING)
-    if not np.isfinite(record.kernel_params).all():  # the original's other kernels; the search fits its own anyway
-        hyperparameters["kernel"] = [0.0, float(np.std(record.flux[season.rows])), 2.0]
-    return arrays | {"time": np.ascontiguousarray(time), "flags": flags.astype(np.uint8)}, hyperparameters

@@ -38,3 +38,18 @@ def describe(const double[::1] time, const double[::1] flux, const double[::1] f
         cdpp = capi.cdpp(flux)
         likelihood = capi.log_likelihood(time, centred, flux_err, 0, amplitude, 3)
     return cdpp, likelihood
+
+
+def best_depth(like, const double[:, ::1] template):
+    """The depth of one template (rows, 1) under everest_native.likelihood's `like`, its error and the log likelihood."""
+    cdef capi.Likelihood noise = capi.Likelihood(like)
+    cdef double[::1] depth = np.empty(1), model = np.empty(len(template))
+    cdef double[:, ::1] covariance = np.empty((1, 1))
+    cdef double best
+    cdef Py_ssize_t row
+    with nogil:
+        noise.fit(template, depth, covariance)
+        for row in range(model.shape[0]):
+            model[row] = 1 + depth[0] * template[row, 0]
+        best = noise.evaluate(model)
+    return depth[0], covariance[0, 0] ** 0.5, best

@@ -1,9 +1,10 @@
-// The public functions: they check their arguments and call the parts.
+// The public functions of the fit and the search: they check their arguments and call the parts.
 #include "everest/everest.hpp"
 
 #include <algorithm>
 #include <cmath>
 
+#include "checks.hpp"
 #include "internal.hpp"
 #include "masking/outliers.hpp"
 #include "masking/segments.hpp"
@@ -16,58 +17,14 @@
 namespace everest {
 namespace {
 
+using detail::check_kernel;
+using detail::check_order;
+using detail::check_threads;
+using detail::checked;
+using detail::finite_vector;
 using detail::Index;
 using detail::require;
 using detail::Vector;
-
-void check_order(int order) {
-  require(order >= 1 && order <= detail::kOrders,
-          "pld_order is " + std::to_string(order) + ", but must be 1, 2 or 3");
-}
-
-void check_threads(int threads) {
-  require(threads >= 1, "threads is " + std::to_string(threads) + ", but must be at least 1");
-}
-
-void check_kernel(const Kernel& kernel) {
-  require(kernel.white >= 0 && kernel.white < 1e40 && kernel.amplitude >= 0 &&
-              kernel.amplitude < 1e40 && kernel.timescale > 1e-30 && kernel.timescale < 1e30,
-          "the kernel needs a finite white term and amplitude >= 0, and a finite timescale > 0");
-}
-
-void check_priors(const std::vector<double>& lambdas, const Hyperparameters& hyper) {
-  require(lambdas.size() == hyper.breakpoints.size() * hyper.pld_order,
-          "lambda must have one value for each segment and order: the breakpoints make " +
-              std::to_string(hyper.breakpoints.size()) + " segments and there are " +
-              std::to_string(hyper.pld_order) + " orders, but lambda has " +
-              std::to_string(lambdas.size()) +
-              " values. Give it a row for each segment, or de-trend with these breakpoints");
-  for (const double lambda : lambdas)
-    require(lambda >= 0 && lambda < 1e100, "lambda must be finite and not negative");
-}
-
-Vector finite_vector(const double* values, std::size_t count, const std::string& name) {
-  require(values && count > 0, name + " is empty");
-  const Vector copy = Eigen::Map<const Vector>(values, static_cast<Index>(count));
-  require((copy.array().abs() < 1e30).all(), name + " must be finite");
-  return copy;
-}
-
-// A copy whose breakpoints end with the last row.
-Hyperparameters checked(Hyperparameters hyper, const Star& star) {
-  check_order(hyper.pld_order);
-  check_kernel(hyper.kernel);
-  hyper.breakpoints = detail::complete_breakpoints(hyper.breakpoints, star.cadences);
-  check_priors(hyper.lambda, hyper);
-  if (!hyper.neighbor_lambda.empty()) check_priors(hyper.neighbor_lambda, hyper);
-  require(hyper.noise_scale > 1e-3 && hyper.noise_scale < 1e9, "noise_scale is out of range");
-  if (!hyper.stellar_model.empty()) {
-    require(hyper.stellar_model.size() == star.cadences,
-            "stellar_model must have one value for each cadence");
-    finite_vector(hyper.stellar_model.data(), star.cadences, "stellar_model");
-  }
-  return hyper;
-}
 
 // The final model, and what is left in it of the `probes` (cadences, any).
 Result solve_again(const Star& star, const Hyperparameters& hyperparameters, const Options& options,
@@ -126,15 +83,9 @@ std::vector<double> detail::shares_kept(const Star& star, const std::vector<doub
 detail::Findings detail::search_in_full(const std::vector<Season>& seasons,
                                         const SearchOptions& options) {
   check_threads(options.threads);
-  require(!seasons.empty(), "there is no season to search");
   require(options.false_alarm > 0 && options.false_alarm <= 1,
           "false_alarm must be a probability above 0");
-  std::vector<Season> sound = seasons;
-  for (Season& season : sound) {
-    require(season.crowding > 1e-3 && season.crowding <= 1, "crowding must be from 0.001 to 1");
-    season.hyperparameters = checked(season.hyperparameters, season.star);
-  }
-  return find_transits(sound, options);
+  return find_transits(checked(seasons), options);
 }
 
 std::vector<Detection> search(const std::vector<Season>& seasons, const SearchOptions& options) {

@@ -2,6 +2,8 @@
 // like that header it needs no Eigen.
 #pragma once
 
+#include <array>
+
 #include "everest/everest.hpp"
 
 namespace everest::detail {
@@ -18,6 +20,16 @@ std::vector<double> response(const Star& star, const Hyperparameters& hyperparam
 // NaN where it cannot be measured. Only their period, time and amplitude are read.
 std::vector<double> shares_kept(const Star& star, const std::vector<double>& flux,
                                 const std::vector<Signal>& signals);
+
+// (count) The star's variability in a de-trended `flux`, at every row. The flags say which rows are
+// not to be learnt from: kBad, kMissing and kTransit.
+std::vector<double> stellar_trend(const double* time, const double* flux, const double* flux_err,
+                                  const std::uint8_t* flags, std::size_t count);
+
+// (count) The share of its depth that a transit takes in each exposure; 0 if the time is not
+// finite.
+std::vector<double> transit_shape(const double* time, std::size_t count, const Detection& transit,
+                                  const std::array<double, 2>& limb_darkening, double exposure);
 
 // How many segments' factors have been taken from this cache instead of being computed.
 std::size_t factors_reused(const Cache& cache);

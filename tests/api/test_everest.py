@@ -85,7 +85,8 @@ def test_a_fitted_transit_has_the_planted_depth(pixels, model, depth):
     shape = transit_shape(pixels[0], *PLANET, depth=depth, impact=0.4, exposure=0.0204336)
     star = fit(pixels, 1 - depth * shape, model=model, breakpoints=[900])
     found = star.fit_transit(*PLANET, impact=0.4)
-    white = np.nanmedian(star.fraw_err / star.fraw) / np.sqrt(np.sum(shape**2))
+    outside = star.flux[star.good & (shape == 0)]  # PLD leaves less noise than the errors of the sum state
+    white = np.std(np.diff(outside)) / np.median(outside) / np.sqrt(2 * np.sum(shape**2))
     assert white < found.depth_err < 2 * white
     assert found.depth == pytest.approx(depth, abs=3 * found.depth_err + 0.005 * depth)
     control = fit(pixels, model=model, breakpoints=[900])
@@ -97,20 +98,14 @@ def test_a_fitted_transit_has_the_planted_depth(pixels, model, depth):
     assert star.transits == [found]
 
 
-def test_a_fitted_depth_equals_dense_generalised_least_squares(fitted):
+def test_a_fitted_depth_is_that_of_the_likelihood(fitted):
+    """The core's tests compare that with dense algebra."""
     star = copy.deepcopy(fitted)
-    star.outmask = np.array([], int)
     found = star.fit_transit(*PLANET)
-    record, keep = star._record, reference.valid_rows(star)
-    values, flux = record.photometry.pixels[keep], star.fraw[keep]
-    grams = [reference.design_gram(values / flux[:, None], record.neighbor_vectors[keep], n) for n in (1, 2, 3)]
-    covariance = sum(lam * sum(gram) for lam, gram in zip(star.lam[0], grams, strict=True))
-    covariance += reference.matern(star.time[keep], star.fraw_err[keep], *star.kernel_params[1:])
-    template = -np.median(flux) * found.shape(star.time)[keep]
-    weights = np.linalg.solve(covariance, template)
-    expected = weights @ (flux - np.median(flux)) / (weights @ template)
-    assert found.depth == pytest.approx(expected, abs=0.02 * found.depth_err)
-    assert found.depth_err == pytest.approx((weights @ template) ** -0.5, rel=0.15)
+    like = everest.likelihood(star)
+    (depth,), covariance = like.fit(-found.shape(like.time))
+    assert found.depth == pytest.approx(star.crowding * depth, abs=0.02 * found.depth_err)
+    assert found.depth_err == pytest.approx(star.crowding * np.sqrt(covariance[0, 0]), rel=0.02)
 
 
 def test_a_transit_that_cannot_be_fitted_leaves_the_star_unchanged(fitted):

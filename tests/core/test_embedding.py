@@ -88,6 +88,19 @@ def test_a_cython_extension_finds_a_planted_planet(pipeline, arrays):
     assert depth == pytest.approx(6e-4, abs=4 * depth_err)
 
 
+def test_a_cython_extension_evaluates_the_likelihood(pipeline, arrays):
+    like = everest.likelihood(everest.detrend_arrays(*arrays))
+    template = -1.0 * (like.time % 1.6 < 0.1)[:, None]
+    (depth,), ((variance,),) = like.fit(template)
+    assert pipeline.best_depth(like, template) == pytest.approx(
+        (depth, variance**0.5, like(1 + depth * template[:, 0]))
+    )
+    with pytest.raises(everest.InputError, match="one for each"):
+        pipeline.best_depth(like, template[1:])
+    with pytest.raises(everest.InputError, match="result of everest_native.likelihood"):
+        pipeline.best_depth(arrays, template)
+
+
 def test_cython_errors_come_back_as_errors(pipeline, arrays):
     time, pixels, error = arrays
     for call, message in [

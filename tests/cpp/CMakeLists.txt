@@ -8,7 +8,7 @@ endif()
 add_library(test_main OBJECT main.cpp)
 
 foreach(level IN LISTS tested)
-  add_executable(test_${level} test_kernels.cpp test_fit.cpp test_search.cpp $<TARGET_OBJECTS:test_main>)
+  add_executable(test_${level} test_kernels.cpp test_fit.cpp test_noise.cpp test_search.cpp $<TARGET_OBJECTS:test_main>)
   target_link_libraries(test_${level} PRIVATE core_${level})
   # The reference algebra is plain loops, and compiles far faster with little optimisation.
   if(NOT MSVC AND NOT EVEREST_STRICT)

@@ -1,7 +1,6 @@
-// The search's statistic against dense algebra, and the search itself on planted transits.
+// Folding, and the search itself on planted transits.
 #include "check.hpp"
 #include "dense.hpp"
-#include "numerics/statistics.hpp"
 #include "transits/folding.hpp"
 #include "transits/series.hpp"
 
@@ -16,53 +15,6 @@ void plant(dense::Toy& toy, const Transit& transit) {
 }
 
 }  // namespace
-
-TEST(the_metric_is_the_dense_inverse_for_any_window) {
-  const Index n = 90;
-  dense::Toy toy(n);
-  toy.time.tail(40).array() += 1.5;
-  const Vector variance = 1 + dense::random(n, 1, 4).array().square();
-  const everest::Kernel kernel{0, 20, 0.7};
-  const Matrix columns = 5 * dense::random(n, 11, 5), y = dense::random(n, 2, 6);
-  const Matrix c =
-      dense::matern(toy.time, variance, kernel) + dense::times(columns, dense::turned(columns));
-  const Metric metric(Matern(toy.time, variance, kernel), columns);
-  CHECK_BELOW(dense::distance(metric.solve(y), dense::solve(c, y)), 1e-11);
-  for (const Index first : {0, 17, 46, 83}) {  // at both ends, and across the gap
-    Vector s = Vector::Zero(n);
-    s.segment(first, 7) = dense::random(7, 1, 7);
-    const double expected = s.dot(dense::solve(c, s).col(0));
-    CHECK_BELOW(std::abs(metric.power(first, s.segment(first, 7)) / expected - 1), 1e-10);
-  }
-}
-
-TEST(the_statistic_is_that_of_the_papers_covariance) {
-  const Index n = 240;
-  dense::Toy toy(n, 9, 30);
-  const Transit transit{0.6, 1.3, 0.12, kUsualGrazing, 4e-4};
-  plant(toy, transit);
-  everest::Season season{toy.star(), {}};
-  season.hyperparameters.breakpoints = {n - 1};
-  season.hyperparameters.lambda = {1e9, 1e10, 1e10};
-  season.hyperparameters.kernel = {0, 300, 3};
-  Workers workers(2);
-  const Series series(make_stretches(season, 0, workers, 0), workers);
-  const Vector s = series.curve(transit);
-  const Measure found = series.measure(s, Trust::Ones(1));
-
-  const double level = median(toy.sum());
-  Matrix c = dense::pld(toy.fractions(), dense::turned(toy.neighbor),
-                        {{1e9, 1e10, 1e10}, {1e9, 1e10, 1e10}}) +
-             dense::matern(toy.time, toy.error.cwiseAbs2(), season.hyperparameters.kernel);
-  c = c.array() / (level * level) + 1;  // the level is free
-  const Vector weighted = dense::solve(c, s);
-  const double pull = -weighted.dot((toy.sum().array() / level - 1).matrix());
-  const double snr = pull / std::sqrt(weighted.dot(s));
-  CHECK(snr > 8);
-  // The factor leaves out a hundredth of the noise variance.
-  CHECK_BELOW(std::abs(found.snr() / snr - 1), 0.01);
-  CHECK_BELOW(std::abs(found.depth() * weighted.dot(s) / pull - 1), 0.01);
-}
 
 TEST(folding_gathers_every_train_to_within_a_step_or_two) {
   const Index size = 700, base = 23;

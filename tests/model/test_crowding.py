@@ -24,7 +24,7 @@ def fit(small_field, field_files, tmp_path):
 
 
 def crowded(star):
-    return any(each.code in ("crowded", "eclipse_offset") for each in star.warnings)
+    return any(each.code in ("crowded", "eclipse_offset", "signal_off_target") for each in star.warnings)
 
 
 def depth_kept(star, truth):
@@ -68,7 +68,7 @@ def test_the_undiluted_depth_is_the_targets_own(fit, tmp_path, model):
 
 def test_a_hidden_companions_eclipses_are_warned_of(fit):
     star, _ = fit(13, None, Companion(1.0, 1.0, 4.0, DEEP))
-    assert "eclipse_offset" in [each.code for each in star.warnings]
+    assert "signal_off_target" in [each.code for each in star.warnings]
 
 
 @pytest.mark.parametrize(

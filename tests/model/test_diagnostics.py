@@ -61,5 +61,5 @@ def test_the_real_crowded_binary_is_warned_of_by_its_stamp_and_by_its_eclipses(r
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", everest.EverestWarning)
         record = everest.detrend(real("221312395"), model="rPLD", threads=1)._record
-    assert [each.code for each in diagnose(record)] == ["crowded", "eclipse_offset"]
-    assert record.warnings[-2:] == diagnose(record)
+    assert [each.code for each in diagnose(record)] == ["crowded"]
+    assert {"crowded", "eclipse_offset"} <= {each.code for each in record.warnings}

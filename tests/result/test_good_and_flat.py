@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import everest_native as everest
+from everest_native._base.statistics import robust_scatter
 from everest_native._sim import signals
 
 from support import reference
@@ -44,6 +45,45 @@ def test_flat_keeps_transits_and_flares_and_loses_the_star(variable, depth, opti
     assert np.std(flat + dip - rise) < 2e-4 < np.std(star.flux / np.median(star.flux)) / 20  # the noise is 1e-4
 
 
+def worst_excursion(star, rows=True):
+    """The largest mean of three cadences, over their robust scatter."""
+    means = np.convolve(star.flat[star.good & rows] - 1, np.ones(3) / 3, "valid")
+    return np.abs(means).max() / robust_scatter(means)
+
+
+@pytest.mark.parametrize("model", ["nPLD", "rPLD", "pPLD", "jPLD"])
+@pytest.mark.filterwarnings("ignore:.*varies by")
+def test_flat_invents_nothing_on_a_fast_rotator_at_gaps_and_ends(model):
+    time = reference.toy(1200)[0]
+    gaps = (np.abs(time - time[400]) < 0.8) | (np.abs(time - time[900]) < 0.15)
+    star = planted(signals.spots(0.45, 0.02), model=model, mask=gaps)
+    assert not star.good[gaps].any()
+    assert worst_excursion(star) < 6  # noise reaches about 3.5, and the rotation 300
+
+
+@pytest.mark.parametrize(("model", "period"), [("nPLD", 0.57), ("jPLD", 0.47), ("jPLD", 3.9)])
+@pytest.mark.filterwarnings("ignore:.*varies by")
+def test_flat_takes_no_minimum_of_a_pulsator_for_an_eclipse(model, period):
+    assert worst_excursion(planted(signals.rr_lyrae(period, 0.5), model=model)) < 6
+
+
+@pytest.mark.parametrize(
+    "dips",
+    [signals.transit(2301.3, 0.19, 0.035, 0.01), signals.transit(2301.3, 2.9, 0.5, 0.15)],
+    ids=["every five hours", "long and deep"],
+)
+def test_flat_keeps_eclipses_that_could_pass_for_the_star(dips):
+    star = planted(signals.product(signals.spots(6, 0.01), dips))
+    lost = 1 - dips(star.time)
+    assert lost @ (1 - star.flat) / (lost @ lost) == pytest.approx(1, abs=0.02)
+
+
+@pytest.mark.filterwarnings("ignore::everest_native.EverestWarning")
+def test_flat_has_no_transit_on_a_real_rotator(real):
+    star = everest.detrend(real("144996772"), threads=1)
+    assert worst_excursion(star, star.flat < 1.005) < 10  # without its flares
+
+
 def test_good_is_all_but_the_flagged_and_the_missing_and_follows_the_masks(fitted):
     star = copy.deepcopy(fitted)
     np.testing.assert_array_equal(star.good, reference.valid_rows(star))
@@ -51,7 +91,8 @@ def test_good_is_all_but_the_flagged_and_the_missing_and_follows_the_masks(fitte
     before = star.flat
     star.badmask = np.r_[star.badmask, 100:140]
     assert not star.good[100:140].any()
-    assert not np.array_equal(star.flat, before, equal_nan=True)
+    with pytest.warns(everest.EverestWarning, match="outdated"):
+        assert not np.array_equal(star.flat, before, equal_nan=True)
 
 
 def test_eclipses_that_the_original_called_bad_are_good(real):

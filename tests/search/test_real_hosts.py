@@ -17,6 +17,13 @@ def test_k2_183_has_its_three_planets(real, refit):
     assert sorted(periods(star.search())[:3]) == pytest.approx([0.46928, 10.7925, 22.629], rel=3e-4)
 
 
+def test_the_roll_does_not_put_a_short_period_off_target(real):
+    """K2-183 b's period is near two thruster cycles, where the centroid's noise is largest."""
+    neighbors = [real(epic) for epic in ("211492412", "211541097", "211906824", "211987102")]
+    found = everest.detrend(real("211562654"), neighbors=neighbors).search(max_period=1)
+    assert periods(found) == pytest.approx([0.46928], rel=3e-4)
+
+
 def test_kepler_8_has_one(real):
     assert periods(everest.detrend(real("006922244")).search()) == pytest.approx([3.5225], rel=1e-4)
 

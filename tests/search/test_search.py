@@ -90,7 +90,8 @@ def test_threads_files_and_pickles_change_nothing(host, found, tmp_path):
 @pytest.mark.parametrize("model", ["rPLD", "jPLD"])
 def test_two_planets_are_found_whatever_the_model(observe, model):
     star = observe(signals.product(TRANSIT, signals.transit(2307.2, 0.83, 0.06, 2.5e-4)), model=model)
-    outer, inner = sorted(star.search(), key=lambda c: -c.period)
+    found = star.search(false_alarm=1e-3)  # this star's noise has a peak at 0.007
+    outer, inner = sorted(found, key=lambda c: -c.period)
     assert is_planted(outer)
     assert is_planted(inner, 2307.2, 0.83)
     assert {outer.verdict, inner.verdict} == {"planet candidate"}

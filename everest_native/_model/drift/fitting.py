@@ -57,6 +57,14 @@ def pointing_guides(star: Photometry, vectors: Floats) -> tuple[Floats, bool]:
     return star.pointing, True
 
 
+def drift_patterns(star: Photometry, vectors: Floats, drift: Floats, rows: Bools) -> Floats:
+    """(n, k) e-/s. The slow patterns that `drift` (n) was made of, together as large as it is or as it may well be."""
+    patterns = Bins(star.time, rows).smooth(pointing_guides(star, vectors)[0])
+    patterns -= patterns[rows].mean(axis=0)
+    size = np.hypot(drift[rows].std(), _GAIN * np.median(star.pixels[rows].sum(axis=1)))
+    return np.ascontiguousarray(patterns * size / (np.linalg.norm(patterns[rows].std(axis=0)) + 1e-300))
+
+
 def fit_drift(star: Photometry, vectors: Floats, rows: Bools) -> DriftFit | None:
     """`vectors` (n, k) are the neighbours'. None if nothing shows the drift, or the `rows` are too few to fit it."""
     guides, own = pointing_guides(star, vectors)

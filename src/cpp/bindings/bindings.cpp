@@ -79,6 +79,7 @@ int cpu_level() {
 }  // namespace
 
 void define(py::module_& module) {
+  define_noise(module);
   define_search(module);
   module.def("cpu_level", cpu_level);
   module.def("factors_reused", [] { return detail::factors_reused(*shared_cache()); });

@@ -88,4 +88,18 @@ const EverestFunctions everest_functions = {
     [](const EverestCall* call, const EverestSearch* wanted) {
       return guarded([&] { return search(*call, *wanted); });
     },
+    [](const void* likelihood, const double* model, size_t rows) {
+      return guarded(
+          [&] { return (*static_cast<const everest::Likelihood*>(likelihood))(model, rows); });
+    },
+    [](const void* likelihood, const double* templates, size_t rows, size_t columns,
+       double* coefficients, double* covariance) {
+      return guarded([&] {
+        const auto found =
+            static_cast<const everest::Likelihood*>(likelihood)->fit(templates, rows, columns);
+        std::copy(found.coefficients.begin(), found.coefficients.end(), coefficients);
+        std::copy(found.covariance.begin(), found.covariance.end(), covariance);
+        return 0.0;
+      });
+    },
 };

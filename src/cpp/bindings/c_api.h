@@ -6,6 +6,7 @@
 #include <stdint.h>
 
 #define EVEREST_CAPSULE "everest_native.c_api"
+#define EVEREST_LIKELIHOOD "everest_native.likelihood"
 
 enum { EVEREST_OK, EVEREST_BAD_INPUT, EVEREST_NO_MEMORY, EVEREST_FAILED };
 
@@ -38,6 +39,10 @@ typedef struct {
   EverestOutcome (*log_likelihood)(const double* time, const double* flux, const double* flux_err,
                                    size_t count, double white, double amplitude, double timescale);
   EverestOutcome (*search)(const EverestCall* call, const EverestSearch* wanted);
+  /* `likelihood` is the pointer in a capsule of the name EVEREST_LIKELIHOOD. */
+  EverestOutcome (*evaluate)(const void* likelihood, const double* model, size_t rows);
+  EverestOutcome (*fit)(const void* likelihood, const double* templates, size_t rows,
+                        size_t columns, double* coefficients, double* covariance);
 } EverestFunctions;
 
 #ifdef __cplusplus

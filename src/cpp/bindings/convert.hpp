@@ -40,6 +40,7 @@ class StarArrays {
     std::size_t axes = 2;
     star.positions = get<double>("positions", 2, &axes);
     if (axes != 2) throw std::invalid_argument("positions has the wrong shape");
+    drift = get<double>("drift", 2, &drift_terms);
     star.cadences = rows_ < 0 ? 0 : rows_;
     rows_ = static_cast<py::ssize_t>(star.stellar_terms);
     star.stellar_groups = get<std::uint8_t>("stellar_groups", 1, nullptr);
@@ -48,6 +49,8 @@ class StarArrays {
   }
 
   Star star;
+  const double* drift;  // these two are a Season's
+  std::size_t drift_terms = 0;
 
  private:
   template <class T>
@@ -102,6 +105,21 @@ inline Hyperparameters to_hyperparameters(const py::dict& values) {
   return hyper;
 }
 
+// From each one's arrays, hyperparameters and crowding.
+struct SeasonArrays {
+  using Given = std::vector<std::tuple<py::dict, py::dict, double>>;
+  explicit SeasonArrays(const Given& given) {
+    for (const auto& [arrays, hyperparameters, crowding] : given) {
+      const StarArrays& one = held.emplace_back(arrays);
+      seasons.push_back(
+          {one.star, to_hyperparameters(hyperparameters), crowding, one.drift_terms, one.drift});
+    }
+  }
+
+  std::vector<StarArrays> held;
+  std::vector<Season> seasons;
+};
+
 // Runs the fit without the GIL. The core's progress reports give Python its chance to raise,
 // from a signal handler (Ctrl-C) or from the caller's own function.
 template <class Settings, class Fit>
@@ -128,6 +146,7 @@ auto released(Settings options, const py::object& progress, Fit fit) {
   return result;
 }
 
+void define_noise(py::module_& module);
 void define_search(py::module_& module);
 
 }  // namespace everest::bindings

@@ -1,5 +1,7 @@
 // The search, and its findings as plain dictionaries.
 #include "convert.hpp"
+#include "internal.hpp"
+#include "transits/difference_image.hpp"
 #include "transits/findings.hpp"
 
 namespace everest::bindings {
@@ -21,17 +23,12 @@ py::dict to_dict(const detail::Finding& one) {
                   "periodogram"_a = to_array(one.periodogram));
 }
 
-py::dict search_seasons(const std::vector<std::tuple<py::dict, py::dict, double>>& given,
-                        double min_period, double max_period, double false_alarm, int threads,
-                        const py::object& progress) {
-  std::vector<StarArrays> held;
-  std::vector<Season> seasons;
-  for (const auto& [arrays, hyperparameters, crowding] : given)
-    seasons.push_back(
-        {held.emplace_back(arrays).star, to_hyperparameters(hyperparameters), crowding});
+py::dict search_seasons(const SeasonArrays::Given& given, double min_period, double max_period,
+                        double false_alarm, int threads, const py::object& progress) {
+  const SeasonArrays input(given);
   const detail::Findings all = released(
       SearchOptions{min_period, max_period, false_alarm, threads, {}}, progress,
-      [&](const SearchOptions& options) { return detail::search_in_full(seasons, options); });
+      [&](const SearchOptions& options) { return detail::search_in_full(input.seasons, options); });
   py::list found;
   for (const detail::Finding& one : all.found) found.append(to_dict(one));
   return py::dict(
@@ -41,9 +38,43 @@ py::dict search_seasons(const std::vector<std::tuple<py::dict, py::dict, double>
       "longest"_a = all.longest, "complete"_a = all.complete, "outside"_a = all.outside);
 }
 
+using Ephemeris = std::array<double, 5>;  // t0, period, duration, depth and impact
+
+Detection to_detection(const Ephemeris& values) {
+  Detection one;
+  one.t0 = values[0], one.period = values[1], one.duration = values[2];
+  one.depth = values[3], one.impact = values[4];
+  return one;
+}
+
+py::tuple changes_in_transit(const py::dict& arrays, const Doubles& series, std::size_t modelled,
+                             const std::vector<Ephemeris>& transits, int threads) {
+  const StarArrays input(arrays);
+  check_shape(series, "series", 2, input.star.cadences);
+  std::vector<Detection> signals;
+  for (const Ephemeris& each : transits) signals.push_back(to_detection(each));
+  const detail::Changes found = [&] {
+    const py::gil_scoped_release free;
+    return detail::changes_in_transit(input.star, series.data(), series.shape(1), modelled, signals,
+                                      threads);
+  }();
+  return py::make_tuple(to_array(found.change), to_array(found.error));
+}
+
 }  // namespace
 
 void define_search(py::module_& module) {
+  module.def("changes_in_transit", changes_in_transit, "arrays"_a, "series"_a.noconvert(),
+             "modelled"_a, "transits"_a, "threads"_a);
+  module.def(
+      "transit_shape",
+      [](const Doubles& time, const Ephemeris& transit, const std::array<double, 2>& limb_darkening,
+         double exposure) {
+        check_shape(time, "time", 1);
+        return to_array(detail::transit_shape(time.data(), time.size(), to_detection(transit),
+                                              limb_darkening, exposure));
+      },
+      "time"_a.noconvert(), "transit"_a, "limb_darkening"_a, "exposure"_a);
   module.def("search", search_seasons, "seasons"_a, "min_period"_a, "max_period"_a, "false_alarm"_a,
              "threads"_a, "progress"_a);
 }

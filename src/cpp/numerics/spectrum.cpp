@@ -60,4 +60,30 @@ Vector Spectrum::floor(const Vector& power) const {
   return interpolate(vector(places), vector(medians), Vector::LinSpaced(count, 0, count - 1));
 }
 
+std::vector<double> comb_peaks(const Vector& power, double spacing, double lowest, double highest) {
+  constexpr Index kPeaks = 4;
+  constexpr double kMostPower = 8;         // so that no one peak makes a comb
+  constexpr double kHighestHarmonic = 12;  // those of a dip of 2 hours end here
+  const Vector excess = power.array().min(kMostPower) - 1;
+  std::vector<std::pair<double, double>> combs;  // score, frequency
+  const double ratio = 1 + std::max(spacing / kHighestHarmonic, 1e-5);
+  for (double frequency = lowest; frequency < highest; frequency *= ratio) {
+    double sum = 0, best = 0;
+    for (Index k = 1; k * frequency < kHighestHarmonic; ++k) {
+      const double at = k * frequency / spacing + 0.5;
+      if (at >= excess.size()) break;
+      sum += excess[static_cast<Index>(at)];
+      if (k * frequency > kHighestHarmonic / 4) best = std::max(best, sum * std::abs(sum) / k);
+    }
+    combs.emplace_back(best, frequency);
+  }
+  std::vector<double> peaks;
+  while (length(peaks) < kPeaks && !combs.empty()) {
+    const double peak = peaks.emplace_back(std::max_element(combs.begin(), combs.end())->second);
+    const auto near = [&](const auto& comb) { return std::abs(peak / comb.second - 1) < 0.01; };
+    combs.erase(std::remove_if(combs.begin(), combs.end(), near), combs.end());
+  }
+  return peaks;
+}
+
 }  // namespace everest::detail

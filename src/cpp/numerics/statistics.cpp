@@ -52,9 +52,9 @@ double median(Vector values) {
   return values.size() % 2 ? *middle : (*middle + *std::max_element(begin, middle)) / 2;
 }
 
-double robust_sigma(const Vector& values) {
-  return 1.4826 * median((values.array() - median(values)).abs());
-}
+double robust_rms(const Vector& values) { return 1.4826 * median(values.cwiseAbs()); }
+
+double robust_sigma(const Vector& values) { return robust_rms(values.array() - median(values)); }
 
 double deviation(const Vector& values) {
   return std::sqrt((values.array() - values.mean()).square().mean());

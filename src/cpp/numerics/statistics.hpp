@@ -10,6 +10,7 @@ constexpr Index kCdppWindow = 13;    // long cadences: 6.5 hours
 
 double median(Vector values);               // 0 if there are none
 double robust_sigma(const Vector& values);  // 1.4826 times the median absolute deviation
+double robust_rms(const Vector& values);    // the same about 0
 double deviation(const Vector& values);     // standard deviation about the mean
 
 // Second-order Savitzky-Golay filter; the ends take the fit to the first and last window.

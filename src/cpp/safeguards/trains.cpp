@@ -10,42 +10,9 @@
 namespace everest::detail {
 namespace {
 
-constexpr double kSlot = 0.01;                                // days of phase, half a long cadence
-constexpr std::array<Index, 6> kWidths{4, 6, 9, 13, 19, 27};  // slots: dips of 1 to 6.5 hours
-// Per day. The harmonics of a dip of 2 hours end here.
-constexpr double kHighestHarmonic = 12;
+constexpr double kSlot = 0.01;                                 // days of phase, half a long cadence
+constexpr std::array<Index, 6> kWidths{4, 6, 9, 13, 19, 27};   // slots: dips of 1 to 6.5 hours
 constexpr double kShortestPeriod = 0.4, kLongestPeriod = 100;  // days; faster dips pass for waves
-
-// The frequencies whose harmonics stand out most in the spectrum.
-std::vector<double> comb_peaks(Spectrum& spectrum, const Vector& residual, const Rows& rows,
-                               double lowest) {
-  constexpr Index kPeaks = 4;
-  constexpr double kMostPower = 8;  // times the mean, so that no one peak makes a comb
-  const Vector power = Spectrum::power(spectrum.analyse(residual, rows));
-  const Vector excess =
-      (std::log(2.0) * power.array() / (spectrum.floor(power).array() + 1e-300)).min(kMostPower) -
-      1;
-  std::vector<std::pair<double, double>> combs;  // score, frequency
-  const double ratio = 1 + std::max(spectrum.spacing() / kHighestHarmonic, 1e-5);
-  for (double frequency = lowest; frequency < 1 / kShortestPeriod; frequency *= ratio) {
-    double sum = 0, best = 0;
-    for (Index k = 1; k * frequency < kHighestHarmonic; ++k) {
-      const double at = k * frequency / spectrum.spacing() + 0.5;
-      if (at >= excess.size()) break;
-      sum += excess[static_cast<Index>(at)];
-      if (k * frequency > kHighestHarmonic / 4) best = std::max(best, sum * std::abs(sum) / k);
-    }
-    combs.emplace_back(best, frequency);
-  }
-  std::sort(combs.rbegin(), combs.rend());
-  std::vector<double> peaks;
-  for (const auto& comb : combs) {
-    const auto near = [&](double peak) { return std::abs(peak / comb.second - 1) < 0.01; };
-    if (std::none_of(peaks.begin(), peaks.end(), near)) peaks.push_back(comb.second);
-    if (length(peaks) == kPeaks) break;
-  }
-  return peaks;
-}
 
 struct Box {
   double score = 0, frequency = 0;  // sigma; per day
@@ -97,8 +64,9 @@ Train find_train(const Problem& problem, const Vector& residual, const Rows& row
         {robust_sigma(bin_means(values, size)) * std::sqrt(size), robust_sigma(values), 1e-7});
   }
   Spectrum spectrum(problem.time);
+  const Vector power = spectrum.over_mean(Spectrum::power(spectrum.analyse(residual, rows)));
   Box best;
-  for (const double peak : comb_peaks(spectrum, residual, rows, lowest))
+  for (const double peak : comb_peaks(power, spectrum.spacing(), lowest, 1 / kShortestPeriod))
     for (const double frequency : {peak, peak / 2, 2 * peak}) {
       if (frequency < lowest) continue;
       constexpr int kSteps = 6;  // either way, each of which moves the last dip by a slot

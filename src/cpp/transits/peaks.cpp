@@ -43,16 +43,17 @@ void run_fold(FoldJob& job, const Table& table, const Plan& plan, Index wanted) 
   const Template& shape = plan.templates[job.shape];
   const Index first = (job.visit.first - table.start) / table.step;
   const Index size = std::min<Index>(job.visit.length() / table.step + 2, table.size() - first);
-  Folder pulls(table.pull.segment(first, size)), powers(table.power.segment(first, size));
-  const float least = 0.01f * table.fair_power + 1e-30f;  // spares a division by 0 in gaps
+  Folder numerators(table.numerator.segment(first, size)),
+      denominators(table.denominator.segment(first, size));
+  const float least = 0.01f * table.fair_denominator + 1e-30f;  // spares a division by 0 in gaps
   double bar = 0;
   for (Index base = job.from; base < job.to; ++base) {
-    const Index trials = pulls.fold(base);
-    powers.fold(base);
+    const Index trials = numerators.fold(base);
+    denominators.fold(base);
     for (Index s = 0; s < trials; ++s) {
       const double period = table.step * (base + static_cast<double>(s) / trials);
-      const auto pull = pulls.sums(s), power = powers.sums(s);
-      const auto squares = pull * (pull.abs() / (power + least));
+      const auto numerator = numerators.sums(s), denominator = denominators.sums(s);
+      const auto squares = numerator * (numerator.abs() / (denominator + least));
       const double snr = std::sqrt(std::max(squares.maxCoeff(), 0.0f));
       enter(job.periodogram, plan, period, snr);
       if (snr <= bar) continue;
@@ -60,7 +61,7 @@ void run_fold(FoldJob& job, const Table& table, const Plan& plan, Index wanted) 
       squares.maxCoeff(&at);
       const Peak peak =
           make_peak(plan, table.time(first + at), std::clamp(period, plan.shortest, plan.longest),
-                    shape.duration, {pull[at], power[at] + least});
+                    shape.duration, {numerator[at], denominator[at] + least});
       // One signal shows at several periods in a row.
       const bool same =
           !job.peaks.empty() && std::abs(job.peaks.back().transit.period / period - 1) * size < 4;
@@ -94,7 +95,8 @@ Peak follow(const Peak& peak, const Span& visit, const Table& table, const Plan&
 
 // The strongest single events, none overlapping a stronger one.
 Peaks strongest_events(const Table& table, const Plan& plan, double duration, Index count) {
-  Eigen::ArrayXf snr = (table.power > table.fair_power).select(table.pull / table.power.sqrt(), 0);
+  Eigen::ArrayXf snr = (table.denominator > table.fair_denominator)
+                           .select(table.numerator / table.denominator.sqrt(), 0);
   const Index reach = std::lround(plan.width(duration) / table.step);
   Peaks events;
   for (Index at = 0; length(events) < count && snr.maxCoeff(&at) > 0;) {
@@ -146,12 +148,12 @@ std::vector<FoldJob> fold_jobs(const Plan& plan) {
 
 }  // namespace
 
-const Trust& Pass::trust(const Plan& plan, double duration) const {
+const Weights& Pass::weights(const Plan& plan, double duration) const {
   Index t = 0;
   while (t + 1 < length(tables) &&
          duration * duration > plan.templates[t].duration * plan.templates[t + 1].duration)
     ++t;
-  return tables[t].trust;
+  return tables[t].weights;
 }
 
 Pass find_peaks(const Series& series, const Plan& plan, Workers& workers, double share) {

@@ -18,7 +18,7 @@ struct Pass {
   Vector periodogram;       // the highest snr in each bin; 0 where no period was tried
   std::vector<Table> tables;
 
-  const Trust& trust(const Plan& plan, double duration) const;  // of the nearest template
+  const Weights& weights(const Plan& plan, double duration) const;  // of the nearest template
 };
 
 // Events are summed as if they were independent, and on a grid, so the peaks want refining.

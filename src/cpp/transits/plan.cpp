@@ -4,7 +4,7 @@
 #include <sstream>
 #include <stdexcept>
 
-#include "transits/stretch.hpp"
+#include "noise/bins.hpp"
 
 namespace everest::detail {
 namespace {
@@ -55,8 +55,7 @@ Plan::Plan(const std::vector<Vector>& times, const SearchOptions& options)
                                   ", and min_period is " + days(shortest));
   double folded = 0;
   for (const Span& visit : visits) folded = std::max(folded, visit.length());
-  for (const Vector& time : times)
-    exposure = std::min(exposure, searched_exposure(usual_step(time)));
+  for (const Vector& time : times) exposure = std::min(exposure, binned_exposure(usual_step(time)));
 
   const auto solar_period = [](double duration) { return std::pow(duration / kSolarDuration, 3); };
   const double least = std::max(kBriefest * kSolarDuration * std::cbrt(shortest), 0.7 * exposure);

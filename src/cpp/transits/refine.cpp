@@ -38,12 +38,12 @@ Transits miscounted(const Series& series, const Plan& plan, const Transit& trans
   return others;
 }
 
-double gain(const Series& series, const Transit& transit, const Trust& trust) {
-  const double snr = series.measure(series.curve(transit), trust).snr();
+double gain(const Series& series, const Transit& transit, const Weights& weights) {
+  const double snr = series.measure(series.curve(transit), weights).snr();
   return snr * std::abs(snr);
 }
 
-Transit climb(const Series& series, const Plan& plan, Transit start, const Trust& trust,
+Transit climb(const Series& series, const Plan& plan, Transit start, const Weights& weights,
               bool fully) {
   const bool periodic = start.period > 0;
   const double centred = middle_event(series, start, -kInfinity, kInfinity);
@@ -67,35 +67,35 @@ Transit climb(const Series& series, const Plan& plan, Transit start, const Trust
     const Transit moved = at(x);
     // The last term leads the simplex back from where a bound has made the cost flat.
     return std::pow((moved.grazing - kUsualGrazing) / kGrazingSpread, 2) -
-           gain(series, moved, trust) + 0.1 * x.squaredNorm();
+           gain(series, moved, weights) + 0.1 * x.squaredNorm();
   };
   const Vector origin = Vector::Zero(2 + periodic + fully);
   Transit best = at(nelder_mead(cost, origin, 0.1, fully ? 0.01 : 0.2, fully ? 300 : 50).point);
-  best.depth = series.measure(series.curve(best), trust).depth();
+  best.depth = series.measure(series.curve(best), weights).depth();
   return best;
 }
 
 }  // namespace
 
-Transit refine(const Series& series, const Plan& plan, Transit start, const Trust& trust,
+Transit refine(const Series& series, const Plan& plan, Transit start, const Weights& weights,
                bool fully) {
-  Transit best = climb(series, plan, start, trust, fully);
+  Transit best = climb(series, plan, start, weights, fully);
   for (int round = 0; fully && round < 20; ++round) {
     const double before = best.period;
     for (const Transit& other : miscounted(series, plan, best))
-      if (gain(series, other, trust) > gain(series, best, trust)) best = other;
+      if (gain(series, other, weights) > gain(series, best, weights)) best = other;
     if (best.period == before) break;
-    best = climb(series, plan, best, trust, true);
+    best = climb(series, plan, best, weights, true);
   }
   return best;
 }
 
-Vector fit_depths(Series& series, Transits& found, const Trust& trust) {
+Vector fit_depths(Series& series, Transits& found, const Weights& weights) {
   const Index m = length(found);
   Matrix curves(series.time().size(), m);
   for (Index j = 0; j < m; ++j) curves.col(j) = series.curve(found[j]);
   series.subtract({});
-  const Matrix system = series.normal(curves, trust);
+  const Matrix system = series.normal(curves, weights);
   Matrix normal = system.leftCols(m), covariance = Matrix::Identity(m, m);
   normal.diagonal() = normal.diagonal().array() * (1 + 1e-6) + 1e-6;  // two may coincide
   require(cholesky(normal), "the depths of the transits cannot be told apart");
@@ -106,7 +106,7 @@ Vector fit_depths(Series& series, Transits& found, const Trust& trust) {
 }
 
 Eigen::Vector3d ephemeris_errors(const Series& series, const Plan& plan, const Transit& transit,
-                                 const Trust& trust) {
+                                 const Weights& weights) {
   constexpr Index kCount = 5;  // the last is the depth
   const double width = plan.width(transit.duration);
   double Transit::* const members[] = {&Transit::t0, &Transit::period, &Transit::duration,
@@ -123,13 +123,13 @@ Eigen::Vector3d ephemeris_errors(const Series& series, const Plan& plan, const T
   }
   slopes.col(kCount - 1) = transit.depth * series.curve(transit);
   Matrix covariance = Matrix::Identity(kCount, kCount);
-  Matrix normal = series.normal(slopes, trust).leftCols(kCount) + covariance;
+  Matrix normal = series.normal(slopes, weights).leftCols(kCount) + covariance;
   if (cholesky(normal)) solve_cholesky(normal, covariance);
   Eigen::Vector3d errors;
   for (Index j = 0; j < 3; ++j) errors[j] = units[j] * std::sqrt(covariance(j, j));
   // If the cycles in a gap cannot be counted, the error must span the periods that they allow.
   for (const Transit& other : miscounted(series, plan, transit)) {
-    const double worse = gain(series, transit, trust) - gain(series, other, trust);
+    const double worse = gain(series, transit, weights) - gain(series, other, weights);
     if (worse < 9)
       errors[1] = std::max(errors[1], std::abs(other.period - transit.period) /
                                           std::sqrt(std::clamp(worse, 0.1, 1.0)));

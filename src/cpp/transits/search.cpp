@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <utility>
 
-#include "transits/inquiry.hpp"
 #include "transits/peaks.hpp"
 #include "transits/refine.hpp"
+#include "transits/vetting_metrics.hpp"
 
 namespace everest::detail {
 namespace {
@@ -15,7 +15,7 @@ constexpr double kMovesTheStar = 9;  // snr, from which a signal has a part in t
 constexpr double kSureAlarm = 0.01;  // a signal as unlikely is no part of the others' noise
 constexpr Index kFewestToSearch = 100;  // cadences; fewer tell too little of the noise
 
-struct Harvest {
+struct Iterations {
   Transits found;
   std::vector<double> snr;           // when each was found
   std::vector<bool> outside;         // whether its period is beyond those asked for
@@ -35,31 +35,12 @@ std::vector<Vector> usable_times(const std::vector<Season>& seasons) {
   return times;
 }
 
-Series make_series(const std::vector<Season>& seasons, Workers& workers, double share) {
-  std::vector<Stretch> all;
-  for (Index s = 0; s < length(seasons); ++s) {
-    std::vector<Stretch> own = make_stretches(seasons[s], s, workers, share / length(seasons));
-    Index rows = 0;
-    for (const Stretch& stretch : own) rows += stretch.time.size();
-    require(rows >= kFewestCadences,
-            "too few data to search: a season has under five hours of unmasked cadences");
-    std::move(own.begin(), own.end(), std::back_inserter(all));
-  }
-  Series series(std::move(all), workers);
-  series.relearn({}, false);
-  // Without its lines the fit knew the star too poorly to show its noise.
-  const auto& stars = series.variability();
-  if (std::any_of(stars.begin(), stars.end(), [](auto& star) { return star.weights.size() > 0; }))
-    series.relearn({}, false);
-  return series;
-}
-
 Peak best_peak(const Series& series, const Plan& plan, const Pass& pass, Workers& workers) {
   std::vector<Peak> peaks = pass.peaks;
   const auto polish = [&](Peak& peak, bool fully) {
-    const Trust& trust = pass.trust(plan, peak.transit.duration);
-    peak.transit = refine(series, plan, peak.transit, trust, fully);
-    const Trust& now = pass.trust(plan, peak.transit.duration);
+    const Weights& weights = pass.weights(plan, peak.transit.duration);
+    peak.transit = refine(series, plan, peak.transit, weights, fully);
+    const Weights& now = pass.weights(plan, peak.transit.duration);
     peak.snr = series.measure(series.curve(peak.transit), now).snr();
     peak.log_false_alarms = plan.log_false_alarms(peak.transit, peak.snr);
   };
@@ -69,7 +50,7 @@ Peak best_peak(const Series& series, const Plan& plan, const Pass& pass, Workers
     if (peak.log_false_alarms < best.log_false_alarms) best = peak;
   if (best.snr > 0) polish(best, true);
   if (best.transit.period > 0) {  // all its other events may lie in gaps
-    const auto events = events_of(series, plan, best.transit, pass.tables[0].trust);
+    const auto events = events_of(series, plan, best.transit, pass.tables[0].weights);
     if (events.size() == 1) best.transit.t0 = events[0].time, best.transit.period = 0;
   }
   return best;
@@ -80,16 +61,16 @@ Transits without(Transits transits, Index left_out) {
   return transits;
 }
 
-Trust trust_for(const Series& series, const Plan& plan, const Transit& transit) {
-  return Table(series, transit, plan.width(transit.duration) / 4, plan.whole).trust;
+Weights weights_for(const Series& series, const Plan& plan, const Transit& transit) {
+  return Table(series, transit, plan.width(transit.duration) / 4, plan.whole).weights;
 }
 
 // Fits one of them again, with the rest subtracted.
 void refit(Series& series, const Plan& plan, Transits& found, Index which) {
   series.subtract(found);
-  const Trust trust = trust_for(series, plan, found[which]);
+  const Weights weights = weights_for(series, plan, found[which]);
   series.subtract(without(found, which));
-  found[which] = refine(series, plan, found[which], trust, true);
+  found[which] = refine(series, plan, found[which], weights, true);
 }
 
 // `periodogram` of the wider plan, in the bins of the narrower.
@@ -105,11 +86,11 @@ Vector cropped(const Vector& periodogram, const Plan& wide, const Plan& plan) {
 
 // A signal beyond the periods of `plan` shows within them as aliases, and hides others as noise.
 // So if anything shows at all, the sure signals are first taken from all of `wide`.
-Harvest harvest(Series& series, const Plan& plan, std::optional<Plan> wide, double false_alarm,
-                Workers& workers, double share) {
+Iterations search_iteratively(Series& series, const Plan& plan, std::optional<Plan> wide,
+                              double false_alarm, Workers& workers, double share) {
   // Judged against its own star a signal seldom gains, and then little.
   const double worth_judging = std::log(-std::log1p(-std::min(false_alarm, 0.9))) + 1.5;
-  Harvest out;
+  Iterations out;
   for (;; share /= 2) {
     Peak best;
     Vector& periodogram = out.periodograms.emplace_back();
@@ -158,15 +139,15 @@ bool is_echo(const Transit& later, const Transit& earlier, const Plan& plan) {
 
 struct Verdict {
   double false_alarm = 1;
-  Trust trust;
+  Weights weights;
   bool real = false;  // is left out of the noise that the others are judged against
   Index source = -1;  // the signal that it is an echo of
 };
 
 // Steady, unlikely trains are taken as real from the start, so that planets do not hide each other.
 // Lone glitches stay in the noise until they are shown to stand out from it.
-std::vector<Verdict> judge(Series& series, const Plan& plan, const Harvest& all,
-                           const Trust& trust) {
+std::vector<Verdict> judge(Series& series, const Plan& plan, const Iterations& all,
+                           const Weights& weights) {
   const Transits& found = all.found;
   const Index m = length(found);
   std::vector<Verdict> verdicts(m);
@@ -174,7 +155,7 @@ std::vector<Verdict> judge(Series& series, const Plan& plan, const Harvest& all,
     for (Index k = j - 1; k >= 0; --k)
       if (verdicts[k].source < 0 && is_echo(found[j], found[k], plan)) verdicts[j].source = k;
     verdicts[j].real = plan.log_false_alarms(found[j], all.snr[j]) < std::log(kSureAlarm) &&
-                       is_steady(events_of(series, plan, found[j], trust));
+                       is_steady(events_of(series, plan, found[j], weights));
   }
   for (bool changed = true; std::exchange(changed, false);) {
     for (Index j = 0; j < m; ++j) {
@@ -187,11 +168,11 @@ std::vector<Verdict> judge(Series& series, const Plan& plan, const Harvest& all,
       }
       series.subtract(removed);
       const Table rest(series, found[j], plan.width(found[j].duration) / 4, plan.whole);
-      const Measure left = series.measure(series.curve(found[j]), rest.trust);
-      const double snr = (found[j].depth + left.depth()) * std::sqrt(left.power);
-      const auto events = events_of(series, plan, found[j], rest.trust);
+      const Measure left = series.measure(series.curve(found[j]), rest.weights);
+      const double snr = (found[j].depth + left.depth()) * std::sqrt(left.denominator);
+      const auto events = events_of(series, plan, found[j], rest.weights);
       verdict.false_alarm = false_alarm(plan, found[j], snr, events, rest);
-      verdict.trust = rest.trust;
+      verdict.weights = rest.weights;
       if (verdict.false_alarm < kSureAlarm && !verdict.real) verdict.real = changed = true;
     }
   }
@@ -199,18 +180,19 @@ std::vector<Verdict> judge(Series& series, const Plan& plan, const Harvest& all,
 }
 
 void describe_rest(const Series& series, Findings& findings) {
+  const Vector residuals = series.residuals();
   for (const Series::Part& part : series.parts()) {
     for (Index i = 0; i < part.size(); ++i) {
       if (part.ignored(i)) continue;
       findings.time.push_back(part.time[i]);
-      findings.residual.push_back(part.excess[i] - part.noise[i] * part.pull[i]);
-      findings.error.push_back(std::sqrt(part.noise[i]));
+      findings.residual.push_back(residuals[part.first + i]);
+      findings.error.push_back(std::sqrt(part.variance[i]));
       findings.exposure.push_back(part.exposure);
     }
   }
   for (const Variability& star : series.variability())
-    for (Index j = 0; j < length(star.frequencies); ++j)
-      findings.lines.push_back({1 / star.frequencies[j], star.amplitude(j)});
+    for (const Wave& wave : star.waves())
+      findings.lines.push_back({1 / wave.frequency, wave.amplitude});
 }
 
 }  // namespace
@@ -219,8 +201,9 @@ Findings find_transits(const std::vector<Season>& seasons, const SearchOptions& 
   const std::vector<Vector> times = usable_times(seasons);
   const Plan plan(times, options);
   Workers workers(options.threads, options.progress);
-  Series series = make_series(seasons, workers, 0.3);
-  Harvest all = harvest(series, plan, plan.widened(times), options.false_alarm, workers, 0.7);
+  Series series(all_stretches(seasons, workers, 0.3), workers);
+  Iterations all =
+      search_iteratively(series, plan, plan.widened(times), options.false_alarm, workers, 0.7);
   Transits& found = all.found;
 
   Findings findings;
@@ -235,9 +218,9 @@ Findings find_transits(const std::vector<Season>& seasons, const SearchOptions& 
     for (Index j = 0; j < length(found) && (strong || found.size() > 1); ++j)
       refit(series, plan, found, j);
     series.subtract(found);
-    const Trust trust = trust_for(series, plan, found[0]);
-    fit_depths(series, found, trust);
-    const std::vector<Verdict> verdicts = judge(series, plan, all, trust);
+    const Weights weights = weights_for(series, plan, found[0]);
+    fit_depths(series, found, weights);
+    const std::vector<Verdict> verdicts = judge(series, plan, all, weights);
     for (Index j = 0; j < length(found); ++j) {
       if (verdicts[j].source >= 0) continue;
       // Nothing tells so brief an event, if it does not repeat, from bad cadences.
@@ -256,8 +239,8 @@ Findings find_transits(const std::vector<Season>& seasons, const SearchOptions& 
         if (k != j && verdicts[k].source != j) others.push_back(found[k]);
       Transit own = found[j];
       series.subtract(others);
-      own.depth = series.measure(series.curve(own), verdicts[j].trust).depth();
-      findings.found.push_back(inquire(series, plan, own, others, verdicts[j].trust));
+      own.depth = series.measure(series.curve(own), verdicts[j].weights).depth();
+      findings.found.push_back(vetting_metrics(series, plan, own, others, verdicts[j].weights));
       findings.found.back().false_alarm = verdicts[j].false_alarm;
       findings.found.back().periodogram = listed(all.periodograms[j]);
       reported.push_back(own);

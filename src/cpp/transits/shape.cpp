@@ -1,55 +1,128 @@
 #include "transits/shape.hpp"
 
 #include <algorithm>
+#include <utility>
+
+#include "internal.hpp"
 
 namespace everest::detail {
 namespace {
 
-// The star's light outside the ring of radius r, for quadratic limb darkening.
-double light_outside(double r) {
-  constexpr double kLinear = 0.4, kQuadratic = 0.26;  // the defaults of fit_transit
-  const double mu = std::sqrt(1 - r * r);
-  return mu * mu *
-         (1 - kLinear - kQuadratic +
-          mu * (2.0 / 3 * (kLinear + 2 * kQuadratic) - mu * kQuadratic / 2));
+// A rule on [0, 1]: Gauss-Legendre in the angle t of x = (1 - cos t) / 2. The change of variable
+// removes the square roots that the integrand has at the planet's edge and at the star's limb.
+std::vector<std::array<double, 2>> ring_rule(int count) {
+  std::vector<std::array<double, 2>> rule;
+  for (int i = 0; i < count; ++i) {
+    double root = std::cos(kPi * (i + 0.75) / (count + 0.5)), slope = 1;
+    for (int step = 0; step < 8; ++step) {  // Newton's, on Legendre's polynomial
+      double value = 1, before = 0;
+      for (int k = 1; k <= count; ++k)
+        before = std::exchange(value, ((2 * k - 1) * root * value - (k - 1) * before) / k);
+      slope = count * (root * value - before) / (root * root - 1);
+      root -= value / slope;
+    }
+    const double weight = 2 / ((1 - root * root) * slope * slope), angle = kPi / 2 * root;
+    rule.push_back({(1 + std::sin(angle)) / 2, weight * std::cos(angle) * kPi / 4});
+  }
+  return rule;
 }
 
-// The light behind a disc of radius k at separation z: the area covered, times the mean brightness
-// of the rings that it touches.
-double light_behind(double z, double k) {
-  const double from = std::max(z - k, 0.0), to = std::min(z + k, 1.0);
-  if (from >= 1 - 1e-9) return 0;
-  double area = kPi * k * k;
-  if (z > 1 - k) {
-    const auto half_angle = [&](double own, double other) {
-      return std::acos(std::clamp((z * z + own * own - other * other) / (2 * z * own), -1.0, 1.0));
-    };
-    const double star = half_angle(1, k);
-    area = star + k * k * half_angle(k, 1) - z * std::sin(star);
-  }
-  return area * (light_outside(from) - light_outside(to)) / (to * to - from * from);
+const std::vector<std::array<double, 2>>& rule_for(bool precise) {
+  static const auto fine = ring_rule(24), coarse = ring_rule(6);
+  return precise ? fine : coarse;
 }
 
 }  // namespace
 
-double Transit::radius() const { return std::sqrt(std::clamp(depth, 4e-4, 0.5)); }
+double Transit::reach() const { return 1 + std::sqrt(std::clamp(depth, 4e-4, 0.5)); }
 
-Shape::Shape(const Transit& transit) : half_(transit.duration / 2) {
-  const double k = transit.radius(), b = transit.grazing;
-  const double unit = half_ / kSteps / light_behind((1 + k) * b, k);
-  sums_[0] = 0;
-  for (int i = 0; i < kSteps; ++i) {
-    const double along = (i + 0.5) / kSteps;
-    const double z = (1 + k) * std::sqrt(b * b + along * along * (1 - b * b));
-    sums_[i + 1] = sums_[i] + unit * light_behind(z, k);
+Shape::Shape(const Transit& transit, bool precise)
+    : rule_(rule_for(precise)),
+      darkening_(transit.limb_darkening),
+      half_(transit.duration / 2),
+      impact_(transit.impact()),
+      radius_(radius_for(std::clamp(transit.depth, 1e-6, 0.9999))),
+      angle_(std::clamp(transit.period > 0 ? kPi * transit.duration / transit.period : 0, 1e-6,
+                        kPi / 2)),
+      central_(blocked(impact_, radius_)),
+      sums_{0} {
+  const int steps = precise ? 2048 : 64;
+  for (int i = 0; i < steps; ++i)
+    sums_.push_back(sums_.back() + half_ / steps * at((i + 0.5) / steps * half_));
+  sums_.push_back(sums_.back());
+}
+
+// The share of the star's light behind the disc, summed over rings about the star's centre.
+double Shape::blocked(double z, double k) const {
+  const auto [u1, u2] = darkening_;
+  const auto outside = [u1 = u1, u2 = u2](double mu) {  // the light from that ring to the limb
+    return mu * mu * (1 - u1 - u2 + mu * (2.0 / 3 * (u1 + 2 * u2) - mu * u2 / 2));
+  };
+  const double covered = std::clamp(k - z, 0.0, 1.0);
+  double light = outside(1) - outside(std::sqrt(1 - covered * covered));
+  const double inner = std::min(std::abs(z - k), 1.0), width = std::min(z + k, 1.0) - inner;
+  for (const auto& [node, weight] : rule_) {
+    const double r = inner + width * node, dimming = 1 - std::sqrt(std::max(1 - r * r, 0.0));
+    // The half-angle form of the law of cosines keeps its precision for a small planet.
+    const double haversine = (k * k - (r - z) * (r - z)) / std::max(4 * r * z, 1e-300);
+    const double share = 2 / kPi * std::asin(std::sqrt(std::clamp(haversine, 0.0, 1.0)));
+    light += width * weight * 2 * r * share * (1 - dimming * (u1 + u2 * dimming));
   }
-  sums_[kSteps + 1] = sums_[kSteps];
+  return light / outside(1);
+}
+
+// The light that is blocked grows about as a power of the radius beyond that of touching. So the
+// secant method works on logarithms, and halves its bracket whenever it would leave that.
+double Shape::radius_for(double depth) const {
+  const double touching = std::max(impact_ - 1, 0.0);
+  double low = std::log(1e-7), high = std::log(impact_ + 1 - touching);
+  double x = std::log(depth) / 2, last_x = kNaN, last_miss = kNaN;
+  for (int step = 0; step < 100; ++step) {
+    const double miss = std::log(blocked(impact_, touching + std::exp(x)) / depth + 1e-300);
+    if (std::abs(miss) < 1e-10) break;
+    (miss > 0 ? high : low) = x;
+    const double next = x - miss * (step ? (x - last_x) / (miss - last_miss) : 0.5);
+    last_x = x, last_miss = miss;
+    x = next > low && next < high ? next : (low + high) / 2;
+  }
+  return touching + std::exp(x);
+}
+
+double Shape::at(double offset) const {
+  if (!(std::abs(offset) < half_)) return 0;
+  const double along = std::sin(angle_ * offset / half_) / std::sin(angle_), contact = 1 + radius_;
+  const double squared =
+      impact_ * impact_ + along * along * (contact * contact - impact_ * impact_);
+  return blocked(std::sqrt(squared), radius_) / central_;
 }
 
 double Shape::integral(double offset) const {
-  const double place = std::min(std::abs(offset) / half_, 1.0) * kSteps;
+  const double place = std::min(std::abs(offset) / half_, 1.0) * (length(sums_) - 2);
   const int i = static_cast<int>(place);
   return std::copysign(sums_[i] + (place - i) * (sums_[i + 1] - sums_[i]), offset);
+}
+
+std::vector<double> transit_shape(const double* time, std::size_t count, const Detection& given,
+                                  const std::array<double, 2>& limb_darkening, double exposure) {
+  Transit transit{given.t0, given.period, given.duration, 0, given.depth, limb_darkening};
+  transit.grazing = given.impact / transit.reach();
+  const Shape shape(transit, true);
+  // An exposure may span whole orbits.
+  const auto lost_by = [&](double moment) {
+    return 2 * transit.cycle(moment) * shape.integral(kInfinity) +
+           shape.integral(transit.offset(moment));
+  };
+  std::vector<double> values(count);
+  for (std::size_t i = 0; i < count; ++i) {
+    const double offset = transit.offset(time[i]);
+    if (!(2 * std::abs(offset) < transit.duration + exposure)) continue;
+    const double near = transit.t0 + offset;
+    // A shorter average would only add rounding error.
+    values[i] = exposure < 1e-6 * transit.duration
+                    ? shape.at(offset)
+                    : (lost_by(near + exposure / 2) - lost_by(near - exposure / 2)) / exposure;
+  }
+  return values;
 }
 
 }  // namespace everest::detail

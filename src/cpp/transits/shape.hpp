@@ -1,4 +1,4 @@
-// Limb-darkened transits, as an exposure sees them.
+// The transit of a dark disc across a star with quadratic limb darkening, on a circular orbit.
 #pragma once
 
 #include <array>
@@ -12,33 +12,42 @@ constexpr double kUsualGrazing = 0.3;
 
 // Times are in days.
 struct Transit {
-  double t0 = 0, period = 0;       // a period of 0 is a single event
-  double duration = 0;             // from first to fourth contact
-  double grazing = kUsualGrazing;  // the impact parameter over that at which the discs only touch
-  double depth = 0;                // at its middle, as a fraction of the light
+  double t0 = 0, period = 0;                        // a period of 0 is a single event
+  double duration = 0;                              // from first to fourth contact
+  double grazing = kUsualGrazing;                   // the impact parameter over `reach`
+  double depth = 0;                                 // at its middle, as a fraction of the light
+  std::array<double, 2> limb_darkening{0.4, 0.26};  // the Sun's in Kepler's band
 
   double cycle(double time) const { return period > 0 ? std::round((time - t0) / period) : 0; }
   double offset(double time) const { return time - t0 - period * cycle(time); }
-  double radius() const;  // the planet's over the star's, from the depth
+  double reach() const;  // about the impact parameter at which the discs only touch
+  double impact() const { return grazing * reach(); }
 };
 
-// The star darkens as the Sun does in Kepler's band, and evenly behind the planet. That is right to
-// about 1 % of the depth for a planet, and enough to tell a binary's V from it.
+// The share of the depth that is lost, by the days from mid-transit.
 class Shape {
  public:
-  explicit Shape(const Transit& transit);
+  // Without `precise` it is right to about 0.1 % of the depth, and far quicker to make.
+  explicit Shape(const Transit& transit, bool precise = false);
 
-  // The share of the depth that is lost in an exposure centred `offset` from mid-transit.
+  double at(double offset) const;  // at one moment
+  // In an exposure that is centred there.
   double operator()(double offset, double exposure) const {
     return (integral(offset + exposure / 2) - integral(offset - exposure / 2)) / exposure;
   }
-
- private:
-  static constexpr int kSteps = 128;
   double integral(double offset) const;  // from mid-transit
 
-  double half_;                          // of the duration
-  std::array<double, kSteps + 2> sums_;  // the integral at even steps up to fourth contact
+ private:
+  double blocked(double separation, double radius) const;
+  double radius_for(double depth) const;
+
+  const std::vector<std::array<double, 2>>& rule_;  // nodes and weights, over the planet's rings
+  std::array<double, 2> darkening_;
+  double half_;               // of the duration
+  double impact_, radius_;    // in stellar radii
+  double angle_;              // of the orbit, from mid-transit to fourth contact
+  double central_;            // the light that is lost at mid-transit
+  std::vector<double> sums_;  // the integral at even steps up to fourth contact
 };
 
 }  // namespace everest::detail

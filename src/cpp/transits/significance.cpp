@@ -37,30 +37,36 @@ double expected_above(Eigen::ArrayXd population, Index alike, double snr) {
 }  // namespace
 
 std::vector<Event> events_of(const Series& series, const Plan& plan, const Transit& transit,
-                             const Trust& trust) {
+                             const Weights& weights) {
+  const Shape shape(transit);
   std::vector<Event> events;
   double most = 0, next = -kInfinity;
   for (const Span& visit : plan.visits) {
     for (double cycle = std::max(next, transit.cycle(visit.first));
          cycle <= transit.cycle(visit.last); next = ++cycle) {
       const double time = transit.t0 + cycle * transit.period;
-      Measure measure = series.event(transit, time, trust);
-      measure.pull += transit.depth * measure.power;
+      Measure measure;
+      for (const Series::Part& part : series.parts())
+        measure.add(series.event(part, shape, time, transit.duration), weights[part.season]);
+      measure.numerator += transit.depth * measure.denominator;
       events.push_back({time, measure});
-      most = std::max(most, measure.power);
+      most = std::max(most, measure.denominator);
     }
   }
-  const auto unseen = [&](const Event& event) { return !(event.measure.power > 1e-3 * most); };
+  const auto unseen = [&](const Event& event) {
+    return !(event.measure.denominator > 1e-3 * most);
+  };
   events.erase(std::remove_if(events.begin(), events.end(), unseen), events.end());
   return events;
 }
 
 bool is_steady(const std::vector<Event>& events) {
-  std::vector<double> pulls;
+  std::vector<double> numerators;
   double sum = 0;
-  for (const Event& event : events) pulls.push_back(event.measure.pull), sum += pulls.back();
-  std::sort(pulls.rbegin(), pulls.rend());
-  return pulls.size() >= 3 && pulls[0] + pulls[1] < 0.85 * sum;
+  for (const Event& event : events)
+    numerators.push_back(event.measure.numerator), sum += numerators.back();
+  std::sort(numerators.rbegin(), numerators.rend());
+  return numerators.size() >= 3 && numerators[0] + numerators[1] < 0.85 * sum;
 }
 
 double false_alarm(const Plan& plan, const Transit& transit, double snr,
@@ -69,12 +75,13 @@ double false_alarm(const Plan& plan, const Transit& transit, double snr,
   if (covered.empty() || events.empty()) return 1;
   Eigen::ArrayXd population(length(covered));
   for (Index i = 0; i < population.size(); ++i) population[i] = rest.at(covered[i]).snr();
-  double power = 0, squares = 0, strongest = 3;
+  double denominator = 0, squares = 0, strongest = 3;
   for (const Event& event : events) {
-    power += event.measure.power, squares += event.measure.power * event.measure.power;
+    denominator += event.measure.denominator,
+        squares += event.measure.denominator * event.measure.denominator;
     strongest = std::max(strongest, event.measure.snr());
   }
-  const double count = power * power / squares, mean = snr / std::sqrt(count);
+  const double count = denominator * denominator / squares, mean = snr / std::sqrt(count);
   // A glitch that is deeper than any of these events cannot be among them.
   Eigen::ArrayXd capped = population.max(-strongest).min(strongest);
   capped -= capped.mean();

@@ -15,7 +15,7 @@ struct Event {
 
 // Each event that has data. The transit must be subtracted from the series.
 std::vector<Event> events_of(const Series& series, const Plan& plan, const Transit& transit,
-                             const Trust& trust);
+                             const Weights& weights);
 
 // Whether three or more events share the signal, as they seldom do when glitches line up.
 bool is_steady(const std::vector<Event>& events);

@@ -7,18 +7,19 @@
 namespace everest::detail {
 namespace {
 
-double fair_share(const Vector& power) {
-  return 0.2 * median(take(power, rows_where(power.size(), [&](Index i) { return power[i] > 0; })));
+double fair_share(const Vector& denominator) {
+  return 0.2 * median(take(denominator, rows_where(denominator.size(),
+                                                   [&](Index i) { return denominator[i] > 0; })));
 }
 
 // Of single events, leaving out transits and glitches. `alike` epochs make one independent event.
-double event_variance(const Vector& pull, const Vector& power, double alike) {
+double event_variance(const Vector& numerator, const Vector& denominator, double alike) {
   constexpr double kClip = 3.5, kLeft = 0.9939;  // sigma, and the share of the variance within that
   constexpr double kPriorEvents = 10;            // for which the covariance's own value counts
-  const double least = fair_share(power);
-  const Rows rows = rows_where(power.size(), [&](Index i) { return power[i] > least; });
-  const Eigen::ArrayXd z = take(pull, rows).array() / take(power, rows).array().sqrt();
-  double variance = std::pow(1.4826 * median(z.abs()), 2);
+  const double least = fair_share(denominator);
+  const Rows rows = rows_where(denominator.size(), [&](Index i) { return denominator[i] > least; });
+  const Eigen::ArrayXd z = take(numerator, rows).array() / take(denominator, rows).array().sqrt();
+  double variance = std::pow(robust_rms(z), 2);
   for (int round = 0; round < 3 && variance > 0; ++round) {
     const auto within = (z.square() <= kClip * kClip * variance).eval();
     variance = within.select(z.square(), 0).sum() / within.count() / kLeft;
@@ -32,9 +33,9 @@ double event_variance(const Vector& pull, const Vector& power, double alike) {
 Table::Table(const Series& series, const Transit& shape, double epoch_step, const Span& whole)
     : start(whole.first),
       step(epoch_step),
-      pull(Eigen::ArrayXf::Zero(static_cast<Index>(whole.length() / step) + 2)),
-      power(pull),
-      trust(series.seasons()) {
+      numerator(Eigen::ArrayXf::Zero(static_cast<Index>(whole.length() / step) + 2)),
+      denominator(numerator),
+      weights(series.seasons()) {
   const Shape dip(shape);
   const auto& parts = series.parts();
   const auto place = [&](double at) {
@@ -46,19 +47,22 @@ Table::Table(const Series& series, const Transit& shape, double epoch_step, cons
         std::find_if(part, parts.end(), [&](const auto& each) { return each.season != season; });
     const double reach = (shape.duration + part->exposure) / 2;
     const Index first = place(part->time[0] - reach);
-    Vector pulls = Vector::Zero(place(end[-1].time.maxCoeff() + reach) - first), powers = pulls;
+    Vector numerators = Vector::Zero(place(end[-1].time.maxCoeff() + reach) - first),
+           denominators = numerators;
     for (; part != end; ++part) {
       const Index last = place(part->time[part->size() - 1] + reach);
       for (Index i = place(part->time[0] - reach); i < last; ++i) {
-        const Measure event = part->event(dip, time(i), shape.duration);
-        pulls[i - first] += event.pull, powers[i - first] += event.power;
+        const Measure event = series.event(*part, dip, time(i), shape.duration);
+        numerators[i - first] += event.numerator, denominators[i - first] += event.denominator;
       }
     }
-    trust[season] = 1 / event_variance(pulls, powers, reach / step);
-    pull.segment(first, pulls.size()) += (trust[season] * pulls).array().cast<float>();
-    power.segment(first, pulls.size()) += (trust[season] * powers).array().cast<float>();
-    const float fair = static_cast<float>(trust[season] * fair_share(powers));
-    fair_power = season == 0 ? fair : std::min(fair_power, fair);
+    weights[season] = 1 / event_variance(numerators, denominators, reach / step);
+    numerator.segment(first, numerators.size()) +=
+        (weights[season] * numerators).array().cast<float>();
+    denominator.segment(first, numerators.size()) +=
+        (weights[season] * denominators).array().cast<float>();
+    const float fair = static_cast<float>(weights[season] * fair_share(denominators));
+    fair_denominator = season == 0 ? fair : std::min(fair_denominator, fair);
   }
 }
 
@@ -71,14 +75,14 @@ Measure Table::train(double t0, double period, const std::vector<Span>& visits,
     for (double cycle = std::ceil((visit.first - t0) / period); cycle <= last; ++cycle) {
       const Index place = static_cast<Index>(origin + cycle * stride);
       sum.add(at(place), 1);
-      if (events) *events += power[place] > fair_power;
+      if (events) *events += denominator[place] > fair_denominator;
     }
   }
   return sum;
 }
 
 Rows Table::covered() const {
-  return rows_where(size(), [&](Index i) { return power[i] > fair_power; });
+  return rows_where(size(), [&](Index i) { return denominator[i] > fair_denominator; });
 }
 
 }  // namespace everest::detail

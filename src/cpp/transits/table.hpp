@@ -1,4 +1,4 @@
-// The pull and power of one template at evenly spaced epochs.
+// The numerator and denominator of one template at evenly spaced epochs.
 #pragma once
 
 #include "transits/plan.hpp"
@@ -10,18 +10,18 @@ struct Table {
   // Each season is scaled so that its single events scatter by 1, whatever its covariance expects.
   Table(const Series& series, const Transit& shape, double epoch_step, const Span& whole);
 
-  Index size() const { return pull.size(); }
+  Index size() const { return numerator.size(); }
   double time(double place) const { return start + place * step; }
-  Measure at(Index place) const { return {pull[place], power[place]}; }
+  Measure at(Index place) const { return {numerator[place], denominator[place]}; }
   // The sum over the epochs nearest to t0 + k period. `events` counts those with data.
   Measure train(double t0, double period, const std::vector<Span>& visits,
                 Index* events = nullptr) const;
-  Rows covered() const;  // the epochs that have a fair share of the usual power
+  Rows covered() const;  // the epochs that have a fair share of the usual denominator
 
-  double start, step;          // days
-  Eigen::ArrayXf pull, power;  // (epochs)
-  Trust trust;
-  float fair_power = 0;
+  double start, step;                     // days
+  Eigen::ArrayXf numerator, denominator;  // (epochs)
+  Weights weights;
+  float fair_denominator = 0;
 };
 
 }  // namespace everest::detail

@@ -176,6 +176,11 @@ struct Season {
   Star star;  // with the result's flags. Rows that are only kOutlier or kTransit are searched too
   Hyperparameters hyperparameters;
   double crowding = 1;  // the target's share of the light, by which depths are divided
+
+  // Slow patterns that were taken from the pixels before the fit, as TESS's drift is. Each is in
+  // e-/s, about as large as its error may be. The noise model allows for that error.
+  std::size_t drift_terms = 0;
+  const double* drift = nullptr;  // (cadences, drift_terms)
 };
 
 struct SearchOptions {
@@ -202,6 +207,41 @@ struct Detection {
 // to twelve, strongest first. Strong signals beyond the range of periods are taken out, unlisted.
 EVEREST_API std::vector<Detection> search(const std::vector<Season>& seasons,
                                           const SearchOptions& options = {});
+
+struct LinearFit {
+  std::vector<double> coefficients;  // (columns)
+  std::vector<double> covariance;    // (columns, columns)
+};
+
+namespace detail {
+struct LikelihoodTerms;
+}
+
+// The likelihood of any model of the target's flux, marginalised over the PLD weights and the
+// star's variability. It needs the seasons only while it is made, and its copies share their
+// memory.
+class EVEREST_API Likelihood {
+ public:
+  // Learns the noise. Rows that are kTransit, or in a transit shape, take no part in that.
+  explicit Likelihood(const std::vector<Season>& seasons, int threads = 1);
+
+  // (rows) Days. The rows are those that are not bad or in flares. Short cadence is in bins.
+  const std::vector<double>& time() const;
+  const std::vector<double>& exposure() const;
+
+  // The log likelihood of `model` (rows), the factor on the target's own flux: 1 out of transit.
+  double operator()(const double* model, std::size_t rows) const;
+  // The best model of the form 1 + templates coefficients, for `templates` (rows, columns).
+  LinearFit fit(const double* templates, std::size_t rows, std::size_t columns) const;
+
+  // All that it holds, for another process. Later releases read it too.
+  std::vector<double> save() const;
+  static Likelihood load(const std::vector<double>& saved);
+
+ private:
+  Likelihood() = default;
+  std::shared_ptr<const detail::LikelihoodTerms> terms_;
+};
 
 // CDPP in ppm of `count` good cadences, averaged `bin` at a time to reach about 30 minutes.
 EVEREST_API double cdpp(const double* flux, std::size_t count, std::size_t bin = 1);

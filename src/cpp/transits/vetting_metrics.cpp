@@ -1,4 +1,4 @@
-#include "transits/inquiry.hpp"
+#include "transits/vetting_metrics.hpp"
 
 #include <algorithm>
 
@@ -10,11 +10,11 @@ namespace {
 void append(Samples& depths, double time, const Measure& measure) {
   depths.time.push_back(time);
   depths.depth.push_back(measure.depth());
-  depths.error.push_back(measure.power > 0 ? 1 / std::sqrt(measure.power) : kInfinity);
+  depths.error.push_back(measure.denominator > 0 ? 1 / std::sqrt(measure.denominator) : kInfinity);
 }
 
 // The best snr of something that starts at once near `centre` and then fades, or stays.
-double best_glitch(const Series& series, double centre, double duration, const Trust& trust) {
+double best_glitch(const Series& series, double centre, double duration, const Weights& weights) {
   double best = 0;
   for (const Series::Part& part : series.parts()) {
     const auto begin = part.time.begin(), end = part.time.end();
@@ -24,7 +24,8 @@ double best_glitch(const Series& series, double centre, double duration, const T
       for (const double fading : {0.05, 0.2, 1.0, 1e3}) {  // days
         const Index row = at - begin, rows = std::lower_bound(at, end, *at + 6 * fading) - at;
         const Vector values = ((*at - part.time.segment(row, rows).array()) / fading).exp();
-        const double snr = part.measure(row, values).snr() * std::sqrt(trust[part.season]);
+        const double snr =
+            series.measure(part, row, values).snr() * std::sqrt(weights[part.season]);
         best = std::max(best, std::abs(snr));
       }
     }
@@ -33,8 +34,8 @@ double best_glitch(const Series& series, double centre, double duration, const T
 }
 
 // The snr of the best fit of two curves (N, 2), and that fit.
-double fit_pair(const Series& series, const Matrix& curves, const Trust& trust, Samples& fit) {
-  const Matrix system = series.normal(curves, trust);
+double fit_pair(const Series& series, const Matrix& curves, const Weights& weights, Samples& fit) {
+  const Matrix system = series.normal(curves, weights);
   double gain = 0;
   for (const Index j : {0, 1}) {
     const Index other = 1 - j;
@@ -47,31 +48,31 @@ double fit_pair(const Series& series, const Matrix& curves, const Trust& trust, 
   return std::sqrt(std::max(gain, 0.0));
 }
 
-void inquire_train(const Series& series, const Transit& transit, const Trust& trust,
-                   Finding& finding) {
+void add_train_metrics(const Series& series, const Transit& transit, const Weights& weights,
+                       Finding& finding) {
   Matrix pair(series.time().size(), 2);
   for (const Index j : {0, 1}) {
     Transit half = transit;
     half.t0 += j * transit.period, half.period *= 2;
     pair.col(j) = series.curve(half);
   }
-  fit_pair(series, pair, trust, finding.halves);
+  fit_pair(series, pair, weights, finding.halves);
   for (const double order : {1, 2}) {
     const auto angle = (2 * kPi * order / transit.period) * (series.time().array() - transit.t0);
     pair << angle.cos(), angle.sin();
     Samples unused;
-    finding.sine_snr = std::max(finding.sine_snr, fit_pair(series, pair, trust, unused));
+    finding.sine_snr = std::max(finding.sine_snr, fit_pair(series, pair, weights, unused));
   }
 }
 
 }  // namespace
 
-Finding inquire(Series& series, const Plan& plan, const Transit& transit, Transits others,
-                const Trust& trust) {
+Finding vetting_metrics(Series& series, const Plan& plan, const Transit& transit, Transits others,
+                        const Weights& weights) {
   Finding finding;
   others.push_back(transit);
   series.subtract(others);
-  const std::vector<Event> events = events_of(series, plan, transit, trust);
+  const std::vector<Event> events = events_of(series, plan, transit, weights);
   if (transit.period > 0) {
     const Table rest(series, transit, plan.width(transit.duration) / 8, plan.whole);
     const Index phases = 2 * std::lround(transit.period / rest.step / 2 + 1);  // one is at a half
@@ -83,26 +84,27 @@ Finding inquire(Series& series, const Plan& plan, const Transit& transit, Transi
 
   others.pop_back();
   series.subtract(others);
-  const Measure whole = series.measure(series.curve(transit), trust);
+  const Measure whole = series.measure(series.curve(transit), weights);
   for (const Event& event : events) {
     append(finding.events, event.time, event.measure);
-    const bool weighty = event.measure.pull > 0.15 * whole.pull && event.measure.snr() > 3;
-    finding.glitch_snr.push_back(weighty ? best_glitch(series, event.time, transit.duration, trust)
-                                         : 0);
+    const bool weighty =
+        event.measure.numerator > 0.15 * whole.numerator && event.measure.snr() > 3;
+    finding.glitch_snr.push_back(
+        weighty ? best_glitch(series, event.time, transit.duration, weights) : 0);
   }
-  if (transit.period > 0) inquire_train(series, transit, trust, finding);
+  if (transit.period > 0) add_train_metrics(series, transit, weights, finding);
   Transit central = transit;
   central.grazing = std::min(transit.grazing, 0.6);
-  central = refine(series, plan, central, trust, false);
+  central = refine(series, plan, central, weights, false);
   finding.round_shape_loss =
-      std::pow(whole.snr(), 2) - std::pow(series.measure(series.curve(central), trust).snr(), 2);
+      std::pow(whole.snr(), 2) - std::pow(series.measure(series.curve(central), weights).snr(), 2);
 
-  const Eigen::Vector3d errors = ephemeris_errors(series, plan, transit, trust);
+  const Eigen::Vector3d errors = ephemeris_errors(series, plan, transit, weights);
   finding.t0 = transit.t0, finding.t0_err = errors[0];
   finding.period = transit.period, finding.period_err = errors[1];
   finding.duration = transit.duration, finding.duration_err = errors[2];
-  finding.impact = transit.grazing * (1 + transit.radius());
-  finding.depth = transit.depth, finding.depth_err = 1 / std::sqrt(whole.power);
+  finding.impact = transit.impact();
+  finding.depth = transit.depth, finding.depth_err = 1 / std::sqrt(whole.denominator);
   finding.snr = finding.depth / finding.depth_err;
   finding.transits = events.size();
   return finding;

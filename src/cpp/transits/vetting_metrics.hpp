@@ -7,7 +7,7 @@
 namespace everest::detail {
 
 // `others` are subtracted throughout. Fills all but the false alarm and the periodogram.
-Finding inquire(Series& series, const Plan& plan, const Transit& transit, Transits others,
-                const Trust& trust);
+Finding vetting_metrics(Series& series, const Plan& plan, const Transit& transit, Transits others,
+                        const Weights& weights);
 
 }  // namespace everest::detail

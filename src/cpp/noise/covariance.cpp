@@ -1,0 +1,57 @@
+#include "noise/covariance.hpp"
+
+#include <algorithm>
+#include <random>
+
+namespace everest::detail {
+namespace {
+
+Matrix factorised(const Matrix& whitened) {
+  Matrix lower = Matrix::Identity(whitened.cols(), whitened.cols());
+  if (lower.size() == 0) return lower;
+  add_gram(lower, 1, whitened);
+  lower.diagonal() *= 1 + 1e-14;  // what rounding may take from columns that repeat each other
+  require(cholesky(lower), "the PLD equations are singular: lambda is too large for the errors");
+  return lower;
+}
+
+}  // namespace
+
+Posterior::Posterior(const Process& process, View columns, const Vector& data)
+    : weights(columns.cols(), 1 + kErrorDraws) {
+  if (columns.cols() == 0) return;
+  const Matrix whitened = process.whiten(columns), lower = factorised(whitened);
+  Matrix inverse = Matrix::Identity(columns.cols(), columns.cols());
+  solve_right(lower, inverse);  // L^-T
+  variance = inverse.rowwise().squaredNorm();
+  weights.col(0) = inner(whitened, process.whiten(data));
+  solve_lower(lower, weights.leftCols(1));
+  std::mt19937_64 engine(0);  // the standard fixes its output
+  for (double& sign : weights.rightCols(kErrorDraws).reshaped())
+    sign = (engine() >> 63 ? 1 : -1) / std::sqrt(double{kErrorDraws});
+  solve_upper(lower, weights);
+}
+
+Covariance::Covariance(Process process, View columns) : process_(std::move(process)) {
+  Matrix whitened = process_.whiten(columns);
+  const Matrix lower = factorised(whitened);
+  solve_right(lower, whitened);
+  projector_ = process_.whiten_transposed(whitened).transpose();
+  log_determinant_ = process_.log_determinant() + 2 * lower.diagonal().array().log().sum();
+}
+
+Matrix Covariance::solve(View y) const {
+  Matrix out = process_.solve(y);
+  for (Index j = 0; j < y.cols(); ++j)
+    out.col(j).noalias() -= projector_.transpose() * Vector(projector_ * y.col(j));
+  return out;
+}
+
+double Covariance::quadratic(Index first, Eigen::Ref<const Vector> values) const {
+  Vector projected = Vector::Zero(projector_.rows());
+  for (Index i = 0; i < values.size(); ++i)
+    if (values[i] != 0) projected += values[i] * projector_.col(first + i);
+  return std::max(process_.quadratic(first, values) - projected.squaredNorm(), 0.0);
+}
+
+}  // namespace everest::detail

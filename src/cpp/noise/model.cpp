@@ -1,0 +1,164 @@
+// The regressors' weights and the star are learnt in turn, by expectation maximisation. Draws of
+// the weights' error stand for what the fit took from the residuals, or the noise would seem small.
+#include "noise/model.hpp"
+
+#include <algorithm>
+
+#include "numerics/statistics.hpp"
+
+namespace everest::detail {
+namespace {
+
+// The part's regressors, and then those of the season's `waves` that reach it from row `at` on.
+Matrix with_waves(const Stretch& part, const Matrix& waves, Index at) {
+  const auto own = waves.middleRows(at, part.size());
+  const Rows seen = rows_where(own.cols(), [&](Index j) { return !own.col(j).isZero(0); });
+  Matrix all(part.size(), part.columns.cols() + length(seen));
+  all.leftCols(part.columns.cols()) = part.columns;
+  for (Index j = 0; j < length(seen); ++j) all.col(part.columns.cols() + j) = own.col(seen[j]);
+  return all;
+}
+
+// Wild pixels can give any model, which must not overflow.
+Vector bounded(const Vector& systematics) { return systematics.cwiseMax(-5).cwiseMin(5); }
+
+}  // namespace
+
+NoiseModel::NoiseModel(std::vector<Stretch> stretches, Workers& workers)
+    : parts_(stretches.size()), workers_(workers) {
+  Index rows = 0;
+  for (Index p = 0; p < length(parts_); ++p) {
+    static_cast<Stretch&>(parts_[p]) = std::move(stretches[p]);
+    if (parts_[p].season == length(ranges_)) ranges_.push_back({p, p, rows, 0});
+    parts_[p].first = rows;
+    rows += parts_[p].size();
+    ++ranges_.back().end, ranges_.back().rows += parts_[p].size();
+  }
+  time_.resize(rows);
+  Vector steps(rows);
+  Mask transits(rows);
+  workers_.for_each(length(parts_), [&](Index p) {
+    Part& part = parts_[p];
+    time_.segment(part.first, part.size()) = part.time;
+    steps.segment(part.first, part.size()) = steps_between(part.time);
+    transits.segment(part.first, part.size()) = part.transits;
+    part.systematics = part.columns * fitted_weights(part);
+    part.systematics = bounded(part.systematics.array() - median(part.systematics));
+  });
+  for (const auto& [begin, end, first, count] : ranges_)
+    variability_.emplace_back(time_.segment(first, count), steps.segment(first, count),
+                              parts_[begin].exposure, transits.segment(first, count));
+
+  const Vector none = Vector::Zero(rows);
+  workers_.for_each(seasons(), [&](Index season) {
+    constexpr int kMostRounds = 4;
+    constexpr double kSettled = 0.03;  // the change in the white noise
+    learn_season(season, none, none, Matrix::Zero(ranges_[season].rows, kErrorDraws));
+    for (int round = 0; round < kMostRounds; ++round) {
+      const NoiseKernel& kernel = variability_[season].kernel();
+      const double before = kernel.white;
+      learn_season(season, none, none, regress(season, none));
+      if (round > 0 && std::abs(kernel.white / before - 1) < kSettled) break;
+    }
+    factorise(season);
+  });
+}
+
+void NoiseModel::relearn(const Vector& dips, const Vector& least_error) {
+  workers_.for_each(seasons(), [&](Index season) {
+    learn_season(season, dips, least_error, regress(season, dips));
+    factorise(season);
+  });
+}
+
+void NoiseModel::learn_season(Index season, const Vector& dips, const Vector& least_error,
+                              const Matrix& draws) {
+  const auto [begin, end, first, rows] = ranges_[season];
+  const double crowding = parts_[begin].crowding;
+  LightCurve curve{Vector(rows), Vector(rows), draws, crowding * dips.segment(first, rows),
+                   crowding * least_error.segment(first, rows)};
+  for (Index p = begin; p < end; ++p) {
+    const Part& part = parts_[p];
+    const Index at = part.first - first, size = part.size();
+    const Vector gain = (-part.systematics).array().exp();
+    curve.flux.segment(at, size) = part.flux.cwiseProduct(gain);
+    curve.error.segment(at, size) = part.error.cwiseProduct(gain);
+    curve.least_error.segment(at, size) =
+        curve.least_error.segment(at, size).cwiseMax(part.least_error);
+  }
+  Variability& star = variability_[season];
+  parts_[begin].is_target ? star.learn(curve, workers_) : star.learn_kernel(curve);
+}
+
+// Renews the systematics and the size of their prior. Returns (rows, kErrorDraws) draws of their
+// error.
+Matrix NoiseModel::regress(Index season, const Vector& dips) {
+  const Range& range = ranges_[season];
+  const Variability& star = variability_[season];
+  const Matrix waves = star.wave_columns();
+  const Vector variance = star.variance(Kept::kNoEvent);
+  Matrix draws(range.rows, kErrorDraws);
+  workers_.for_each(range.end - range.begin, [&](Index p) {
+    Part& part = parts_[range.begin + p];
+    const Index at = part.first - range.first, size = part.size(), rank = part.columns.cols();
+    const Vector mean = star.mean().segment(at, size);
+    const Vector data = linearised(part.flux, part.systematics + mean) +
+                        part.crowding * dips.segment(part.first, size);
+    const Process process(steps_between(part.time), variance.segment(at, size), star.kernel());
+    const Posterior posterior(process, with_waves(part, waves, at), data);
+    // Without the level, of which the star's model has one of its own.
+    const Matrix fitted =
+        product(part.columns.leftCols(rank - 1), posterior.weights.topRows(rank - 1));
+    part.systematics = bounded(fitted.col(0).array() + median(data - fitted.col(0) - mean));
+    draws.middleRows(at, size) = fitted.rightCols(kErrorDraws);
+    for (auto draw : draws.middleRows(at, size).colwise()) draw.array() -= median(draw);
+
+    // MacKay's step towards the prior of highest evidence. Cross-validation chose the present one
+    // under another model of the star. A few weights' worth holds it where the data say little.
+    constexpr double kHeld = 5;
+    const Index learnt = rank - part.fixed;
+    const double squares = posterior.weights.col(0).head(learnt).squaredNorm();
+    const double determined = learnt - posterior.variance.head(learnt).sum();
+    // It is never widened, since the safeguards have not checked a wider one for leaks.
+    const double scale =
+        std::min(part.scale * std::sqrt((squares + kHeld) / (determined + kHeld)), 1.0);
+    part.columns.leftCols(learnt) *= scale / part.scale;
+    part.scale = scale;
+  });
+  return draws;
+}
+
+void NoiseModel::factorise(Index season) {
+  const Range& range = ranges_[season];
+  const Variability& star = variability_[season];
+  const Matrix waves = star.wave_columns();
+  const Vector variance = star.variance(parts_[range.begin].is_target ? Kept::kDips : Kept::kAll);
+  workers_.for_each(range.end - range.begin, [&](Index p) {
+    Part& part = parts_[range.begin + p];
+    const Index at = part.first - range.first, size = part.size();
+    const double own = 1 / part.crowding;
+    part.data = own * linearised(part.flux, part.systematics + star.mean().segment(at, size));
+    part.variance = (own * own * variance.segment(at, size)).cwiseMin(kIgnored);
+    part.process_kernel = star.kernel();
+    part.process_kernel.amplitude *= own, part.process_kernel.red *= own;
+    part.covariance.emplace(Process(steps_between(part.time), part.variance, part.process_kernel),
+                            own * with_waves(part, waves, at));
+  });
+}
+
+std::vector<Stretch> all_stretches(const std::vector<Season>& seasons, Workers& workers,
+                                   double share) {
+  std::vector<Stretch> all;
+  for (Index s = 0; s < length(seasons); ++s) {
+    std::vector<Stretch> own = make_stretches(seasons[s], s, workers, share / length(seasons));
+    Index rows = 0;
+    for (const Stretch& stretch : own) rows += stretch.size();
+    require(rows >= kFewestCadences / 2,
+            "too few data to model the noise: a season has under 15 unmasked cadences, or under "
+            "three hours");
+    std::move(own.begin(), own.end(), std::back_inserter(all));
+  }
+  return all;
+}
+
+}  // namespace everest::detail
