@@ -340,7 +340,8 @@ class Everest:
         ----------
         min_period, max_period
             Days. By default up to the length of the data. Single events are found in any case. A strong signal
-            outside the range is taken out, and a warning gives its period.
+            outside the range is taken out, and a warning gives its period. One of under 0.3 days is reported, unless
+            `min_period` is above that.
         false_alarm
             A signal is reported if this star's noise has at most this chance of giving one as good.
         threads

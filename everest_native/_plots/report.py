@@ -148,7 +148,7 @@ def _window(outcome: Outcome, finding: Finding, lag: float = 0.0) -> tuple[Float
     """Hours from the nearest event `lag` days after a transit; how many to show on each side; and a bin's width."""
     seen = float(np.hypot(finding.duration, outcome.findings.exposure.min()))
     hours, reach = (
-        24 * finding.planet.offsets(outcome.findings.time - lag),
+        24 * finding.planet.offsets(finding.on_time(outcome.findings.time) - lag),
         24 * min(3 * seen, finding.planet.period / 2),
     )
     return hours, reach, 2 * reach / np.clip(np.sum(np.abs(hours) < reach) // 4, 9, 35)
@@ -167,7 +167,7 @@ def _draw_transit(axes: Axes, outcome: Outcome, finding: Finding, flux: Floats) 
     _points(axes, hours[rows], flux[rows])
     draw_bins(axes, hours[rows], 1e6 * flux[rows], width, BLUE, "fitted with the signal")
     # A fit that assumes a dip draws a clean one even from noise, and one that does not takes part of a real dip.
-    hours = 24 * finding.planet.offsets(outcome.flat[0])
+    hours = 24 * finding.planet.offsets(finding.on_time(outcome.flat[0]))
     if (rows := np.abs(hours) < reach).any():
         axes.plot(*binned(hours[rows], 1e6 * outcome.flat[1, rows], width)[:2], "x", color="k", ms=3, label="star.flat")
     _model(axes, outcome, finding, reach, finding.depth)

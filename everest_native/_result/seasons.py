@@ -15,7 +15,7 @@ from .good import good_rows
 from .record import Record
 
 _SAME_STAR = 0.006  # degrees: a TESS pixel, which also covers decades of all but the highest proper motions
-_FEWEST_ADDED = 100  # rows that a season must add to a shorter cadence's, or the core would refuse it
+_FEWEST_ROWS = 100  # that a season must add, or the core would refuse it
 _TOO_CROWDED = 0.1  # the target's share of the light, below which that is no larger than its error
 
 
@@ -66,11 +66,13 @@ def join_seasons(records: Sequence[Record]) -> list[Season]:
 
 def in_order(records: Sequence[Record]) -> tuple[list[Season], list[Floats], float]:
     """The seasons that add enough rows, earliest first; their times in one system; and the BJD that it counts from."""
-    seasons = [
-        season
-        for season in join_seasons(records)
-        if season.rows.sum() >= min(_FEWEST_ADDED, good_rows(season.record).sum())
-    ]
+    seasons = [season for season in join_seasons(records) if season.rows.sum() >= _FEWEST_ROWS]
+    if not seasons:
+        most = max(good_rows(record).sum() for record in records)
+        raise InputError(f"too few cadences: the longest season has {most} good ones, and {_FEWEST_ROWS} are needed")
+    for record in records:
+        if (count := good_rows(record).sum()) < _FEWEST_ROWS:
+            warn("season_too_short", f"{season_name(record)} is left out, since it has only {count} good cadences")
     offsets = {id(season): season.record.photometry.target.mission.time_offset for season in seasons}
     seasons.sort(key=lambda season: season.record.photometry.time[0] + offsets[id(season)])
     offset = offsets[id(seasons[0])] if len({*offsets.values()}) == 1 else 0.0

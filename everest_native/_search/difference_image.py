@@ -99,7 +99,7 @@ def _changes(
 ) -> tuple[Floats, Floats]:
     """everest::detail::changes_in_transit of `series` (n, columns), at the `rows`."""
     arrays = solve_inputs(season.record)[0] | {"time": np.ascontiguousarray(time), "flags": np.uint8(BAD) * ~rows}
-    transits = [(each.t0, each.period, each.duration, each.depth, each.impact) for each in findings]
+    transits = [((each.t0, each.period, each.duration, each.depth, each.impact), each.times) for each in findings]
     changes, errors = call(
         core.changes_in_transit, arrays, np.ascontiguousarray(series, float), modelled, transits, threads
     )

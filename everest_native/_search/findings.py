@@ -56,6 +56,16 @@ class Finding:
     sine_snr: float
     round_shape_loss: float
     periodogram: Floats
+    times: Sequence[float] = ()
+
+    def on_time(self, time: Floats) -> Floats:
+        """`time`, less what the nearest transit is late by."""
+        if not self.times:
+            return time
+        actual = np.array(self.times)
+        late = self.planet.offsets(actual)
+        shifted: Floats = time - late[np.rint(np.interp(time, actual, np.arange(len(actual)))).astype(int)]
+        return shifted
 
     @property
     def planet(self) -> Planet:
@@ -81,13 +91,14 @@ class Findings:
     longest: float
     complete: bool
     outside: list[float]
+    unlisted: Sequence[Sequence[float]] = ()
 
     def dips(self, finding: Finding) -> Floats:
         """(rows searched) The light that it takes."""
         lost = np.zeros(len(self.time))
         for exposure in np.unique(self.exposure):
             rows = self.exposure == exposure
-            lost[rows] = finding.depth * finding.shape(self.time[rows], float(exposure))
+            lost[rows] = finding.depth * finding.shape(finding.on_time(self.time[rows]), float(exposure))
         return lost
 
 

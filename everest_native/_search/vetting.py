@@ -18,6 +18,7 @@ from . import artefacts, binaries
 from .candidate import ARTEFACT, BINARY, OFF_TARGET, PLANET, SINGLE, Candidate, Check
 from .difference_image import Centroid, centroids, neighbor_depths
 from .findings import Finding, Findings, find
+from .leftover import warn_of_leftovers
 from .options import Scope
 
 _OFF_TARGET = 3.5  # sigma in two dimensions, which noise reaches once in 450
@@ -81,7 +82,9 @@ def search_records(records: Sequence[Record], scope: Scope, threads: int, progre
         for finding, place, seen in zip(findings.found, places, elsewhere, strict=True)
     ]
     warnings: list[str] = list(dict.fromkeys(text for record in records for text in record.warnings))
-    flat = np.hstack([np.zeros((2, 0)), *map(_flat, seasons if candidates else [], times)])
+    flats = [*map(_flat, seasons, times)]
+    warn_of_leftovers(flats, findings)
+    flat = np.hstack(flats) if candidates else np.zeros((2, 0))
     return Outcome(star_name(records), offset, candidates, findings, places, warnings, flat)
 
 
@@ -163,6 +166,12 @@ def _candidate(finding: Finding, tests: dict[str, Check]) -> Candidate:
     reasons = [tests[name].reason for name in failed] or [f"it passes all {made} tests that could be made"]
     if finding.period and len(finding.events.time) == 2:
         reasons.append("only two transits are seen, so they may be unrelated, or have another period that fits both")
+    if finding.times:
+        hours = 24 * np.abs(finding.planet.offsets(finding.events.time)).max()
+        reasons.append(
+            f"the transits are up to {hours:.1f} hours early or late. The period is their mean one, and a fit with a "
+            "strict period gives too small a depth"
+        )
     return Candidate(
         finding.t0, finding.t0_err, finding.period or None, finding.period_err if finding.period else None,
         finding.duration, finding.duration_err, finding.depth, finding.depth_err, finding.impact, finding.snr,

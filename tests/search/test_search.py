@@ -97,6 +97,7 @@ def test_two_planets_are_found_whatever_the_model(observe, model):
     assert {outer.verdict, inner.verdict} == {"planet candidate"}
 
 
+@pytest.mark.filterwarnings("ignore:.*no signal accounts for")  # one of them falls in two cadences
 def test_single_bad_cadences_give_no_planet(observe):
     def glitches(time):
         return 1 - 0.01 * (np.abs(time[:, None] - [2309.1, 2315.1, 2321.1, 2326.7]).min(axis=1) < 0.003)

@@ -17,9 +17,9 @@ py::dict to_dict(const detail::Finding& one) {
                   "duration_err"_a = one.duration_err, "depth"_a = one.depth,
                   "depth_err"_a = one.depth_err, "impact"_a = one.impact, "snr"_a = one.snr,
                   "false_alarm"_a = one.false_alarm, "events"_a = to_tuple(one.events),
-                  "glitch_snr"_a = to_array(one.glitch_snr), "halves"_a = to_tuple(one.halves),
-                  "phases"_a = to_tuple(one.phases), "sine_snr"_a = one.sine_snr,
-                  "round_shape_loss"_a = one.round_shape_loss,
+                  "times"_a = one.times, "glitch_snr"_a = to_array(one.glitch_snr),
+                  "halves"_a = to_tuple(one.halves), "phases"_a = to_tuple(one.phases),
+                  "sine_snr"_a = one.sine_snr, "round_shape_loss"_a = one.round_shape_loss,
                   "periodogram"_a = to_array(one.periodogram));
 }
 
@@ -31,11 +31,12 @@ py::dict search_seasons(const SeasonArrays::Given& given, double min_period, dou
       [&](const SearchOptions& options) { return detail::search_in_full(input.seasons, options); });
   py::list found;
   for (const detail::Finding& one : all.found) found.append(to_dict(one));
-  return py::dict(
-      "found"_a = found, "time"_a = to_array(all.time), "residual"_a = to_array(all.residual),
-      "error"_a = to_array(all.error), "exposure"_a = to_array(all.exposure), "lines"_a = all.lines,
-      "periodogram"_a = to_array(all.periodogram), "shortest"_a = all.shortest,
-      "longest"_a = all.longest, "complete"_a = all.complete, "outside"_a = all.outside);
+  return py::dict("found"_a = found, "time"_a = to_array(all.time),
+                  "residual"_a = to_array(all.residual), "error"_a = to_array(all.error),
+                  "exposure"_a = to_array(all.exposure), "lines"_a = all.lines,
+                  "periodogram"_a = to_array(all.periodogram), "shortest"_a = all.shortest,
+                  "longest"_a = all.longest, "complete"_a = all.complete, "outside"_a = all.outside,
+                  "unlisted"_a = all.unlisted);
 }
 
 using Ephemeris = std::array<double, 5>;  // t0, period, duration, depth and impact
@@ -48,11 +49,15 @@ Detection to_detection(const Ephemeris& values) {
 }
 
 py::tuple changes_in_transit(const py::dict& arrays, const Doubles& series, std::size_t modelled,
-                             const std::vector<Ephemeris>& transits, int threads) {
+                             const std::vector<std::pair<Ephemeris, std::vector<double>>>& transits,
+                             int threads) {
   const StarArrays input(arrays);
   check_shape(series, "series", 2, input.star.cadences);
-  std::vector<Detection> signals;
-  for (const Ephemeris& each : transits) signals.push_back(to_detection(each));
+  std::vector<detail::Finding> signals;
+  for (const auto& [ephemeris, times] : transits) {
+    static_cast<Detection&>(signals.emplace_back()) = to_detection(ephemeris);
+    signals.back().times = times;
+  }
   const detail::Changes found = [&] {
     const py::gil_scoped_release free;
     return detail::changes_in_transit(input.star, series.data(), series.shape(1), modelled, signals,

@@ -61,6 +61,19 @@ double excess_in_time(const Series& model, const Transit& transit) {
   return scatter_over_one(scores);
 }
 
+// The transits themselves must agree, once their mean is subtracted.
+double excess_in_transits(const Series& model, const Transit& transit) {
+  const Series::Part& part = model.parts()[0];
+  const Shape shape(transit);
+  std::vector<double> scores;
+  for (double cycle = transit.cycle(part.time[0]);
+       cycle <= transit.cycle(part.time[part.size() - 1]); ++cycle)
+    if (const Measure left = model.event(part, shape, transit.centre(cycle), transit.duration);
+        left.denominator > 0)
+      scores.push_back(left.snr());
+  return scatter_over_one(scores);
+}
+
 // It also repeats, with the thrusters or a star's pulsation. That shows in the scatter of trains
 // whose periods differ just enough to be independent.
 double excess_in_period(const Series& model, const Transit& transit) {
@@ -70,6 +83,7 @@ double excess_in_period(const Series& model, const Transit& transit) {
   std::vector<double> scores;
   for (int k = -kTrains; k <= kTrains && transit.period > 0 && transit.period < span / 4; ++k) {
     Transit other = transit;
+    other.times.clear();
     other.period *= std::exp(k * transit.duration / (2 * span));
     other.t0 = time[0] + 0.618 * k * other.period;  // the golden ratio spreads the phases
     const Measure control = model.measure(model.curve(other), Weights::Ones(1));
@@ -81,15 +95,14 @@ double excess_in_period(const Series& model, const Transit& transit) {
 }  // namespace
 
 Changes changes_in_transit(const Star& star, const double* series, std::size_t columns,
-                           std::size_t modelled, const std::vector<Detection>& signals,
-                           int threads) {
+                           std::size_t modelled, const std::vector<Finding>& signals, int threads) {
   require(modelled >= 1 && modelled <= columns && threads >= 1, "the series have the wrong shape");
   Problem problem(star);
   Transits transits;
-  for (const Detection& one : signals) {
+  for (const Finding& one : signals) {
     Transit& transit =
         transits.emplace_back(Transit{one.t0, one.period, one.duration, 0, one.depth});
-    transit.grazing = one.impact / transit.reach();
+    transit.grazing = one.impact / transit.reach(), transit.times = one.times;
   }
   const Bins bins(problem.time, problem.variance.cwiseSqrt(),
                   rows_without(problem.flags, kBad | kMissing), usual_step(problem.time));
@@ -131,7 +144,8 @@ Changes changes_in_transit(const Star& star, const double* series, std::size_t c
     for (Index t = 0; t < m; ++t) {
       if (!(diagonal[t] > 0)) continue;
       const double excess =
-          std::max(excess_in_time(model, transits[t]), excess_in_period(model, transits[t]));
+          std::max({excess_in_time(model, transits[t]), excess_in_transits(model, transits[t]),
+                    excess_in_period(model, transits[t])});
       error(j, t) = std::sqrt(covariance(t, t)) * excess / scale;
     }
   });

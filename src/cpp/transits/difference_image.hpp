@@ -5,7 +5,7 @@
 // Like the public header, this needs no Eigen.
 #pragma once
 
-#include "everest/everest.hpp"
+#include "transits/findings.hpp"
 
 namespace everest::detail {
 
@@ -17,7 +17,6 @@ struct Changes {
 // `series` is (cadences, columns), and is read at the star's rows that are neither bad nor missing.
 // Its first `modelled` columns get a noise model each. The rest share that of the first.
 Changes changes_in_transit(const Star& star, const double* series, std::size_t columns,
-                           std::size_t modelled, const std::vector<Detection>& signals,
-                           int threads);
+                           std::size_t modelled, const std::vector<Finding>& signals, int threads);
 
 }  // namespace everest::detail

@@ -13,7 +13,8 @@ struct Samples {
 };
 
 struct Finding : Detection {
-  Samples events;  // each that has data
+  Samples events;             // each that has data
+  std::vector<double> times;  // of every cycle's mid-transit, if the period is not strict
   // (events) The snr of the best sudden drop, step or flare in its place; 0 if that was not tried.
   std::vector<double> glitch_snr;
   Samples halves;                   // of the even and the odd events
@@ -32,6 +33,8 @@ struct Findings {
   double shortest = 0, longest = 0;          // its periods
   bool complete = true;                      // false: it stopped at the most signals allowed
   std::vector<double> outside;  // the periods of signals beyond the range, which were taken out
+  // The t0, period and duration of those, and of secondary eclipses and the like.
+  std::vector<std::array<double, 3>> unlisted;
 };
 
 // search() with all that. It is in everest.cpp, which checks the arguments.

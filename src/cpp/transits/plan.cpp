@@ -16,7 +16,6 @@ constexpr double kSolarDuration = 0.0758;  // days, at a period of one; it grows
 constexpr double kLargestShare = 0.2;      // of the period
 constexpr double kDurationRatio = 1.35, kStepsInDuration = 6;  // each loses about 2 % of the signal
 constexpr double kMostPeriods = 5e7;  // four years of Kepler's long cadence take a tenth
-constexpr double kFewestCadencesInPeriod = 4;
 
 std::string days(double value) {
   std::ostringstream text;
@@ -99,8 +98,9 @@ std::optional<Plan> Plan::widened(const std::vector<Vector>& times) const {
 
 bool Plan::holds(const Transit& transit) const {
   const double slack = 1 + width(transit.duration) / whole.length();
+  const bool open_below = shortest <= SearchOptions().min_period;
   return transit.period == 0 ||
-         (transit.period * slack > shortest && transit.period < slack * longest);
+         ((open_below || transit.period * slack > shortest) && transit.period < slack * longest);
 }
 
 double Plan::log_false_alarms(const Transit& transit, double snr, double tails_end) const {

@@ -8,6 +8,8 @@
 
 namespace everest::detail {
 
+constexpr double kFewestCadencesInPeriod = 4;
+
 // Days. A visit is data without a long gap; only within one are all periods folded.
 struct Span {
   double first, last;
@@ -27,7 +29,9 @@ struct Plan {
 
   // With all the default's periods too; none if this has them, or they are past the limit.
   std::optional<Plan> widened(const std::vector<Vector>& times) const;
-  bool holds(const Transit& transit) const;  // its period, as far as that is known; or a single one
+  // Its period, as far as that is known; or a single one. The default range is open at its short
+  // end.
+  bool holds(const Transit& transit) const;
 
   double width(double duration) const { return std::hypot(duration, exposure); }  // as it is seen
   // The log of the expected number of false alarms that are as good as this signal.

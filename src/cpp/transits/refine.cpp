@@ -52,11 +52,12 @@ Transit climb(const Series& series, const Plan& plan, Transit start, const Weigh
   const double width = plan.width(start.duration);
   const auto at = [&](const Vector& x) {
     Transit moved = start;
-    moved.t0 += width * x[0];
+    const double free = start.times.empty();  // otherwise the ephemeris is a fit to those
+    moved.t0 += free * width * x[0];
     moved.duration *= std::exp(2 * std::clamp(x[1], -0.6, 0.6));
     moved.duration = std::max(moved.duration, 0.4 * plan.exposure);
     if (periodic) {
-      moved.period *= 1 + 2 * width * std::clamp(x[2], -2.0, 2.0) / plan.whole.length();
+      moved.period *= 1 + free * 2 * width * std::clamp(x[2], -2.0, 2.0) / plan.whole.length();
       moved.duration = std::min(moved.duration, kLongestShare * moved.period);
     }
     if (fully)

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <utility>
 
-#include "transits/peaks.hpp"
+#include "transits/grouping.hpp"
 #include "transits/refine.hpp"
 #include "transits/vetting_metrics.hpp"
 
@@ -53,7 +53,7 @@ Peak best_peak(const Series& series, const Plan& plan, const Pass& pass, Workers
     const auto events = events_of(series, plan, best.transit, pass.tables[0].weights);
     if (events.size() == 1) best.transit.t0 = events[0].time, best.transit.period = 0;
   }
-  return best;
+  return regrouped(series, plan, pass, best);
 }
 
 Transits without(Transits transits, Index left_out) {
@@ -111,7 +111,7 @@ Iterations search_iteratively(Series& series, const Plan& plan, std::optional<Pl
     if (!out.complete) return out;
     out.found.push_back(best.transit);
     out.snr.push_back(best.snr);
-    out.outside.push_back(wide && !plan.holds(best.transit));
+    out.outside.push_back(!plan.holds(best.transit) && (wide || best.snr > kLoudEvent));
     if (best.snr > kMovesTheStar) {
       series.relearn(out.found, false);
       refit(series, plan, out.found, length(out.found) - 1);
@@ -137,6 +137,25 @@ bool is_echo(const Transit& later, const Transit& earlier, const Plan& plan) {
   return order == 1 || std::abs(often.offset(rare.t0)) < 1.5 * reach;
 }
 
+// Deep eclipses differ from one to the next, and what their mean shape leaves may add up at any
+// period. So the events within those are dropped. If there are any, returns the snr of the rest.
+std::optional<double> drop_covered(std::vector<Event>& events, const Transit& own,
+                                   const Transits& others, const Plan& plan) {
+  constexpr double kFarDeeper = 3;
+  const auto covered = [&](const Event& event) {
+    return std::any_of(others.begin(), others.end(), [&](const Transit& other) {
+      return other.depth > kFarDeeper * own.depth &&
+             2 * std::abs(other.offset(event.time)) < plan.width(own.duration) + other.duration;
+    });
+  };
+  const auto end = std::remove_if(events.begin(), events.end(), covered);
+  if (end == events.end()) return {};
+  events.erase(end, events.end());
+  Measure rest;
+  for (const Event& event : events) rest.add(event.measure, 1);
+  return rest.snr();
+}
+
 struct Verdict {
   double false_alarm = 1;
   Weights weights;
@@ -144,8 +163,8 @@ struct Verdict {
   Index source = -1;  // the signal that it is an echo of
 };
 
-// Steady, unlikely trains are taken as real from the start, so that planets do not hide each other.
-// Lone glitches stay in the noise until they are shown to stand out from it.
+// Loud events and steady, unlikely trains are taken as real from the start, so that they do not
+// hide each other. Other lone dips stay in the noise until they are shown to stand out from it.
 std::vector<Verdict> judge(Series& series, const Plan& plan, const Iterations& all,
                            const Weights& weights) {
   const Transits& found = all.found;
@@ -154,8 +173,12 @@ std::vector<Verdict> judge(Series& series, const Plan& plan, const Iterations& a
   for (Index j = 0; j < m; ++j) {
     for (Index k = j - 1; k >= 0; --k)
       if (verdicts[k].source < 0 && is_echo(found[j], found[k], plan)) verdicts[j].source = k;
-    verdicts[j].real = plan.log_false_alarms(found[j], all.snr[j]) < std::log(kSureAlarm) &&
-                       is_steady(events_of(series, plan, found[j], weights));
+    const auto events = events_of(series, plan, found[j], weights);
+    const bool loud = all.snr[j] > kLoudEvent * std::sqrt(length(events)) &&
+                      found[j].duration > 2 * plan.exposure;
+    verdicts[j].real =
+        loud ||
+        (plan.log_false_alarms(found[j], all.snr[j]) < std::log(kSureAlarm) && is_steady(events));
   }
   for (bool changed = true; std::exchange(changed, false);) {
     for (Index j = 0; j < m; ++j) {
@@ -169,8 +192,10 @@ std::vector<Verdict> judge(Series& series, const Plan& plan, const Iterations& a
       series.subtract(removed);
       const Table rest(series, found[j], plan.width(found[j].duration) / 4, plan.whole);
       const Measure left = series.measure(series.curve(found[j]), rest.weights);
-      const double snr = (found[j].depth + left.depth()) * std::sqrt(left.denominator);
-      const auto events = events_of(series, plan, found[j], rest.weights);
+      double snr = (found[j].depth + left.depth()) * std::sqrt(left.denominator);
+      auto events = events_of(series, plan, found[j], rest.weights);
+      if (const auto clear = drop_covered(events, found[j], removed, plan))
+        snr = std::min(snr, *clear);
       verdict.false_alarm = false_alarm(plan, found[j], snr, events, rest);
       verdict.weights = rest.weights;
       if (verdict.false_alarm < kSureAlarm && !verdict.real) verdict.real = changed = true;
@@ -222,6 +247,8 @@ Findings find_transits(const std::vector<Season>& seasons, const SearchOptions& 
     fit_depths(series, found, weights);
     const std::vector<Verdict> verdicts = judge(series, plan, all, weights);
     for (Index j = 0; j < length(found); ++j) {
+      if (verdicts[j].source >= 0 || all.outside[j])
+        findings.unlisted.push_back({found[j].t0, found[j].period, found[j].duration});
       if (verdicts[j].source >= 0) continue;
       // Nothing tells so brief an event, if it does not repeat, from bad cadences.
       const bool brief = found[j].period == 0 && found[j].duration < 2 * plan.exposure;

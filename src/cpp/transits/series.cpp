@@ -19,7 +19,7 @@ Vector Series::curve(const Transit& transit) const {
     const auto begin = part.time.begin(), end = part.time.end();
     const double last = transit.cycle(end[-1]);
     for (double cycle = transit.cycle(begin[0]); cycle <= last; ++cycle) {
-      const double centre = transit.t0 + cycle * transit.period;
+      const double centre = transit.centre(cycle);
       for (auto at = std::upper_bound(begin, end, centre - reach);
            at != end && *at < centre + reach; ++at)
         values[part.first + (at - begin)] += shape(*at - centre, part.exposure);

@@ -34,6 +34,16 @@ const std::vector<std::array<double, 2>>& rule_for(bool precise) {
 
 }  // namespace
 
+double Transit::centre(double number) const {
+  const double due = t0 + number * period;
+  if (times.empty()) return due;
+  const auto next = std::lower_bound(times.begin(), times.end(), due);
+  const bool earlier =
+      next == times.end() || (next != times.begin() && due - next[-1] < *next - due);
+  const double nearest = next[-earlier];
+  return 2 * std::abs(nearest - due) < period ? nearest : due;
+}
+
 double Transit::reach() const { return 1 + std::sqrt(std::clamp(depth, 4e-4, 0.5)); }
 
 Shape::Shape(const Transit& transit, bool precise)

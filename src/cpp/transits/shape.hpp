@@ -17,9 +17,11 @@ struct Transit {
   double grazing = kUsualGrazing;                   // the impact parameter over `reach`
   double depth = 0;                                 // at its middle, as a fraction of the light
   std::array<double, 2> limb_darkening{0.4, 0.26};  // the Sun's in Kepler's band
+  std::vector<double> times = {};  // of every cycle's mid-transit, if the period is not strict
 
   double cycle(double time) const { return period > 0 ? std::round((time - t0) / period) : 0; }
-  double offset(double time) const { return time - t0 - period * cycle(time); }
+  double centre(double number) const;  // of that cycle's transit
+  double offset(double time) const { return time - centre(cycle(time)); }
   double reach() const;  // about the impact parameter at which the discs only touch
   double impact() const { return grazing * reach(); }
 };

@@ -44,7 +44,7 @@ std::vector<Event> events_of(const Series& series, const Plan& plan, const Trans
   for (const Span& visit : plan.visits) {
     for (double cycle = std::max(next, transit.cycle(visit.first));
          cycle <= transit.cycle(visit.last); next = ++cycle) {
-      const double time = transit.t0 + cycle * transit.period;
+      const double time = transit.centre(cycle);
       Measure measure;
       for (const Series::Part& part : series.parts())
         measure.add(series.event(part, shape, time, transit.duration), weights[part.season]);

@@ -25,7 +25,10 @@ double event_variance(const Vector& numerator, const Vector& denominator, double
     variance = within.select(z.square(), 0).sum() / within.count() / kLeft;
   }
   const double events = length(rows) / alike;
-  return (events * variance + kPriorEvents) / (events + kPriorEvents);
+  // The noise model is right to a fifth in real stars. A far larger scatter is the filter's answer
+  // to loud dips that are still in the data, which reaches for days.
+  constexpr double kMost = 2 * 2;
+  return std::min((events * variance + kPriorEvents) / (events + kPriorEvents), kMost);
 }
 
 }  // namespace

@@ -103,6 +103,7 @@ Finding vetting_metrics(Series& series, const Plan& plan, const Transit& transit
   finding.t0 = transit.t0, finding.t0_err = errors[0];
   finding.period = transit.period, finding.period_err = errors[1];
   finding.duration = transit.duration, finding.duration_err = errors[2];
+  finding.times = transit.times;
   finding.impact = transit.impact();
   finding.depth = transit.depth, finding.depth_err = 1 / std::sqrt(whole.denominator);
   finding.snr = finding.depth / finding.depth_err;
