@@ -87,6 +87,12 @@ def check_variable_star(names):
     assert names["final"] < names["raw"] / 5
 
 
+def check_likelihood(names):
+    assert names["depth"] == pytest.approx(PLANET_DEPTH, rel=0.15)  # a box has the transit's mean depth
+    assert names["depth"] > 20 * names["depth_err"]
+    assert names["log_likelihood"] > names["like"](np.ones(len(names["like"].time))) + 200
+
+
 def check_tess_field(names):
     assert list(names["candidates"]["verdict"]) == ["planet candidate"]
     transit = names["transit"]
@@ -137,6 +143,7 @@ CHECKS = {
     "validation.md": check_validation,
     "variable-star.md": check_variable_star,
     "warnings.md": check_warnings,
+    "likelihood.md": check_likelihood,
 }
 
 

@@ -152,7 +152,8 @@ TEST(the_trend_is_the_dense_posterior_mean) {
   const double level = median(flux);
   Workers workers(1);
   const Vector trend = stellar_trend(time, flux, error, Mask::Ones(n), Mask::Zero(n), workers);
-  CHECK_BELOW((trend.array().log() - star.array()).matrix().norm() / std::sqrt(n), 0.5e-4);
+  // It is nearer to the star than the data are. With the dip in it, it would be four times as far.
+  CHECK_BELOW((trend.array().log() - star.array()).matrix().norm() / std::sqrt(n), error[0]);
 
   Variability model(time, steps_between(time), usual_step(time), Mask::Zero(n));
   model.learn({flux / level, error / level, Matrix::Zero(n, kErrorDraws), none, none}, workers);

@@ -117,7 +117,7 @@ std::vector<Stretch> make_stretches(const Season& season, Index number, Workers&
     stretch.error = take(error, rows), stretch.least_error = take(least_error, rows);
     stretch.fitted = take(problem.data, rows) / unit;
     stretch.fitted.array() -= median(stretch.fitted);
-    stretch.transits = stretch.clipped = Mask(length(rows));
+    stretch.transits = stretch.clipped = Mask::Zero(length(rows));
     for (Index i = 0; i < length(rows); ++i) {
       stretch.transits[i] = flags[rows[i]] & kTransit;
       stretch.clipped[i] = flags[rows[i]] || problem.faint[rows[i]];
