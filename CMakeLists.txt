@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.20...4.1)
-project(everest VERSION 0.3.0 LANGUAGES CXX)
+project(everest VERSION 0.4.0 LANGUAGES CXX)
 
 option(EVEREST_PYTHON "Build the Python modules instead of the C++ library" OFF)
 option(EVEREST_TESTS "Build the C++ tests" OFF)

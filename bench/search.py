@@ -10,6 +10,10 @@ curves    all three, and their plot as DIR/recovery.png
 nulls     simulated stars without planets: how many give a detection
 tuning    the same for the other stars that the false alarm rate was calibrated on
 vetting   the verdicts on planted planets and eclipsing binaries
+lone      those on lone transits of the target
+beside    on binaries 1 to 3 pixels away
+seasons   on planets of 10 to 50 days, in 6 to 17 seasons
+cluster   the 77 cutouts as a campaign, with the TIC's hosts
 time      one pass beside transitleastsquares and gerbls, and with ten times the cadences
 
 The fits and the peer's results are kept in DIR, and used again: empty it when the fit changes. Real
@@ -19,7 +23,7 @@ data are read from the folder that EVEREST_TEST_DATA names.
 import argparse
 from pathlib import Path
 
-from finding import nulls, real, recovery, timing, verdicts
+from finding import cluster, nulls, places, real, recovery, timing, verdicts
 from scoring.run import Run
 
 PARTS = {
@@ -29,6 +33,10 @@ PARTS = {
     "nulls": nulls.report,
     "tuning": nulls.report_tuning,
     "vetting": verdicts.report,
+    "lone": places.lone,
+    "beside": places.beside,
+    "seasons": places.seasons,
+    "cluster": cluster.report,
     "time": timing.report,
 }
 
@@ -38,10 +46,11 @@ def main() -> None:
     parser.add_argument("part", choices=PARTS, metavar="PART")
     parser.add_argument("--folder", type=Path, default=Path("build/search"), metavar="DIR", help="default %(default)s")
     parser.add_argument("--workers", type=int, default=1, help="processes")
+    parser.add_argument("--model", default=Run.model, help="for the verdicts; default %(default)s")
     parser.add_argument("--only", default="", metavar="TEXT", help="just the stars whose name holds this")
     options = parser.parse_args()
     options.folder.mkdir(parents=True, exist_ok=True)
-    PARTS[options.part](Run(workers=options.workers, only=options.only), options.folder)
+    PARTS[options.part](Run(options.model, workers=options.workers, only=options.only), options.folder)
 
 
 if __name__ == "__main__":

@@ -14,6 +14,7 @@ from ._api.search import search
 from ._api.stitch import stitch
 from ._base.errors import EverestError, EverestWarning, InputError
 from ._base.native import vector_level
+from ._io.host import Host
 from ._version import __version__
 
 if TYPE_CHECKING:
@@ -41,6 +42,7 @@ __all__ = [
     "EverestCorrector",
     "EverestError",
     "EverestWarning",
+    "Host",
     "InputError",
     "__version__",
     "campaign",

@@ -29,9 +29,9 @@ def position(hdus: fits.HDUList) -> Floats:
     return np.array([row, column])
 
 
-def star_image(hdus: fits.HDUList) -> Floats:
-    """Of a star of flux 1 at the target's position: two round Gaussians, integrated over the pixels."""
-    edges = [np.arange(size + 1) - 0.5 - at for size, at in zip(hdus[2].shape, position(hdus), strict=True)]
+def star_image(hdus: fits.HDUList, offset: tuple[float, float] = (0, 0)) -> Floats:
+    """Of a star of flux 1 so many rows and columns from the target: two round Gaussians, integrated over the pixels."""
+    edges = [np.arange(size + 1) - 0.5 - at for size, at in zip(hdus[2].shape, position(hdus) + offset, strict=True)]
     parts = ((0.65, 0.5), (0.35, 1.15))  # share and width
     return np.asarray(sum(share * np.outer(*(np.diff(ndtr(x / width)) for x in edges)) for share, width in parts))
 

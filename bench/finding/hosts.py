@@ -86,9 +86,10 @@ class Active:
 
 @dataclass(frozen=True)
 class Cutout:
-    """A TESS cutout. The signal is a share of the aperture's light, and lies on the target's position."""
+    """A TESS cutout. The signal is a share of the aperture's light, and lies `offset` pixels from the target."""
 
     path: Path
+    offset: tuple[float, float] = (0, 0)
 
     def __str__(self) -> str:
         return self.path.name.split("_")[0]
@@ -97,7 +98,7 @@ class Cutout:
         options |= {"neighbors": self.path.parent}
         plain = everest.detrend(self.path, **options)
         with fits.open(self.path, memmap=False) as hdus:
-            image, factor = star_image(hdus), signal(plain.time)
+            image, factor = star_image(hdus, self.offset), signal(plain.time)
             light = np.median(plain.fraw[plain.good]) * (factor - 1)
             hdus[1].data["FLUX"] += light[:, None, None] * image / image[plain.aperture].sum()
             with saved(hdus) as copy:

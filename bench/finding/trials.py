@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from everest_native import Everest
+from everest_native import Everest, likelihood
 from everest_native._base.native import core
 from everest_native._base.types import Floats
 from everest_native._inject.recovery import same_train
 from everest_native._model.core_calls import solve_inputs
 from everest_native._planets.ephemeris import FittedTransit, Planet
+from everest_native._result.seasons import believed_crowding
 from everest_native._sim.scene import Signal
 
 STRENGTHS = (5.0, 12.0)  # sigma
@@ -30,15 +31,32 @@ class Planted(NamedTuple):
 
 
 def draw(
-    quiet: Everest, periods: tuple[float, float], rng: np.random.Generator, strengths: tuple[float, float] = STRENGTHS
+    quiet: Everest,
+    periods: tuple[float, float],
+    rng: np.random.Generator,
+    strengths: tuple[float, float] = STRENGTHS,
+    honest: bool = False,
 ) -> Planted:
-    """A planet of a star of 0.4 to 2.5 times the Sun's density, at any impact parameter up to 0.85."""
+    """A planet of a star of 0.4 to 2.5 times the Sun's density, at any impact parameter up to 0.85.
+
+    If `honest`, its strength is under the noise model.
+    """
     period, impact = np.exp(rng.uniform(*np.log(periods))), rng.uniform(0, 0.85)
     duration = 0.0758 * (period / np.exp(rng.uniform(-0.9, 0.9))) ** (1 / 3) * np.sqrt(1 - impact**2)
     planet = Planet(quiet.time[0] + period * rng.random(), float(period), float(duration))
+    if honest:
+        return sized(quiet, *planet, impact, rng.uniform(*strengths))
     transit = FittedTransit(planet, impact, (0.4, 0.26), 1e-3)
     (error,) = core.compute(*solve_inputs(replace(quiet._record, transits=[transit]))[:2])["transit_depth_err"]
     strength = rng.uniform(*strengths)
+    return Planted(replace(transit, depth=min(strength * error, 0.9)), strength)
+
+
+def sized(quiet: Everest, t0: float, period: float, duration: float, impact: float, strength: float) -> Planted:
+    """With the depth that has this snr under the noise model."""
+    transit = FittedTransit(Planet(float(t0), period, float(duration)), impact, (0.4, 0.26), 1e-3)
+    like = likelihood(quiet, threads=1)
+    error = believed_crowding(quiet._record) * np.sqrt(like.fit(transit.shape(like.time)).covariance[0, 0])
     return Planted(replace(transit, depth=min(strength * error, 0.9)), strength)
 
 

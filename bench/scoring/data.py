@@ -35,6 +35,11 @@ def cutouts() -> list[Path]:
     return _matching("tess-ic2391/*.fits*")
 
 
+def cluster_hosts() -> Path:
+    """The TIC's rows of the cutouts."""
+    return _matching("tables/ic2391_tic.csv")[0]
+
+
 def one_pixel_cutout() -> Path:
     """A whole sector of one pixel of sky."""
     return _matching("tess/*1x1.fits")[0]

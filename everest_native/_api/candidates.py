@@ -5,19 +5,22 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, overload
 
 from .._base.convert import as_path
-from .._base.errors import naming
+from .._base.errors import integer, naming
 from .._base.former_warnings import with_codes
 from .._base.types import PathLike
 from .._base.warnings import CodedWarning, collecting_warnings, table_meta
+from .._io.host import Host
 from .._result.record import Record
 from .._result.seasons import star_name
 from .._search.candidate import Candidate
 from .._search.options import Scope
-from .._search.rows import COLUMNS, as_row
+from .._search.rows import COLUMNS, LATER_COLUMNS, as_row
 from .._search.vetting import Outcome, search_records
 
 if TYPE_CHECKING:
     from astropy.table import Table
+
+_UNITS = {"t0": "d", "period": "d", "duration": "d", "radius": "earthRad"}
 
 
 class Candidates(Sequence[Candidate]):
@@ -74,12 +77,38 @@ class Candidates(Sequence[Candidate]):
 
         rows, outcome = [as_row(candidate) for candidate in self], self._outcome
         table = Table(meta={"target": outcome.name, "time_offset": outcome.time_offset, **table_meta(self.warnings)})
-        for name, kind in COLUMNS.items():
+        for name, kind in (COLUMNS | LATER_COLUMNS).items():
             cells: Any = np.array([row[name] or kind() for row in rows], kind)
             absent = [row[name] is None for row in rows]
-            unit = "d" if name.removesuffix("_err") in ("t0", "period", "duration") else None
+            unit = _UNITS.get(name.removesuffix("_err"))
             table[name] = cells if kind is str else MaskedColumn(cells, mask=np.array(absent, bool), unit=unit)
         return table
+
+    def periodogram(self, signal: int = 0) -> "Table":
+        """The highest snr at each period, as the report shows it. A candidate's peak is its `snr`.
+
+        Parameters
+        ----------
+        signal
+            The candidate's place in this list. The signals that were found before it are taken out. With the length
+            of the list, all are.
+
+        Returns
+        -------
+        astropy.table.Table
+            `period` in days and `snr`, in up to 2,000 bins that are even in the logarithm of the period.
+
+        Examples
+        --------
+        >>> table = star.search().periodogram()
+        >>> round(float(table["period"][table["snr"].argmax()]), 1)
+        6.2
+        """
+        from astropy.table import Table
+
+        findings = self._outcome.findings
+        period, snr = findings.spectrum(integer("signal", signal, 0, len(self)))
+        return Table({"period": period, "snr": snr}, units={"period": "d"}, meta={"target": self._outcome.name})
 
     def report(self, path: PathLike) -> Path:
         """Write a page for each candidate, or one of the light curve and periodogram if there is none.
@@ -100,7 +129,9 @@ class Candidates(Sequence[Candidate]):
         return as_path(path)
 
 
-def find_candidates(records: Sequence[Record], scope: Scope, threads: int, progress: bool | None) -> Candidates:
+def find_candidates(
+    records: Sequence[Record], scope: Scope, threads: int, progress: bool | None, host: Host | None
+) -> Candidates:
     label = records[0].photometry.label if len(records) == 1 else star_name(records)
     with naming(label), collecting_warnings() as warnings:
-        return Candidates(search_records(records, scope, threads, progress), warnings)
+        return Candidates(search_records(records, scope, threads, progress, host), warnings)

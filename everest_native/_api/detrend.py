@@ -24,6 +24,7 @@ from .._base.types import (
     PlanetsLike,
 )
 from .._base.warnings import CodedWarning, collecting_warnings, issue
+from .._io.host import Host, parse_host
 from .._model.fit import fit
 from .._model.loading import Loaded, load
 from .._model.neighbor_vectors import from_array
@@ -60,6 +61,7 @@ def detrend(
     progress: bool | None = None,
     campaign: int | None = None,
     cadence: str | None = None,
+    host: Host | None = None,
 ) -> Everest:
     """Remove the spacecraft's motion from one star's light curve. No file is written, downloads aside.
 
@@ -109,6 +111,8 @@ def detrend(
         91, 92, 101, 102, 111 and 112. A file must be of this campaign.
     cadence
         "long", which is an EPIC number's default, or "short". A file must be of this cadence.
+    host
+        What is known of the star, for the search. It is stored with the result. By default, the header's values.
 
     Returns
     -------
@@ -129,7 +133,7 @@ def detrend(
     True
     """
     settings = Settings.check(model, breakpoints, pld_order, threads, seed, quality_bitmask, progress, safeguards)
-    wanted = parse_neighbors(neighbors)
+    wanted, host = parse_neighbors(neighbors), parse_host(host)
     epic = epic_number(source)
     with naming(as_path(source)) if isinstance(source, str | os.PathLike) and not epic else nullcontext():
         mask, known = parse_aperture(aperture), parse_planets(planets)
@@ -144,6 +148,7 @@ def detrend(
         loaded = load(source, mask, settings.quality_bitmask)
         _check_choice(loaded.star, campaign, cadence)
         chosen = gather(loaded, wanted, settings)
+    loaded.star.host = host or loaded.star.host
     record = fit(loaded, chosen, known, settings)
     record.inputs += [mask.file.resolve()] if mask.file else []
     issue(record.warnings, loaded.star.label)
@@ -180,6 +185,7 @@ def detrend_arrays(
     safeguards: bool = True,
     quality_bitmask: BitmaskLike = None,
     progress: bool | None = None,
+    host: Host | None = None,
 ) -> Everest:
     """The same fit as `detrend`, without files. Options not listed here are as there.
 
@@ -217,7 +223,7 @@ def detrend_arrays(
     >>> summed = everest.detrend_arrays(table["TIME"], table["FLUX"], table["FLUX_ERR"], model="rPLD")
     """
     settings = Settings.check(model, breakpoints, pld_order, threads, seed, quality_bitmask, progress, safeguards)
-    known = parse_planets(planets)
+    known, host = parse_planets(planets), parse_host(host) or Host()
     with collecting_warnings() as warnings:
         star, order = from_arrays(
             time, pixels, flux_err, quality=quality, cadn=cadn, mask=mask,
@@ -232,6 +238,6 @@ def detrend_arrays(
     as_switches("mask", mask, len(star.time))
     alone = [_NO_NEIGHBORS] if settings.model == "nPLD" and not parts else []
     chosen = Regressors(vectors, [0] * len(parts), warnings=alone, fluxes=fluxes)
-    record = fit(Loaded(replace(star, warnings=warnings)), chosen, known, settings)
+    record = fit(Loaded(replace(star, warnings=warnings, host=host)), chosen, known, settings)
     issue(record.warnings, star.label)
     return wrap(record, settings.threads)

@@ -15,6 +15,7 @@ from .._base.errors import InputError, integer, naming
 from .._base.limits import MOST_PERIODS, check_limit
 from .._base.types import Bools, Floats, Ints, PathLike
 from .._base.warnings import CodedWarning, collecting_warnings, issue, warn
+from .._io.host import Host, parse_host
 from .._model.fit import recompute
 from .._model.loading import open_record
 from .._model.options import parse_breakpoints, thread_count
@@ -33,6 +34,7 @@ from .._result.write import write_record
 from .._search.options import FALSE_ALARM, MIN_PERIOD, Scope
 from .attributes import OUTDATED, Flux, Mask, Stored
 from .candidates import Candidates, find_candidates
+from .location import Location, locate
 
 if TYPE_CHECKING:
     from astropy.table import Table
@@ -154,8 +156,9 @@ class Everest:
 
     @property
     def good(self) -> Bools:
-        """True at the rows to do science with: all but `badmask`, `nanmask` and `foreignmask`. Transits, eclipses and
-        flares are among them, clipped or not, and so is any cosmic ray that the mission did not flag."""
+        """True at the rows to do science with: all but `badmask`, `nanmask`, `foreignmask` and the outliers that
+        K2's roll and thrusters cause. Transits, eclipses and flares are among them, clipped or not, and so is any
+        cosmic ray that the mission did not flag."""
         return good_rows(self._checked())
 
     @property
@@ -191,6 +194,15 @@ class Everest:
     def crowding(self) -> float:
         """The target's share of the aperture's light, 0 to 1; NaN if unknown. `flux` is not corrected for it."""
         return self._record.photometry.stamp.crowding
+
+    @property
+    def host(self) -> Host:
+        """What is known of the star, for the search: as given to `detrend`, or else from the header. It may be set."""
+        return self._record.photometry.host
+
+    @host.setter
+    def host(self, host: Host | None) -> None:
+        self._record.photometry = replace(self._record.photometry, host=parse_host(host) or Host())
 
     @property
     def transits(self) -> list[FittedTransit]:
@@ -281,7 +293,7 @@ class Everest:
         duration: float,
         *,
         impact: float = 0.0,
-        limb_darkening: tuple[float, float] = (0.4, 0.26),
+        limb_darkening: tuple[float, float] | None = None,
     ) -> FittedTransit:
         """Solve for a transit's depth together with the PLD weights, and update `flux`.
 
@@ -289,8 +301,9 @@ class Everest:
         The transit stays in `flux` at its full depth, and later calls of `compute` fit it again. It takes
         the place of an earlier fit of the same transits, as when the ephemeris is refined. If jPLD
         found a `period`, its whole fit is first repeated with the transits masked, which renews `lam` and the GP.
-        `duration` runs from first to fourth contact; `limb_darkening` is quadratic. The shape is held fixed, so
-        a wrong `impact` biases the depth by several per cent: pass a candidate's own.
+        `duration` runs from first to fourth contact; `limb_darkening` is quadratic: by default the host's, or the
+        Sun's. The shape is held fixed, so a wrong `impact` biases the depth by several per cent: pass a
+        candidate's own.
 
         Returns
         -------
@@ -306,7 +319,7 @@ class Everest:
         star = self._record.photometry
         with naming(star.label), collecting_warnings() as warnings:
             planet = place(check_ephemeris(t0, period, duration), star.target.mission, self.time)
-            darkening = as_floats("limb_darkening", limb_darkening)
+            darkening = as_floats("limb_darkening", star.limb_darkening if limb_darkening is None else limb_darkening)
             if darkening.shape != (2,):
                 raise InputError(f"limb_darkening is {limb_darkening!r}, but must be two numbers")
             transit = FittedTransit(planet, float(impact), (float(darkening[0]), float(darkening[1])), depth=1e-3)
@@ -329,6 +342,7 @@ class Everest:
         max_period: float | None = None,
         false_alarm: float = FALSE_ALARM,
         *,
+        host: Host | None = None,
         threads: int | None = None,
         progress: bool | None = None,
     ) -> Candidates:
@@ -344,6 +358,8 @@ class Everest:
             `min_period` is above that.
         false_alarm
             A signal is reported if this star's noise has at most this chance of giving one as good.
+        host
+            The star for which size and duration are judged, and a radius is given. By default, `self.host`.
         threads
             By default, those of the fit. The result does not depend on it.
         progress
@@ -367,8 +383,30 @@ class Everest:
         """
         scope = Scope.check(min_period, max_period, false_alarm)
         count = self._threads if threads is None else thread_count(threads)
-        found = find_candidates([self._consistent()], scope, count, progress)
+        found = find_candidates([self._consistent()], scope, count, progress, parse_host(host))
         issue(found.warnings, self._record.photometry.label)
+        return found
+
+    def locate(self, t0: float | None = None, period: float | None = None, duration: float | None = None) -> Location:
+        """Find the star that a signal belongs to, from the pixels in and around the aperture.
+
+        Give all three, in days, for transits or eclipses; `t0` and `duration` for a single dip; or `period` alone
+        for a wave, such as rotation or pulsation. If the data do not show the signal, there is a warning.
+
+        Returns
+        -------
+        Location
+            With `row`, `column`, `ra`, `dec`, `offset`, `offset_err` and `image`.
+
+        Examples
+        --------
+        >>> place = star.locate(2309.3, 6.21, 0.12)
+        >>> place.offset < 3.5 * place.offset_err
+        True
+        """
+        with naming(self._record.photometry.label), collecting_warnings() as warnings:
+            found = locate(self._consistent(), t0, period, duration, self._threads)
+        issue(warnings, self._record.photometry.label)
         return found
 
     def write(self, path: PathLike, *, pixels: bool = True) -> Path:

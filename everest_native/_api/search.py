@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from .._base.errors import InputError
 from .._base.types import PathLike
 from .._base.warnings import issue
+from .._io.host import Host, parse_host
 from .._model.options import thread_count
 from .._result.seasons import star_name
 from .._search.options import FALSE_ALARM, MIN_PERIOD, Scope
@@ -20,6 +21,7 @@ def search(
     max_period: float | None = None,
     false_alarm: float = FALSE_ALARM,
     *,
+    host: Host | None = None,
     threads: int | None = None,
     progress: bool | None = None,
 ) -> Candidates:
@@ -34,6 +36,8 @@ def search(
         Results of `detrend`, or their FITS files, in any order.
     min_period, max_period, false_alarm, threads, progress
         As for `Everest.search`.
+    host
+        By default, that of the season which knows the star's radius best.
 
     Returns
     -------
@@ -52,8 +56,9 @@ def search(
     if isinstance(min_period, Everest):
         raise InputError("the seasons must be one list, as in search([first, second])")
     scope, count = Scope.check(min_period, max_period, false_alarm), thread_count(threads)
+    host = parse_host(host)
     stars = opened([seasons] if isinstance(seasons, Everest | str | os.PathLike) else seasons)
     records = [star._consistent() for star in stars]
-    found = find_candidates(records, scope, count, progress)
+    found = find_candidates(records, scope, count, progress, host)
     issue(found.warnings, star_name(records))
     return found

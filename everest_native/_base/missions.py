@@ -58,6 +58,10 @@ class Mission:
     exact_wcs: bool = field(default=False, compare=False)  # a star lies within a small part of a pixel from its place
     cutouts: bool = field(default=False, compare=False)  # a file without a magnitude is cut from full frames
     neighbor_separation: float = field(default=0.0, compare=False)  # degrees; a nearer stamp holds the target's light
+    proper_motion_unit: float = field(default=1000.0, compare=False)  # mas a year in one unit of PMRA and PMDEC
+    limb_darkening: tuple[float, float] = field(default=(0.4, 0.26), compare=False)  # the Sun's, in its band
+    # The relative errors of the header's radius and density. The KIC's log g is good to 0.4 dex (Brown et al. 2011).
+    catalogue_errors: tuple[float, float] = field(default=(0.4, 1.0), compare=False)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A pickle of an earlier release lacks the fields that were added since, and may have others."""
@@ -134,6 +138,8 @@ TESS = Mission(
     exact_wcs=True,
     cutouts=True,
     neighbor_separation=0.04,  # seven pixels
+    proper_motion_unit=1.0,
+    catalogue_errors=(0.1, 0.3),  # the TIC's radii are from Gaia's parallaxes
 )
 MISSIONS = {mission.name.lower(): mission for mission in (K2, KEPLER, TESS)}
 

@@ -22,6 +22,7 @@ def campaign(
     neighbors: int = DEFAULT_NEIGHBORS,
     aperture: str = "auto",
     planets: PathLike | None = None,
+    hosts: PathLike | None = None,
     breakpoints: BreakpointsLike = "auto",
     pld_order: int = 3,
     seed: int = 0,
@@ -48,6 +49,8 @@ def campaign(
         "auto", "pipeline", "threshold" or "all".
     planets
         A table of ID, t0, period and duration. Those transits are masked.
+    hosts
+        A table of the stars' radii, densities and so on, such as rows of the TIC. Each gives its star's `Host`.
     compare
         A folder of K2SFF or K2SC light curves, or several. Such files in `folder` are always compared.
     dvs
@@ -75,7 +78,7 @@ def campaign(
     Raises
     ------
     InputError
-        If an option, the planet table or `folder` cannot be used.
+        If an option, a table or `folder` cannot be used.
     EverestError
         If `output` cannot be written or is in use by another run, or the cluster is lost.
 
@@ -96,6 +99,7 @@ def campaign(
         neighbors=neighbors,
         aperture=aperture,
         planets=planets,
+        hosts=hosts,
         compare=compare,
         dvs=dvs,
         search=search,

@@ -13,6 +13,7 @@ from .._base.errors import InputError, integer
 from .._base.limits import MOST_NEIGHBORS
 from .._base.native import usable_cores
 from .._base.warnings import CodedWarning, collecting_warnings, warn
+from .._io.host_table import HostTable, read_host_table
 from .._model.options import Settings
 from .._pixels.aperture import NAMED, parse_aperture
 from .._planets.table import read_planet_table
@@ -40,6 +41,7 @@ def execute(
     neighbors: Any,
     aperture: Any,
     planets: Any,
+    hosts: Any,
     compare: Any,
     dvs: bool,
     search: Any,
@@ -70,6 +72,7 @@ def execute(
     with ExitStack() as stack:
         warnings = stack.enter_context(collecting_warnings())
         ephemerides = {} if planets is None else read_planet_table(absolute("planets", planets))
+        catalogue = HostTable() if hosts is None else read_host_table(absolute("hosts", hosts))
         listed, peers = list_folder(folder, output), list_peers(others)
         state = stack.enter_context(open_state(output))
         summary.check_replaceable(output)
@@ -84,8 +87,10 @@ def execute(
             inputs = take_stock(folder, listed, peers, state, run.each)
             for text in _absent_hosts(ephemerides, inputs.stars, folder):
                 warn("hosts_absent", f"{planets}: {text}")
+            if hosts is not None:
+                _warn_of_unlisted(catalogue, inputs.stars, hosts)
             tell()  # before the long wait, while it is cheap to stop and mend them
-            stages.Fitting(run, inputs.stars, ephemerides)()
+            stages.Fitting(run, inputs.stars, ephemerides, catalogue)()
             stages.cotrend(run, inputs.stars)
             stages.draw(run, inputs.stars, dvs)
             if scope:
@@ -108,6 +113,15 @@ def _absent_hosts(hosts: Collection[int], stars: list[StarFile], folder: Path) -
     elif 0 < len(absent) <= len(hosts) / 2:  # with more, the table is one of many campaigns
         shown = ", ".join(map(str, absent[:8])) + ", ..." * (len(absent) > 8)
         yield f"{folder} lacks {len(absent)} of its {len(hosts)} stars. Check the numbers: {shown}"
+
+
+def _warn_of_unlisted(catalogue: HostTable, stars: list[StarFile], path: Any) -> None:
+    if unlisted := [star.file for star in stars if star.target and catalogue.host_of(star.target) is None]:
+        shown = ", ".join(unlisted[:4]) + ", ..." * (len(unlisted) > 4)
+        warn(
+            "stars_not_in_table",
+            f"{path}: it lacks {len(unlisted)} of the {len(stars)} stars, which keep their headers' values: {shown}",
+        )
 
 
 def _mention_old_results(output: Path, inputs: Inputs) -> None:

@@ -12,16 +12,18 @@ import numpy as np
 
 from .._base.errors import InputError
 from .._base.output_names import candidates_name
+from .._search.candidate import ARTEFACT, PLANET, SINGLE
 from .._search.options import Scope
-from .._search.rows import COLUMNS
+from .._search.rows import COLUMNS, LATER_COLUMNS
 from . import tasks
 from .inputs import StarFile
 from .pool import Failure
+from .shared_signals import shared_events, sharing
 from .stages import Run
 from .state import CANDIDATES, Receipt, State, digest
 from .summary import cell
 
-_COLUMNS = ("id", "file", "signal", *COLUMNS, "shared_with", "report")
+_COLUMNS = ("id", "file", "signal", *COLUMNS, "shared_with", "report", *LATER_COLUMNS)
 _MOST_NAMED = 20  # other stars in `shared_with`
 
 
@@ -82,6 +84,7 @@ def search(run: Run, stars: list[StarFile], scope: Scope) -> None:
     listed = [
         {"id": star.target and star.target.id, "file": star.file, "signal": number, "report": report(star)}
         | {"offset": star.target.mission.time_offset if star.target else 0.0}
+        | {"target": star.target, "span": receipt.row["step"] * receipt.row["cadences"]}
         | row
         for star, receipt in run.finished(stars)
         for number, row in enumerate(receipt.candidates, 1)
@@ -90,39 +93,18 @@ def search(run: Run, stars: list[StarFile], scope: Scope) -> None:
     run.state.remember("search", (list(vars(scope).values()), False))
 
 
-def sharing(rows: list[dict[str, Any]]) -> list[list[int]]:
-    """For each row, the rows of other stars whose events are the same all through the data.
-
-    Their periods are equal, or one is twice the other, as when only one of them shows a binary's secondary.
-    """
-    t0, duration, transits = (np.array([row[name] for row in rows], float) for name in ("t0", "duration", "transits"))
-    t0 += [row["offset"] for row in rows]
-    period = np.array([row["period"] or np.nan for row in rows], float)
-    star = np.unique([str(row["id"] or row["file"]) for row in rows], return_inverse=True)[1]
-    shared = []
-    for i in range(len(rows)):
-        reach, lag = (duration + duration[i]) / 4, np.abs(t0 - t0[i])
-        if np.isnan(period[i]):  # among many stars some events coincide, so these must also be alike
-            same = np.isnan(period) & (lag < reach / 2) & (np.abs(np.log(duration / duration[i])) < 0.4)
-        else:
-            short, long = np.minimum(period, period[i]), np.maximum(period, period[i])
-            order = np.clip(np.rint(long / short), 1, 2)
-            drift = np.abs(long / order - short) * np.maximum(transits, transits[i]) / 2
-            span = np.maximum(transits * period, transits[i] * period[i])
-            same = (drift < reach) & (np.abs((lag + short / 2) % short - short / 2) < reach) & (lag < 2 * span)
-        shared.append(np.flatnonzero(same & (star != star[i])).tolist())
-    return shared
-
-
 def _write(state: State, rows: list[dict[str, Any]]) -> None:
     """An equal table is left as it is."""
     with (state.scratch / CANDIDATES).open("w", encoding="utf-8", errors="backslashreplace", newline="") as stream:
         lines = csv.writer(stream)
         lines.writerow(_COLUMNS)
-        for row, others in zip(rows, sharing(rows), strict=True):
-            names = list(dict.fromkeys(str(rows[other]["id"] or rows[other]["file"]) for other in others))
+        for row, others, (time, at_once) in zip(rows, sharing(rows), shared_events(rows), strict=True):
+            names = list(dict.fromkeys(str(rows[other]["id"] or rows[other]["file"]) for other in [*at_once, *others]))
             row = row | {"shared_with": " ".join(names[:_MOST_NAMED]) + " ..." * (len(names) > _MOST_NAMED)}
-            if names:
+            if at_once:
+                row["verdict"] = ARTEFACT if row["verdict"] in (PLANET, SINGLE) else row["verdict"]
+                row["reasons"] = f"{len(names)} other stars dim at time {time:.2f} too | alone, {row['reasons']}"
+            elif names:
                 row["reasons"] += f" | {len(names)} other star{'s share' if names[1:] else ' shares'} its ephemeris"
             lines.writerow(cell(row[name], 11 if name in ("t0", "period") else 6) for name in _COLUMNS)
     if digest(state.scratch / CANDIDATES) != digest(state.output / CANDIDATES):

@@ -16,6 +16,7 @@ from .._base.former_warnings import with_codes
 from .._base.output_names import candidates_name, dvs_name
 from .._base.warnings import CodedWarning, pass_on, warn
 from .._cbv.members import OUT_OF_STEP
+from .._io.host_table import HostTable
 from .._version import __version__
 from . import cotrending, neighbors, peers, tasks
 from .cotrending import Member
@@ -73,8 +74,8 @@ def _group(star: StarFile) -> tuple[str, ...]:
 class Fitting:
     """De-trends the stars whose files, neighbours, planets or options are not those of their receipts."""
 
-    def __init__(self, run: Run, stars: list[StarFile], planets: Planets) -> None:
-        self._run, self._stars, self._planets = run, stars, planets
+    def __init__(self, run: Run, stars: list[StarFile], planets: Planets, hosts: HostTable) -> None:
+        self._run, self._stars, self._planets, self._hosts = run, stars, planets, hosts
         self._prepared: set[str] = set()
         self._lost: set[str] = set()  # neighbours that `detrend` might use, and that could not be prepared
         # When any file has changed, only choosing again shows whose neighbours are the same.
@@ -99,16 +100,19 @@ class Fitting:
                 unscouted = [group for group, scout in zip(unscouted, scouts, strict=True) if group and scout.error]
             self._fit([star for group in groups.values() for star in group], bar, scouting=False)
 
-    def _masks(self, star: StarFile) -> tasks.Masks:
-        return self._planets.get(star.target.id or 0, ()) if star.target else ()
+    def _known(self, star: StarFile) -> tasks.Known:
+        target = star.target
+        return (
+            tasks.Known(self._planets.get(target.id or 0, ()), self._hosts.host_of(target)) if target else tasks.Known()
+        )
 
     def _plan(self, star: StarFile) -> str:
-        return key(tasks.own_key(self._run.job, star.digest, self._masks(star)), self._census, sorted(self._lost))
+        return key(tasks.own_key(self._run.job, star.digest, self._known(star)), self._census, sorted(self._lost))
 
     def _task(self, star: StarFile, threads: int) -> tuple[StarFile, Task]:
-        job, masks, receipt = self._run.job, self._masks(star), self._run.state.receipt(star.result)
+        job, known, receipt = self._run.job, self._known(star), self._run.state.receipt(star.result)
         earlier = receipt.fit if receipt else None
-        return star, partial(tasks.detrend, job, star.file, star.digest, star.result, masks, earlier, threads)
+        return star, partial(tasks.detrend, job, star.file, star.digest, star.result, known, earlier, threads)
 
     def _fit(self, stars: list[StarFile], bar: Any, *, scouting: bool) -> None:
         needed: set[str] = set()

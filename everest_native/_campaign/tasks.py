@@ -4,7 +4,7 @@ import threading
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from .._base.errors import InputError
 from .._base.output_names import candidates_name
 from .._base.warnings import CodedWarning, collecting_warnings
 from .._cbv.sysrem import Basis, Curve
+from .._io.host import Host
 from .._model.fit import fit
 from .._model.loading import load, open_record
 from .._model.neighbors import gather
@@ -30,17 +31,27 @@ from .state import Receipt, digest, key
 
 Masks = Sequence[Sequence[float]]  # t0, period and duration of each planet
 
+
+class Known(NamedTuple):
+    """What the user's tables say of one star."""
+
+    planets: Masks = ()
+    host: Host | None = None
+
+
+_FEW_EVENTS = 2  # a signal of no more rests on each of them, so their times are compared with other stars'
 _DRAWING = threading.Lock()  # matplotlib's settings are global, and a Dask worker may have several threads
 
 
-def own_key(job: Job, checksum: str | None, planets: Masks) -> str:
+def own_key(job: Job, checksum: str | None, known: Known) -> str:
     """All that the star's file depends on, its neighbours aside."""
-    masks = [[float(value) for value in planet] for planet in planets]
-    return key(__version__, job.settings, job.aperture.kind, job.neighbors, checksum, masks, *[job.scope] * job.lean)
+    masks = [[float(value) for value in planet] for planet in known.planets]
+    options = job.settings, job.aperture.kind, job.neighbors, *[job.scope] * job.lean
+    return key(__version__, options, checksum, masks, known.host)
 
 
 def detrend(
-    job: Job, file: str, checksum: str | None, result: str, planets: Masks, earlier: str | None, threads: int
+    job: Job, file: str, checksum: str | None, result: str, known: Known, earlier: str | None, threads: int
 ) -> Receipt | Needs | None:
     """None if the fit would be the `earlier` one again."""
     settings, source = job.settings, job.folder / file
@@ -51,12 +62,12 @@ def detrend(
         chosen = gather(loaded, NeighborChoice(job.neighbors), settings, neighbors.PreparedSupply(job))
     except neighbors.UnpreparedError as error:
         return error.needs
-    fit_key = key(own_key(job, checksum, planets), neighbors.digests(job, chosen.paths))
+    fit_key = key(own_key(job, checksum, known), neighbors.digests(job, chosen.paths))
     if fit_key == earlier:
         return None
 
-    known = [Planet(*planet) for planet in planets]
-    record = fit(loaded, chosen, known, replace(settings, threads=threads))
+    loaded.star.host = known.host or loaded.star.host
+    record = fit(loaded, chosen, [Planet(*planet) for planet in known.planets], replace(settings, threads=threads))
     write_record(without_pixels(record) if job.lean else record, job.scratch / result)
     job.save_arrays(job.curve(fit_key), vars(Curve.from_record(record)))
     receipt = Receipt(digest(job.scratch / result), fit_key, _row(record))
@@ -124,7 +135,8 @@ def _search(job: Job, record: Record, scope: Scope, report: str) -> tuple[list[d
             from .._plots.report import write_report
 
             write_report(outcome, job.scratch / report)
-    return [as_row(candidate) for candidate in outcome.candidates], warnings
+    few = [each.events.time.tolist() * (len(each.events.time) <= _FEW_EVENTS) for each in outcome.findings.found]
+    return [as_row(each) | {"events": times} for each, times in zip(outcome.candidates, few, strict=True)], warnings
 
 
 def draw(job: Job, result: str, name: str) -> None:

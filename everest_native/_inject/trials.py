@@ -17,7 +17,7 @@ from .._planets.ephemeris import Planet
 from .._planets.flatten import flatten
 from .._planets.shape import transit_shape
 from .._result.record import Record
-from .._search.artefacts import SOLAR_DURATION
+from .._search.host_limits import SOLAR_DURATION
 from .recovery import Recovery, look_for
 
 _PERIODS = (3.0, 10.0)  # days
@@ -98,8 +98,8 @@ def runs(
         planet, transits = _draw(clean, valid, plan, period, np.random.default_rng(stream))
         shape = transit_shape(time, *planet, depth=depth, exposure=exposure)
         factor = 1 - depth * shape
-        # Saturated columns are already summed, and only their sums follow the star.
-        planted = replace(star, pixels=star.pixels * factor[:, None], flux_err=star.flux_err * factor)
+        # Saturated columns are already summed, and only their sums follow the star. The margin would lack the transit.
+        planted = replace(star, pixels=star.pixels * factor[:, None], flux_err=star.flux_err * factor, margin=None)
         loaded = Loaded(planted, stored, positions=stored.guard.positions if stored and stored.guard else None)
         mask = planet._replace(duration=planet.duration + exposure)
         for masked in plan.maskings:

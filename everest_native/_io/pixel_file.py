@@ -13,6 +13,7 @@ from .._base.timeline import extend
 from .._base.types import Bools, Floats, Ints
 from .fits_reader import Columns, Reader, without_nulls
 from .header import AnyHeader, Header, as_astropy, number, value
+from .sky import sky_matrix, to_tangent_plane
 
 _POSITIONS = ("POS_CORR1", "POS_CORR2")
 _IDENTITY = ("TELESCOP", "KEPLERID", "TICID", "RA_OBJ", "DEC_OBJ")  # in the table's header as well
@@ -178,29 +179,17 @@ def wcs_position(file: PixelFile, reference: bool = False) -> tuple[float, float
         (file.headers.aperture, "CRPIX{}", "CRVAL{}", "CDELT{}", "PC{}_{}"),
     )
     target = np.array([number(primary, "RA_OBJ"), number(primary, "DEC_OBJ")], float)
-    for header, *keys, matrix_key in spellings:
-        pixel, world, scale = np.array([[number(header, key.format(i)) for i in (1, 2)] for key in keys], float)
+    for header, *keys, scale_key, matrix_key in spellings:
+        pixel, world = np.array([[number(header, key.format(i)) for i in (1, 2)] for key in keys], float)
         if not np.isfinite([*pixel, *world, *target]).all():
             continue
         # The missions put the reference point on the target, and TESS moves it on by the proper motion.
         motion = math.hypot(number(primary, "PMRA") or 0, number(primary, "PMDEC") or 0)  # mas/yr
-        degrees = _tangent_plane(target, world)
+        degrees = to_tangent_plane(target, world)
         if not reference and np.hypot(*degrees) > 1e-5 + 50 * motion / 3.6e6:
-            matrix = np.array([[number(header, matrix_key.format(i, j)) for j in (1, 2)] for i in (1, 2)], float)
-            matrix = scale[:, None] * np.where(np.isnan(matrix), np.eye(2), matrix)
-            # Cutouts of very few pixels have a WCS that is fitted to nothing, with degrees to the pixel.
-            if not (np.all(np.abs(matrix) < 0.02) and abs(np.linalg.det(matrix)) > 1e-10):
+            if (matrix := sky_matrix(header, scale_key, matrix_key)) is None:
                 continue
             pixel = pixel + np.linalg.solve(matrix, degrees)
         column, row = (pixel - 1).tolist()
         return row, column
     return None
-
-
-def _tangent_plane(point: Floats, origin: Floats) -> Floats:
-    """Degrees east and north: the TAN projection, for which astropy.wcs would take long to import."""
-    (ra, dec), (ra0, dec0) = np.radians(point), np.radians(origin)
-    depth = np.sin(dec) * np.sin(dec0) + np.cos(dec) * np.cos(dec0) * np.cos(ra - ra0)
-    east = np.cos(dec) * np.sin(ra - ra0)
-    north = np.sin(dec) * np.cos(dec0) - np.cos(dec) * np.sin(dec0) * np.cos(ra - ra0)
-    return np.degrees([east, north]) / max(float(depth), 1e-9)

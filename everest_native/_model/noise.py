@@ -5,18 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from .._base.missions import bits
 from .._base.native import BAD, MISSING, OUTLIER, TRANSIT, core
 from .._base.types import Bools, Floats
 from .._planets.ephemeris import FittedTransit
-from .._result.good import good_rows
+from .._result.good import THRUSTERS, good_rows
 from .._result.record import Record
 from .._result.seasons import Season
 from .._result.variability import known_transits
 from .core_calls import call, solve_inputs
 from .drift.fitting import drift_patterns
 
-_THRUSTERS = bits(20, 21)
 _MOST_ROUNDS = 12  # a planet takes two or three
 
 
@@ -24,7 +22,7 @@ def modelled_rows(season: Season) -> Bools:
     """(n) A cadence that was clipped while the thrusters fired is no dip of the star's."""
     record, rows = season.record, season.rows.copy()
     if record.photometry.target.mission.thruster_period:
-        rows[record.outmask] &= record.photometry.quality[record.outmask] & _THRUSTERS == 0
+        rows[record.outmask] &= record.photometry.quality[record.outmask] & THRUSTERS == 0
     return rows
 
 

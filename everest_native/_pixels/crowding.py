@@ -4,19 +4,18 @@ import math
 
 import numpy as np
 
-from .._base.statistics import percentiles, sample_rows
+from .._base.statistics import quick_median, sample_rows
 from .._base.types import Bools, Floats
 from .._base.warnings import warn
 from .._io.header import number
 from .._io.pixel_file import PixelFile
 from .._io.target import Target
-from .locate import LocatedTarget
+from .locate import LocatedTarget, Position
 from .morphology import dilate
 from .photometry import Photometry
 from .saturation import nearly_full
 from .scene import Scene, collected_pixels
-from .stars.psf_fit import LONE, PsfFit, PsfTarget, fit_psf
-from .steps import steps_for
+from .stars.psf_fit import PsfFit, PsfTarget, fit_psf
 
 _DETECTED = 5  # sigma
 _FLANK = 4  # pixels within which a brighter star is named as the cause
@@ -70,42 +69,55 @@ def warn_if_forced(star: LocatedTarget, psf_fit: PsfFit | None, exact_wcs: bool)
 
 def from_stored_frames(star: Photometry) -> float:
     """The share by the stamp's three frames and the catalogue's `nearby` stars. NaN if they do not tell."""
-    psf_fit, light = _stored_psf_fit(star) or (None, np.zeros(0))
-    return psf_fit.share(light, star.stamp.aperture & psf_fit.window) if psf_fit else math.nan
+    frame = _usual_frame(star)
+    if frame is None or (found := _fit_stored(star, frame, None)) is None:
+        return math.nan
+    psf_fit, known = found
+    return psf_fit.share(np.where(known, frame - psf_fit.background, 0), star.stamp.aperture & psf_fit.window)
 
 
-def own_image(star: Photometry) -> Floats | None:
-    """(pixels) Each one's share of a blended target's own light. None for a lone star, or if it is unknown."""
-    if star.target_image is not None or not star.stamp.crowding < LONE:
-        return star.target_image
-    found = None if steps_for(star.target.mission).always_fits_psf else _stored_psf_fit(star)
-    if found is None:
+def usual_psf_fit(star: Photometry) -> PsfFit | None:
+    """Of a result's own pixels and their margin, or else of one of its frames. None if they are saturated or few."""
+    stamp, frame = star.stamp, _usual_frame(star)
+    if stamp.saturated or stamp.aperture.sum() != star.pixels.shape[1]:
         return None
+    image = np.where(stamp.aperture, _usual_image(star), np.nan)
+    if star.margin:
+        image[tuple(star.margin.places.T)] = quick_median(star.margin.at(star.time)[sample_rows(star.usable)])
+    if frame is not None:  # the errors of the fit allow for the background, which the frame still holds
+        image = image + max(float(quick_median((frame - image).ravel())), 0) if star.margin else frame
+    found = _fit_stored(star, image, stamp.position)
+    return found and found[0]
+
+
+def _usual_image(star: Photometry) -> Floats:
+    """(rows, columns) 0 outside the aperture."""
     light = np.zeros(star.stamp.aperture.shape)
-    light[star.stamp.aperture] = percentiles(star.pixels[sample_rows(star.usable)], 50)[0]
-    return found[0].image(light, star.stamp.aperture)
+    light[star.stamp.aperture] = quick_median(star.pixels[sample_rows(star.usable)])
+    return light
 
 
-def _stored_psf_fit(star: Photometry) -> tuple[PsfFit, Floats] | None:
-    """The model of the most usual of the three frames, and that frame less its background."""
-    stamp, target = star.stamp, star.target
+def _usual_frame(star: Photometry) -> Floats | None:
+    """The frames are at three roll angles, and may hold the background or a cosmic ray."""
+    stamp = star.stamp
     if stamp.frames is None or stamp.saturated or stamp.aperture.sum() != star.pixels.shape[1] or not star.usable.any():
         return None
-    usual = percentiles(star.pixels[sample_rows(star.usable)], 50)[0]
-    # The frames are at three roll angles, and may hold the background or a cosmic ray.
-    frame = stamp.frames[np.nan_to_num(np.std(stamp.frames[:, stamp.aperture] - usual, axis=1), nan=np.inf).argmin()]
-    light = np.zeros(stamp.aperture.shape)
-    light[stamp.aperture] = usual
-    row, column = stamp.center or map(int, np.unravel_index(light.argmax(), light.shape))
+    misfit = np.std((stamp.frames - _usual_image(star))[:, stamp.aperture], axis=1)
+    frame: Floats = stamp.frames[np.nan_to_num(misfit, nan=np.inf).argmin()]
+    return frame
+
+
+def _fit_stored(star: Photometry, image: Floats, exact: Position | None) -> tuple[PsfFit, Bools] | None:
+    """The model of an image of the stamp, and the pixels that it rests on. `exact` is the target's place by the WCS."""
+    stamp, target = star.stamp, star.target
+    row, column = stamp.center or map(int, np.unravel_index(_usual_image(star).argmax(), image.shape))
     listed = [
         ((source.row, source.column), 10 ** (0.4 * float(np.clip(target.magnitude - source.magnitude, -20, 20))))
         for source in stamp.nearby
         if source.id not in (None, target.id) and source.magnitude is not None and target.magnitude is not None
     ]
-    noise = float(np.median(star.flux_err[star.usable]) / np.sqrt(len(usual)))
-    full = dilate(nearly_full(frame, target.mission.saturation_limit(target.channel)))
-    known = collected_pixels(frame[None]) & ~full
-    psf_fit = fit_psf(np.nan_to_num(frame), known, noise, PsfTarget((row, column), listed=listed))
-    if psf_fit is None or not known[row, column]:
-        return None
-    return psf_fit, np.where(known, frame - psf_fit.background, 0)
+    noise = float(np.median(star.flux_err[star.usable]) / np.sqrt(star.pixels.shape[1]))
+    full = dilate(nearly_full(image, target.mission.saturation_limit(target.channel)))
+    known = collected_pixels(image[None]) & ~full
+    psf_fit = fit_psf(np.nan_to_num(image), known, noise, PsfTarget(exact or (row, column), bool(exact), listed=listed))
+    return (psf_fit, known) if psf_fit and known[row, column] else None

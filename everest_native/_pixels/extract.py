@@ -1,5 +1,6 @@
 """From a stamp of pixels to the aperture's time series."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from .._base.statistics import percentiles, sample_rows, white_noise
 from .._base.timeline import cadence_length, cadences_per_bin, make_timeline
 from .._base.types import BitmaskLike, Bools, Floats
 from .._base.warnings import warn
+from .._io.host import host_from_header
 from .._io.pixel_file import PixelFile
 from .._io.target import Target
 from . import background, saturation
@@ -18,7 +20,8 @@ from .aperture import ApertureChoice
 from .crowding import fit_target_psf, share, warn_if_forced
 from .foreign.cutting import cut_patch
 from .foreign.patch import Patch
-from .locate import LocatedTarget, locate, locate_within
+from .locate import LocatedTarget, Position, locate, locate_within
+from .margin import cut_margin
 from .photometry import Photometry, assemble, check_usable, empty_frames, flag_bad, steady_pixels
 from .scene import Scene, survey
 from .stamp_choice import choose_stamp
@@ -27,6 +30,7 @@ from .steps import steps_for
 from .steps.kinds import Frames
 
 _ABOVE_NOISE = 6  # times a half hour's noise: the least level that the fit can divide by
+_SAME_PEAK = 1.5  # pixels; a user's aperture may mean a star that is further from the header's position
 
 
 class Extracted(NamedTuple):
@@ -72,9 +76,11 @@ def extract(
     sample, per_bin = sample_rows(quiet), cadences_per_bin(cadence_length(timeline.time))
     noise = _pixel_noise(cube, errors, quiet) / np.sqrt(per_bin)
     scene = survey(cube[sample], _faint(noise), has_background, target.mission.saturation_limit(target.channel))
-    star = _find_target(scene, file, target, aperture)
+    position, exact = aim(file, target, aperture.image is None)
+    star = _find_target(scene, file, target, aperture, position, exact)
     psf_fit = fit_target_psf(scene, star, target) if steps.always_fits_psf or not as_neighbor else None
     stamp = choose_stamp(aperture, scene, star, file, target, psf_fit, noise)
+    stamp.position = position if exact and position and math.dist(position, star.center) < _SAME_PEAK else None
 
     check_aperture_pixels(int(stamp.aperture.sum()))
     pixels = cube[:, stamp.aperture].astype(float)
@@ -99,6 +105,8 @@ def extract(
     photometry.headers = file.headers
     if as_neighbor:
         return Extracted(photometry)
+    photometry.host = host_from_header(file.headers.primary, target.mission)
+    photometry.margin = cut_margin(cube, subtracted.level, whole, timeline.time, photometry.usable)
     for measure in steps.measurements:
         measure(frames, photometry)
     positions = None if file.positions is None else _bridged(file.positions[timeline.order], timeline.time, usable)
@@ -137,8 +145,9 @@ def _faint(noise: Floats) -> float:
     return float(np.percentile(noise[noise > 0], 25)) if np.any(noise > 0) else 0.0
 
 
-def _find_target(scene: Scene, file: PixelFile, target: Target, aperture: ApertureChoice) -> LocatedTarget:
-    position, exact = aim(file, target, aperture.image is None)
+def _find_target(
+    scene: Scene, file: PixelFile, target: Target, aperture: ApertureChoice, position: Position | None, exact: bool
+) -> LocatedTarget:
     if aperture.image is not None:  # the user may mean any star, and has seen the stamp
         return locate_within(scene, position, aperture.image, exact)
     guide = file.pipeline_aperture if aperture.kind in ("auto", "pipeline", "threshold") else scene.collected

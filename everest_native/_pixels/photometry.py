@@ -17,8 +17,10 @@ from .._base.timeline import Timeline, cadence_length, cadences_per_bin, repeats
 from .._base.types import BitmaskLike, Bools, Floats, Ints
 from .._base.warnings import CodedWarning, warn
 from .._io.header import Header
+from .._io.host import Host, host_from_header
 from .._io.pixel_file import Headers
 from .._io.target import Target
+from .margin import Margin
 
 # The bits that EVEREST adds to QUALITY.
 BAD_BIT, NAN_BIT, OUTLIER_BIT, TRANSIT_BIT = bits(23), bits(24), bits(25), bits(27)
@@ -50,6 +52,7 @@ class Stamp:
     nearby: tuple[Source, ...] = ()
     survey_image: Floats | None = None  # the sky survey's view of the stamp
     center: tuple[int, int] | None = None  # row and column of the target's peak
+    position: tuple[float, float] | None = None  # the target's row and column, where an exact WCS gives them
     crowding: float = math.nan  # the target's share of the aperture's light
     drift_scale: float = 0.0  # e-/s by which a TESS sector's usual drift and change of focus move that light
 
@@ -78,9 +81,13 @@ class Photometry:
     foreign: tuple[int, ...] = ()  # the rows that it spoils
     pointing: Floats | None = None  # (n, 3) TESS's shift in rows and columns, and change of log width
     target_image: Floats | None = None  # (pixels) each one's share of a blended target's own light, in TESS
+    margin: Margin | None = None  # None if the source had only the aperture's pixels
+    host: Host = field(default_factory=Host)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
+        if "host" not in state:  # pickled by release 0.3.0 or earlier
+            self.host = host_from_header(self.headers.primary, self.target.mission)
         if "notes" in state:  # pickled by release 0.2.0 or earlier
             self.warnings = with_codes(vars(self).pop("notes"))
             for name in ("patch", "positions", "companions"):  # which were empty after the fit
@@ -108,6 +115,11 @@ class Photometry:
         full = [places[places[:, 1] == column].mean(axis=0) for column in stamp.saturated_columns]
         places = np.vstack([places[~np.isin(places[:, 1], stamp.saturated_columns)], *full])
         return places if len(stamp.aperture) > 1 and len(places) == self.pixels.shape[1] else None
+
+    @property
+    def limb_darkening(self) -> tuple[float, float]:
+        """The host's, or else the Sun's in the mission's band."""
+        return self.host.limb_darkening or self.target.mission.limb_darkening
 
     @property
     def label(self) -> str:

@@ -7,8 +7,6 @@ from .._base.errors import InputError
 from .._base.missions import K2, TESS
 from .._base.warnings import warn
 
-Rows = list[tuple[int, list[str]]]  # the number of the line or row, and its cells
-
 # Names in lower case, without spaces, punctuation and units. Of several in one table, the earliest is used, so
 # "id" and "epoch", which may be running numbers, come late.
 # Those with "pl", "koi" or "name" are the NASA Exoplanet Archive's, and those with "value" MIT's TOI table's.

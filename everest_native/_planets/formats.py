@@ -1,38 +1,26 @@
-"""Tables that declare their columns and units: ECSV, IPAC and VOTable, which astropy reads."""
+"""Tables of planets that declare their columns and units."""
 
-import io
-import itertools
 import re
-import warnings
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .._base.convert import as_days
 from .._base.errors import InputError
 from .._base.warnings import warn
-from .._io.table_text import is_comment, plain
-from .columns import ROLES, Layout, Rows, find_roles, lacking, make_layout
+from .._io.star_table import Rows
+from .._io.table_formats import column_cells, column_unit, declared_tables
+from .._io.table_text import plain
+from .columns import ROLES, Layout, find_roles, lacking, make_layout
 
-_IPAC_HEADER_LINES = 4  # names, types, units and null values
-_MOST_IN_SINGLE = 2**14  # above this, single precision is coarser than 3 minutes of a t0
 _LONGEST_USUAL = 0.5  # most transits last longer than this in hours, and less in days
 _TIME_SYSTEM = re.compile(r"JD\w*\W{0,3}-\s*24\d{5}(\.5)?|\b(BKJD|BTJD|B?MJD)\b")
 
 
 def read_declared(text: str) -> tuple[Layout, Rows] | None:
-    """The table with its cells as text, or None if it is in none of these formats. The contents tell, not the name."""
-    if re.match(r"\s*#\s*%ECSV", text):
-        kind, read = "an ECSV table", _ecsv
-    elif text.lstrip().startswith("<") and "VOTABLE" in text[:10_000]:
-        kind, read = "a VOTable", _votable
-    elif _is_ipac(text):
-        kind, read = "an IPAC table", _ipac
-    else:
+    """The table with its cells as text, or None if it is in no such format."""
+    if (tables := declared_tables(text)) is None:
         return None
-    tables = _parse(kind, read, text)
     complete = [table for table in tables if len(find_roles(table.colnames)) == len(ROLES)]
     if len(complete) > 1:
         raise InputError(f"it holds {len(complete)} tables of planets. Join them, or keep one")
@@ -41,69 +29,10 @@ def read_declared(text: str) -> tuple[Layout, Rows] | None:
     return _as_text(complete[0])
 
 
-def _parse(kind: str, read: Callable[[str], list[Any]], text: str) -> list[Any]:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # archives bend the standards, above all in the names of units
-            return read(text)
-    except InputError:
-        raise
-    except Exception as error:  # the parsers raise many kinds, their YAML and XML libraries' among them
-        cause = " ".join(str(error).split())[:200]
-        raise InputError(f"it begins as {kind}, but cannot be read as one ({cause}). Save it again") from None
-
-
-def _ecsv(text: str) -> list[Any]:
-    from astropy.io import ascii
-
-    return [ascii.read(text.strip().split("\n"), format="ecsv", guess=False)]
-
-
-def _votable(text: str) -> list[Any]:
-    from astropy.io import votable
-
-    if re.search(r"<(\w+:)?STREAM\b[^>]*\bhref", text):  # astropy would download it
-        raise InputError("its rows are in another file, to which it only links. Save it with its data")
-    body = re.sub(r"^\s*<\?xml[^>]*>", "", text).strip()  # the encoding named there is no longer the text's
-    document = votable.parse(io.BytesIO(f'<?xml version="1.0"?>{body}'.encode()), verify="ignore")
-    return [table.to_table(use_names_over_ids=True) for table in document.iter_tables()]
-
-
-def _ipac_lines(text: str) -> list[tuple[int, str]]:
-    """The header and the rows, with their line numbers."""
-    lines = enumerate(text.rstrip("\x1a").split("\n"), 1)
-    return [(n, line.rstrip()) for n, line in lines if line.strip() and line[0] != "\\" and not is_comment(line)]
-
-
-def _is_ipac(text: str) -> bool:
-    """Only the header has bars, unlike in a table whose cells they separate."""
-    lines = [line for _, line in _ipac_lines(text)[: _IPAC_HEADER_LINES + 1]]
-    header = list(itertools.takewhile(lambda line: line.startswith("|"), lines))
-    rows = lines[len(header) :]
-    return bool(header) and (text.startswith("\\") or (bool(rows) and rows[0].count("|") < len(ROLES) - 1))
-
-
-def _ipac(text: str) -> list[Any]:
-    from astropy.io import ascii
-
-    lines = _ipac_lines(text)
-    bars = [place for place, character in enumerate(lines[0][1]) if character == "|"]
-    for count, (number, line) in enumerate(lines):
-        # astropy cuts rows at the bars, and drops without a word a digit that stands below one.
-        below = {line[place : place + 1].strip() for place in bars}
-        header = count < _IPAC_HEADER_LINES and below == {"|"}
-        if "\t" in line or len(line) > bars[-1] + 1 or not (header or below == {""}):
-            raise InputError(
-                f"line {number}: in an IPAC table, each cell must lie between the header's bars. "
-                "Align it with spaces, or save the table as CSV"
-            )
-    return [ascii.read([line for _, line in lines], format="ipac", guess=False)]
-
-
 def _as_text(table: Any) -> tuple[Layout, Rows]:
     header = [plain(name) for name in table.colnames]
     columns = list(table.itercols())
-    units = [_unit(column) for column in columns]
+    units = [column_unit(column) for column in columns]
     # VizieR gives a t0 the unit of days, and names its offset in the description.
     (t0, *_) = find_roles(header)["t0"]
     if system := _TIME_SYSTEM.search(plain(columns[t0].info.description or "")):
@@ -111,7 +40,7 @@ def _as_text(table: Any) -> tuple[Layout, Rows]:
     layout = replace(make_layout(header, units, [], declared=True), counted="row")
     cells = [[""] * len(table)] * len(header)
     for index in layout.used:
-        cells[index] = _cells(header[index], columns[index])
+        cells[index] = column_cells(header[index], columns[index])
     duration = layout.values[-1]
     if header[duration] == "pl_trandur" and layout.duration_per_day == 1 and _mostly_long(cells[duration]):
         # The Exoplanet Archive's TAP service gave these hours the unit of days until November 2024.
@@ -126,20 +55,3 @@ def _as_text(table: Any) -> tuple[Layout, Rows]:
 def _mostly_long(durations: list[str]) -> bool:
     numbers = [float(text) for text in durations if re.fullmatch(r"\d+(\.\d*)?", text)]
     return bool(numbers) and bool(np.median(numbers) > _LONGEST_USUAL)
-
-
-def _unit(column: Any) -> str:
-    if hasattr(column, "jd"):  # a Time or a TimeDelta
-        return "d"
-    return str(getattr(column, "unit", None) or "").replace("%", "percent")
-
-
-def _cells(name: str, column: Any) -> list[str]:
-    if not hasattr(column, "jd") and getattr(column, "ndim", 0) != 1:
-        raise InputError(f"the column {name!r} must hold one value in each row")
-    blank = np.broadcast_to(getattr(column, "mask", False), len(column))
-    values = as_days(name, column) if hasattr(column, "jd") else np.asarray(getattr(column, "unmasked", column))
-    if values.dtype.kind == "f" and values.dtype.itemsize < 8 and np.any(np.abs(values[~blank]) > _MOST_IN_SINGLE):
-        raise InputError(f"the column {name!r} is in single precision, which loses its last digits. Make it double")
-    texts = (value.decode("utf-8", "replace") if isinstance(value, bytes) else str(value) for value in values)
-    return ["" if masked else plain(text).strip() for text, masked in zip(texts, blank, strict=True)]

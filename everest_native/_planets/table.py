@@ -1,6 +1,5 @@
 """Reads a table of known planets: ID, t0, period and duration."""
 
-import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -8,20 +7,26 @@ from .._base.errors import InputError, naming
 from .._base.timeline import FULL_JULIAN_DATE
 from .._base.types import PathLike
 from .._base.warnings import collecting_warnings, pass_on, warn
+from .._io.star_table import (
+    BLANKS,
+    STAR,
+    Rows,
+    cells_of,
+    content_lines,
+    find_header,
+    is_remark,
+    listed,
+    rows_below,
+    star_number,
+    without_comment,
+    wrong_width,
+)
 from .._io.table_text import SEPARATORS, Numbers, is_comment, plain_lines, read_text, split_rows
-from .columns import ROLES, Layout, Rows, find_roles, is_unit_row, lacking, make_layout
+from .columns import ROLES, Layout, find_roles, is_unit_row, lacking, make_layout
 from .ephemeris import check_ephemeris
 from .formats import read_declared
 
 Ephemeris = tuple[float, float, float]
-
-_MOST_TITLE_LINES = 100  # that are not comments
-_BLANKS = {"", "nan", "null", "none", "na", "n/a", "#n/a", "-", "--"}
-_STAR = re.compile(  # the number may be grouped, and followed by a candidate's number or a planet's letter
-    r"'?(EPIC|KTWO|KIC|KPLR|TIC)?[ _-]*(\d{1,3}([,.' ])\d{3}(?:\3\d{3})+|\d{1,12})(?:[.,]\d\d?|[.,]0+| ?[b-i])?",
-    re.ASCII | re.IGNORECASE,
-)
-_CATALOGUES = {"KTWO": "EPIC", "KPLR": "KIC"}
 
 
 @dataclass(frozen=True)
@@ -53,48 +58,27 @@ def read_planet_table(path: PathLike) -> dict[int, list[Ephemeris]]:
     return planets
 
 
-def _cells(line: str, separator: str) -> list[str]:
-    try:
-        return next((cells for _, cells in split_rows([line], separator)), [])
-    except InputError:  # a title with a stray quotation mark, or the wrong separator: not the header
-        return []
-
-
 def _table(lines: list[str]) -> tuple[Layout, Rows]:
-    """Finds the header among titles and comments, and the separator with it."""
-    plain = [i for i, line in enumerate(lines) if line.strip(' \t,;"') and not is_comment(line)][:_MOST_TITLE_LINES]
+    plain = content_lines(lines)
     if not plain and not any(map(is_comment, lines)):
         raise InputError("it is empty, but must be a table with the columns ID, t0, period and duration")
-    # NumPy writes the header as a comment: the last one before the data.
-    commented = [i for i in range(plain[0] if plain else len(lines)) if is_comment(lines[i])][-3:]
-    nearest: tuple[int, list[str]] = (plain[0] if plain else 0, [])  # the line and its cells
-    # Spaces come last, since they would also split a title such as "ID t0 period duration of my planets".
-    for separators, candidates in ((SEPARATORS[:-1], plain), (" ", plain), (SEPARATORS, commented[::-1])):
-        for index, separator in ((index, separator) for index in candidates for separator in separators):
-            header = _cells(lines[index].lstrip("#%/ "), separator)
-            roles = find_roles(header)
-            if len(roles) == len(ROLES):
-                return _below_header(lines, index, header, separator)
-            if len(roles) > len(find_roles(nearest[1])):
-                nearest = index, header
+    index, header, found = find_header(lines, lambda cells: len(find_roles(cells)) / len(ROLES))
+    if found:
+        return _below_header(lines, index, header, found)
     for separator in SEPARATORS if plain else ():
-        cells = _cells(lines[plain[0]], separator)
-        if len(cells) == len(ROLES) and _STAR.fullmatch(cells[0]):
+        cells = cells_of(lines[plain[0]], separator)
+        if len(cells) == len(ROLES) and STAR.fullmatch(cells[0]):
             warn(
                 "planet_table_layout",
                 "it has no header, so its columns are taken as ID, t0, period and duration, in days",
             )
             return Layout(len(ROLES)), list(split_rows(lines, separator))
-    with naming(f"line {nearest[0] + 1}"):
-        raise lacking(nearest[1])
+    with naming(f"line {index + 1}"):
+        raise lacking(header)
 
 
 def _below_header(lines: list[str], index: int, header: list[str], separator: str) -> tuple[Layout, Rows]:
-    if separator == "|" and any(line.strip() and "|" not in line for line in lines[index + 1 : index + 6]):
-        raise InputError(
-            f"line {index + 1}: bars part the header, but not every row. An IPAC table must begin with its header"
-        )
-    rows = [(line, cells) for line, cells in split_rows(lines, separator, index + 1) if cells != header]
+    rows = rows_below(lines, index, header, separator)
     unit_row = rows.pop(0)[1] if rows and is_unit_row(rows[0][1]) else []
     with naming(f"line {index + 1}"):
         if separator == " " and unit_row and len(unit_row) != len(header):
@@ -106,28 +90,24 @@ def _below_header(lines: list[str], index: int, header: list[str], separator: st
 
 
 def _entries(layout: Layout, rows: Rows) -> list[_Entry]:
-    rows = [(line, _without_comment(cells, layout)) for line, cells in rows]
+    rows = [(line, without_comment(cells, layout.width)) for line, cells in rows]
     numbers = Numbers(cells[i] for _, cells in rows for i in layout.values if i < len(cells))
     catalogues = {"TIC"} if layout.tic else set()
     entries, remarks, short = [], [], []
     for line, cells in rows:
-        filled = [cell for cell in cells if cell]
-        if len(filled) == 1 and not re.search(r"\d{6}", filled[0]):  # a subtitle or a footer
+        if is_remark(cells):
             remarks.append(line)
             continue
         with naming(f"{layout.counted} {line}"):
             if any(cells[layout.width :]) or len(cells) <= max(layout.star, *layout.values):
-                raise InputError(
-                    f"it has {len(cells)} cells, but the table has {layout.width} columns. Use one separator "
-                    "throughout; with decimal commas, that must be a semicolon or a tab"
-                )
+                raise wrong_width(cells, layout.width)
             if len(cells) < layout.width - layout.remarks:
                 short.append(line)
             _check_unsplit(cells, layout)
             cells = cells + [""] * (layout.width - len(cells))
-            star = _star(cells[layout.star], layout, catalogues)
+            star = star_number(cells[layout.star], catalogues, layout.archive)
             t0, period, duration = _days(cells, layout, numbers)
-            names = tuple("" if cells[column].lower() in _BLANKS else cells[column] for column in layout.planet)
+            names = tuple("" if cells[column].lower() in BLANKS else cells[column] for column in layout.planet)
             default = layout.default is not None and cells[layout.default] in ("1", "1.0")
             entries.append(_Entry(line, star, t0, period, duration, names, default))
     if remarks:
@@ -153,36 +133,10 @@ def _check_unsplit(cells: list[str], layout: Layout) -> None:
         )
 
 
-def _without_comment(cells: list[str], layout: Layout) -> list[str]:
-    """The row less a '# remark' that begins in or after the last column."""
-    for column in range(layout.width - 1, len(cells)):
-        if remark := re.search(r"(^|\s)#(\s|$|[a-z])", cells[column]):
-            return [*cells[:column], cells[column][: remark.start()].strip()]
-    return cells
-
-
-def _star(text: str, layout: Layout, catalogues: set[str]) -> int | None:
-    """The catalogue number. `catalogues` gathers the prefixes seen, since equal numbers in two are different stars."""
-    if match := _STAR.fullmatch(text):
-        if prefix := (match[1] or "").upper():
-            catalogues.add(_CATALOGUES.get(prefix, prefix))
-        if len(catalogues) > 1:
-            raise InputError(f"the IDs mix {' and '.join(sorted(catalogues))} numbers. Keep one catalogue in a table")
-        return int(re.sub(r"\D", "", match[2]))
-    if match := re.fullmatch(r"(\d)[.,](\d+)e\+?(\d\d?)", text, re.ASCII | re.IGNORECASE):
-        digits, length = match[1] + match[2], int(match[3]) + 1
-        if len(digits) >= length and not digits[length:].strip("0"):
-            return int(digits[:length])
-        raise InputError(f"the ID is {text!r}, which may have lost digits. Format the column as text, and save again")
-    if layout.archive:
-        return None
-    raise InputError(f"the ID is {text!r}, but must be a catalogue number, such as 211562654 or EPIC 211562654")
-
-
 def _days(cells: list[str], layout: Layout, numbers: Numbers) -> list[float | None]:
     """t0, period and duration."""
     t0, period, duration = (
-        None if cells[column].lower() in _BLANKS else numbers.read(role, cells[column])
+        None if cells[column].lower() in BLANKS else numbers.read(role, cells[column])
         for role, column in zip(ROLES[1:], layout.values, strict=True)
     )
     if t0 is not None and t0 < FULL_JULIAN_DATE:
@@ -255,5 +209,4 @@ def _ephemeris(group: list[_Entry]) -> Ephemeris | None:
 
 
 def _lines(numbers: list[int], layout: Layout) -> str:
-    shown = ", ".join(map(str, numbers[:8])) + (f" and {len(numbers) - 8} more" if len(numbers) > 8 else "")
-    return f"{layout.counted}{'s' * (len(numbers) > 1)} {shown}"
+    return listed(numbers, layout.counted)

@@ -51,7 +51,7 @@ def _empty_page(outcome: Outcome) -> Figure:
     page.suptitle(f"{plain(outcome.name)}: no signal passes the false alarm limit", fontsize=11)
     grid = page.add_gridspec(2, 1)
     _draw_curve(page, grid[0], outcome, findings.residual, None)
-    _draw_periodogram(page.add_subplot(grid[1]), outcome, findings.periodogram, 0.0)
+    _draw_periodogram(page.add_subplot(grid[1]), outcome, 0, 0.0)
     return page
 
 
@@ -65,7 +65,7 @@ def _page(outcome: Outcome, number: int) -> Figure:
     _write(page.add_subplot(grid[0, :]), [(line, "black") for line in _figures(candidate)], 9)
     flux = findings.residual - findings.dips(finding)
     _draw_curve(page, grid[1, :], outcome, flux, finding)
-    _draw_periodogram(page.add_subplot(grid[2, :]), outcome, finding.periodogram, finding.period)
+    _draw_periodogram(page.add_subplot(grid[2, :]), outcome, number, finding.period)
     fold, halves, other, stamp = (page.add_subplot(grid[row, column]) for row in (3, 4) for column in (0, 1))
     _draw_transit(fold, outcome, finding, flux)
     _draw_halves(halves, outcome, finding, flux)
@@ -78,10 +78,11 @@ def _page(outcome: Outcome, number: int) -> Figure:
 
 def _figures(c: Candidate) -> list[str]:
     period = f"P = {c.period:.6f} ± {c.period_err:.6f} d,   " if c.period else ""
+    radius = f",   {c.radius:.3g} ± {c.radius_err:.2g} Earth radii" if c.radius else ""
     return [
         f"{period}t₀ = {c.t0:.4f} ± {c.t0_err:.4f},   duration {24 * c.duration:.2f} ± {24 * c.duration_err:.2f} h",
         f"depth {1e6 * c.depth:,.0f} ± {1e6 * c.depth_err:,.0f} ppm,   snr {c.snr:.1f},   false alarm "
-        f"{f'{c.false_alarm:.1g}' if c.false_alarm > 1e-12 else 'under 1e-12'},   {c.transits} seen",
+        f"{f'{c.false_alarm:.1g}' if c.false_alarm > 1e-12 else 'under 1e-12'},   {c.transits} seen{radius}",
     ]
 
 
@@ -134,12 +135,12 @@ def _draw_curve(page: Figure, cell: SubplotSpec, outcome: Outcome, flux: Floats,
     panels[0].set(ylabel=_FLUX, title=f"Without the star's variability{others}")
 
 
-def _draw_periodogram(axes: Axes, outcome: Outcome, snr: Floats, period: float) -> None:
-    edges = np.geomspace(outcome.findings.shortest, outcome.findings.longest, len(snr) + 1)
-    axes.plot(np.sqrt(edges[1:] * edges[:-1])[snr > 0], snr[snr > 0], color="0.25", linewidth=0.5)
+def _draw_periodogram(axes: Axes, outcome: Outcome, number: int, period: float) -> None:
+    findings = outcome.findings
+    axes.plot(*findings.spectrum(number), color="0.25", linewidth=0.5)
     if period:
         axes.axvline(period, color=RED, alpha=0.3, linewidth=4, zorder=0)
-    axes.set(xscale="log", xlim=edges[[0, -1]], xlabel="Period (days)", ylabel="Best snr on the grid")
+    axes.set(xscale="log", xlim=(findings.shortest, findings.longest), xlabel="Period (days)", ylabel="Best snr")
     axes.set_title("Periodogram, with the signals found before it taken out" if outcome.candidates else "Periodogram")
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
 
@@ -206,21 +207,20 @@ def _draw_secondary(axes: Axes, outcome: Outcome, finding: Finding, flux: Floats
 
 
 def _draw_place(axes: Axes, place: Centroid | None) -> None:
-    if place is None or (places := place.star.places) is None:
+    if place is None:
         return _blank(axes, "The pixels do not show where the light is lost")
-    aperture = place.star.stamp.aperture
-    image = np.full(aperture.shape, np.nan)
-    image[tuple(np.rint(places).astype(int).T)] = 100 * place.image
+    aperture, image = place.star.stamp.aperture, 100 * place.stamp_image()
     most = np.nanmax(np.abs(image))
     mesh = axes.pcolormesh(np.arange(len(image.T)), np.arange(len(image)), image, cmap="PuOr_r", vmin=-most, vmax=most)
-    axes.figure.colorbar(mesh, ax=axes, label="Share of the lost light (%)")
+    axes.figure.colorbar(mesh, ax=axes, label="Share of the aperture's loss (%)")
     axes.add_collection(LineCollection(outline(aperture), colors=GREY, linewidths=0.6))
     axes.plot(*place.target[::-1], "*", color="white", markeredgecolor="black", markersize=10, label="target")
     axes.plot(*place.source[::-1], "x", color=BLUE, label="lost light, 3σ")
     sizes, turn = np.linalg.eigh(place.covariance[::-1, ::-1])
     angle, (across, along) = np.degrees(np.arctan2(turn[1, 0], turn[0, 0])), 6 * np.sqrt(sizes)
     axes.add_patch(Ellipse((place.source[1], place.source[0]), across, along, angle=angle, fill=False, color=BLUE))
-    (bottom, left), (top, right) = np.argwhere(aperture).min(axis=0), np.argwhere(aperture).max(axis=0)
+    shown = np.vstack([np.argwhere(np.isfinite(image)), place.source])
+    (bottom, left), (top, right) = shown.min(axis=0), shown.max(axis=0)
     axes.set(xlim=(left - 1, right + 1), ylim=(bottom - 1, top + 1), xlabel="Column", ylabel="Row", aspect="equal")
     axes.set_title("Difference image")
     axes.locator_params(integer=True)

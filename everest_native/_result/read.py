@@ -16,10 +16,12 @@ from .._base.types import Floats
 from .._base.warnings import CodedWarning, collecting_warnings
 from .._io.fits_reader import Columns, Reader
 from .._io.header import Header, number, value, whole
+from .._io.host import Host, host_from_header
 from .._io.pixel_file import Headers
 from .._io.target import Target
 from .._pixels.aperture import catalogue_contamination
 from .._pixels.crowding import from_stored_frames
+from .._pixels.margin import Margin, bin_numbers
 from .._pixels.photometry import (
     BAD_BIT,
     FOREIGN_BIT,
@@ -37,7 +39,11 @@ from .guard import Guard, Signal
 from .record import CBV_PATTERNS, MOST_CBVS, JointFit, Record, usual_padding
 
 FORMAT_KEY = "NATIVFMT"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+HOST_KEYS = {
+    "radius": ("HOSTRAD",), "radius_err": ("HOSTRADE",), "density": ("HOSTRHO",), "density_err": ("HOSTRHOE",),
+    "magnitude": ("HOSTMAG",), "limb_darkening": ("HOSTU1", "HOSTU2"), "proper_motion": ("HOSTPMRA", "HOSTPMDE"),
+}  # fmt: skip
 SIGNAL_KEYS = ("AMP", "PER", "TIME", "KEPT", "KEPT0", "ROW", "COL")  # after Snn, for the fields of a Signal
 
 _CBV_COLUMNS = [f"CBV{n:02d}" for n in range(1, MOST_CBVS + 2)]
@@ -67,12 +73,13 @@ def read_record(reader: Reader, primary: Header, as_neighbor: bool = False) -> R
         if name not in arrays or arrays[name].shape != (count,):
             raise InputError(f"the column {name} is missing or has the wrong shape, {_DAMAGED}")
     stamp, aperture_header = _read_stamp(reader, header, whole_file=version > 0)
-    reader.finish()
-
     target = Target.from_header(primary)
     stamp.contamination = number(header, "CONTAM") or catalogue_contamination(stamp, target)
     with collecting_warnings():  # the file's own warnings hold those about its times
         timeline = make_timeline(arrays["TIME"], np.nan_to_num(arrays["CADN"]).astype(np.int64), target.mission)
+    margin = None if as_neighbor else _read_margin(reader, header, stamp, timeline.time)
+    reader.finish()
+
     curves, images = arrays.pop("CVCURVES", None), arrays.pop("BLINDIMG", np.zeros(0))
     own = arrays.pop("TARGIMG", None)
     arrays = {name: column[timeline.order] for name, column in arrays.items()}
@@ -97,6 +104,8 @@ def read_record(reader: Reader, primary: Header, as_neighbor: bool = False) -> R
         target_image=None if own is None else own.ravel()[: pixels.shape[1]].astype(float),
         screened=value(header, "SCREENED") is True,
         foreign=tuple(np.flatnonzero(quality & FOREIGN_BIT).tolist()),
+        margin=margin,
+        host=_host(header) if version >= 3 else host_from_header(primary, target.mission),
     )
     record = Record(
         photometry=star,
@@ -148,6 +157,23 @@ def _warnings(header: Header) -> list[CodedWarning]:
         raise InputError(f"a WARN keyword is unreadable, {_DAMAGED}") from None
     codes = (value(header, f"WCOD{i:02d}") for i in itertools.count(1))  # release 0.2.0 and earlier wrote none
     return with_codes(CodedWarning(str(code), text) if code else text for text, code in zip(texts, codes, strict=False))
+
+
+def _host(header: Header) -> Host:
+    given: dict[str, Any] = {name: [number(header, key) for key in keys] for name, keys in HOST_KEYS.items()}
+    return Host(**{name: np.squeeze(values) for name, values in given.items() if None not in values})
+
+
+def _read_margin(reader: Reader, header: Header, stamp: Stamp, time: Floats) -> Margin | None:
+    """`reader` stands at the survey image."""
+    if (per_bin := whole(header, "MARGBIN")) is None:
+        return None
+    columns = reader.table(["PLACE", "FLUX"]) if reader.next_header() is not None else {}
+    places, light = columns.get("PLACE", np.zeros(0)), columns.get("FLUX", np.zeros(0))
+    fits = per_bin > 0 and places.shape[1:] == (2,) and np.all((places >= 0) & (places < stamp.aperture.shape))
+    if not (fits and light.shape == (len(places), bin_numbers(time, per_bin)[-1] + 1) and np.isfinite(light).all()):
+        raise InputError(f"the MARGIN table is missing or does not fit the light curve, {_DAMAGED}")
+    return Margin(places.astype(np.int64), light.astype(np.float32), per_bin)
 
 
 def _hyperparameters(primary: Header, header: Header, count: int, arrays: Columns) -> dict[str, Any]:
@@ -258,6 +284,8 @@ def _read_stamp(reader: Reader, header: Header, whole_file: bool) -> tuple[Stamp
     stamp.crowding, stamp.drift_scale = math.nan if crowding is None else crowding, number(header, "SWAY") or 0.0
     row, column = whole(header, "PEAKROW"), whole(header, "PEAKCOL")
     stamp.center = None if row is None or column is None else (row, column)
+    place = number(header, "WCSROW"), number(header, "WCSCOL")
+    stamp.position = None if place[0] is None or place[1] is None else (place[0], place[1])
     if all(name in frames and frames[name].size == aperture.size for name in names):
         stack = np.array([frames[name].reshape(aperture.shape) for name in names], dtype=float)
         stamp.frames = stack if np.isfinite(stack).any() else None

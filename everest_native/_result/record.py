@@ -112,7 +112,8 @@ class Record:
 def without_pixels(record: Record) -> Record:
     """The light curve and what describes it, without what only another solve needs."""
     star, guard, none = record.photometry, record.guard, np.zeros((len(record.flux), 0))
-    summed = replace(star, pixels=star.pixels.sum(axis=1, keepdims=True), pointing=None, target_image=None)
+    flux = star.pixels.sum(axis=1, keepdims=True)
+    summed = replace(star, pixels=flux, pointing=None, target_image=None, margin=None)
     guard = guard and Guard(guard.own_pixels, none, np.zeros((0, 1)), _none(), tuple(guard.signals), None, None)
     dropped: dict[str, Any] = {"neighbor_vectors": none, "neighbor_fluxes": None, "validation": None}
     return replace(record, photometry=summed, guard=guard, lean=True, **dropped)

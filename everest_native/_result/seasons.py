@@ -10,6 +10,7 @@ import numpy as np
 from .._base.errors import InputError
 from .._base.types import Bools, Floats
 from .._base.warnings import warn
+from .._io.host import Host
 from .._io.target import Target
 from .good import good_rows
 from .record import Record
@@ -35,6 +36,16 @@ def season_name(record: Record) -> str:
 
 def star_name(records: Sequence[Record]) -> str:
     return ", ".join(dict.fromkeys(record.photometry.target.name for record in records))
+
+
+def best_host(records: Sequence[Record]) -> Host:
+    """Of the seasons' hosts, that with the most precise radius, or else density. TESS's is far better than Kepler's."""
+
+    def doubt(host: Host) -> list[float]:
+        pairs = (host.radius, host.radius_err), (host.density, host.density_err)
+        return [(error or 0) / given if given else math.inf for given, error in pairs]
+
+    return min((record.photometry.host for record in records), key=doubt)
 
 
 def believed_crowding(record: Record) -> float:

@@ -1,4 +1,4 @@
-"""Writes a result in the six-HDU layout of EVEREST 2.0. docs/file-format.md describes it."""
+"""Writes a result in the layout of EVEREST 2.0, with a seventh HDU of our own. docs/file-format.md describes it."""
 
 import json
 import os
@@ -15,8 +15,9 @@ from .._base.types import Floats
 from .._io.fits_reader import peek
 from .._io.fits_writer import Column, Entry, Hdu, image_hdu, primary_hdu, table_hdu, write_hdus
 from .._io.header import AnyHeader, comment, number, value
+from .._io.host import Host
 from .._version import __version__
-from .read import FORMAT_KEY, FORMAT_VERSION, SIGNAL_KEYS
+from .read import FORMAT_KEY, FORMAT_VERSION, HOST_KEYS, SIGNAL_KEYS
 from .record import CBV_PATTERNS, Record, full_quality, usual_padding
 
 # The mission's keywords that stay true of the result.
@@ -57,6 +58,9 @@ def write_record(record: Record, path: Path) -> None:
         table_hdu("POSTAGE STAMPS", _stored(stamps)),
         image_hdu("HI RES IMAGE", survey),
     ]
+    if margin := record.photometry.margin:
+        columns: list[Column] = [*_stored([("PLACE", margin.places, None)]), ("FLUX", margin.light, "e-/s")]
+        hdus.append(table_hdu("MARGIN", columns))
     write_hdus(hdus, path)
 
 
@@ -121,6 +125,9 @@ def _array_keywords(record: Record) -> Iterator[Entry]:
     yield "SATUR", stamp.saturated, "saturated columns are collapsed"
     yield "BLEEDOUT", stamp.trail_escapes, "the bleed trail leaves the stamp"
     yield from zip(("PEAKROW", "PEAKCOL"), stamp.center or (None, None), ["the target on the stamp"] * 2, strict=True)
+    yield from zip(("WCSROW", "WCSCOL"), stamp.position or (None, None), ["the same by the WCS"] * 2, strict=True)
+    yield from _host_keywords(star.host)
+    yield "MARGBIN", star.margin and star.margin.per_bin, "cadences in each bin of MARGIN"
     yield "SCREENED", star.screened, "the pixels were searched for foreign light"
     yield "CONTAM", stamp.contamination, "brightest other source over the target"
     yield "CROWDING", stamp.crowding, "the target's share of the aperture's light"
@@ -168,6 +175,12 @@ def _array_keywords(record: Record) -> Iterator[Entry]:
         "WARN", {"": ""}, [[json.dumps(each).replace("'", r"\u0027")] for each in record.warnings[:9999]]
     )
     yield from _numbered("WCOD", {"": "code of that warning"}, [[each.code] for each in record.warnings[:9999]])
+
+
+def _host_keywords(host: Host) -> Iterator[Entry]:
+    for name, keys in HOST_KEYS.items():
+        if (given := getattr(host, name)) is not None:
+            yield from ((key, x, f"the host's {name}") for key, x in zip(keys, np.ravel(given), strict=True))
 
 
 def _hyperparameters(record: Record) -> Iterator[Entry]:

@@ -9,12 +9,10 @@ from .._base.missions import bits
 from .._base.types import Bools, Floats
 from .._result.record import Record
 from .._result.seasons import Season
-from .binaries import other_phases, ppm, untested
-from .candidate import Check
+from .binaries import other_phases, ppm
+from .candidate import Check, untested
 from .findings import Finding
 
-SOLAR_DURATION = 0.0758  # days, of a central transit of the Sun at a period of one; it grows as the cube root
-_LONGEST, _LARGEST_SHARE = 3.5, 0.25  # of that, which is a star of 2 % of the Sun's density; and of the period
 _ENOUGH, _ENOUGH_SHARE = 5.0, 0.6  # the snr that must be left without doubtful events, or the share of it
 _POINTING_LOST = bits(1, 2, 3, 4, 6)  # a tweak, safe mode, coarse or Earth point, or a momentum dump
 _GAP, _SETTLING = 0.15, 0.15  # days: without data, and then until the pointing and focus are steady
@@ -51,8 +49,11 @@ def glitches(finding: Finding) -> Check:
     return _survives(finding, better, "is more like a sudden drop, step or flare", "no sudden drop or step fits better")
 
 
-def edges(finding: Finding, seasons: Sequence[Season], times: Sequence[Floats]) -> Check:
-    """An event is in doubt if a gap cuts into it, or it is weak and lies near one, a breakpoint or a pointing jump."""
+def edges(finding: Finding, seasons: Sequence[Season], times: Sequence[Floats], is_star: bool) -> Check:
+    """An event is in doubt if it is weak, and lies near a gap, a breakpoint or a pointing jump.
+
+    So is a loud one that a gap cuts into, unless the pixels show that a star dims: `is_star`.
+    """
     events, reach = finding.events, finding.duration / 2
     cut, near = np.ones((2, len(events.time)), bool)
     for season, time in zip(seasons, times, strict=True):
@@ -66,9 +67,10 @@ def edges(finding: Finding, seasons: Sequence[Season], times: Sequence[Floats]) 
         cut &= ~inside | (_distance(events.time, ends) < reach)
         beside = _distance(events.time, ends) < reach + _SETTLING
         near &= ~inside | beside | (_distance(events.time, jumps) < reach + 2 * star.step)
-    doubtful = cut | (near & (events.depth < _BEYOND_DOUBT * events.error))
+    doubtful = np.where(events.depth < _BEYOND_DOUBT * events.error, cut | near, cut & (not is_star))
     fault = "lies at a gap, a breakpoint or a loss of pointing"
-    return _survives(finding, doubtful, fault, "no event lies at a gap, a breakpoint or a loss of pointing")
+    clean = "a gap cuts into a transit, but that is a star's" if cut.any() else f"no event {fault}"
+    return _survives(finding, doubtful, fault, clean)
 
 
 def _distance(times: Floats, others: Floats) -> Floats:
@@ -89,7 +91,8 @@ def thrusters(finding: Finding, records: Sequence[Record]) -> Check:
     cycles = max(round(finding.period / cycle), 1)
     drift = _drift(finding.period, cycles * cycle, max(float(np.ptp(each.photometry.time)) for each in rolling))
     roll = 1e-6 * max(record.cdppr for record in rolling) * math.sqrt(13)  # its scatter in one cadence
-    if cycles > _MOST_THRUSTER_CYCLES or drift > finding.duration or finding.depth > 5 * roll:
+    loud = finding.depth > 5 * roll or np.median(finding.events.depth / finding.events.error) > _BEYOND_DOUBT
+    if cycles > _MOST_THRUSTER_CYCLES or drift > finding.duration or loud:
         return Check(True, drift / finding.duration, "the thrusters' cycle does not explain it")
     return Check(False, drift / finding.duration, f"the period is {cycles} times that of the thruster firings")
 
@@ -112,18 +115,6 @@ def harmonics(finding: Finding, waves: Sequence[Sequence[float]], span: float) -
             own = f"the star's own wave of {period:.4g} days and {ppm(amplitude)}"
             return Check(False, share, f"it is in step with {own}, and probably one of its harmonics")
     return Check(True, share, "it is no harmonic of the star's own waves")
-
-
-def duration(finding: Finding, exposure: float) -> Check:
-    hours = f"it lasts {24 * finding.duration:.1f} hours"
-    if not finding.period:
-        cadences = finding.duration / exposure
-        passed = cadences > 2
-        return Check(passed, cadences, hours if passed else f"{hours}, too few cadences to tell it from a bad one")
-    ratio = finding.duration / (SOLAR_DURATION * finding.period ** (1 / 3))
-    passed = ratio < _LONGEST and finding.duration < _LARGEST_SHARE * finding.period
-    words = f"{hours}, {ratio:.2g} times a central transit of the Sun"
-    return Check(passed, ratio, words if passed else f"{words}: too long for this period")
 
 
 def neighbors(finding: Finding, seen: Sequence[tuple[Floats, Floats]]) -> Check:

@@ -5,22 +5,17 @@ import math
 import numpy as np
 
 from .._base.types import Bools
-from .candidate import Check
+from .candidate import Check, untested
 from .findings import Finding
 
 _AT_KNOWN_PHASE = 3.3  # sigma: noise reaches it once in a thousand, and a signal of 5 sigma 24 times in 25
 _SHAPE_ERROR = 0.01  # of the depth: what sampling and spots may make odd and even transits differ by
 _BRIGHTEST_PLANET = 0.12  # its occultation over its transit, for the hottest that are known
-_DEEPEST_PLANET = 0.08  # a giant across a mid-M dwarf
 _V_DEPTH, _V_GRAZING, _V_LOSS = 0.01, 0.88, 25.0  # a grazing planet is seldom as deep; the last is chi^2
 
 
 def ppm(fraction: float) -> str:
     return f"{1e6 * fraction:,.0f} ppm"
-
-
-def untested(why: str) -> Check:
-    return Check(None, math.nan, why)
 
 
 def odd_even(finding: Finding) -> Check:
@@ -72,14 +67,6 @@ def secondary(finding: Finding) -> Check:
     if depth - error < allowed * finding.depth:
         return Check(True, depth / error, f"a secondary eclipse of {where}, but shallow enough for a planet's")
     return Check(False, depth / error, f"a secondary eclipse of {where}, too deep for a planet's")
-
-
-def size(finding: Finding, crowding: float) -> Check:
-    """`crowding` is the target's share of the light that the depth is a fraction of."""
-    depth = finding.depth / crowding
-    passed = depth < _DEEPEST_PLANET
-    words = f"it takes {100 * depth:.2g} % of the target's light"
-    return Check(passed, depth, words if passed else f"{words}, which is too deep for a planet")
 
 
 def shape(finding: Finding, crowding: float) -> Check:

@@ -1,5 +1,6 @@
 """One signal that the search found, with its verdict."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -17,6 +18,10 @@ class Check(NamedTuple):
     passed: bool | None  # None if it could not be made
     figure: float  # docs/search.md says what each measures; NaN if it could not be made
     reason: str
+
+
+def untested(why: str) -> Check:
+    return Check(None, math.nan, why)
 
 
 @dataclass(frozen=True)
@@ -41,6 +46,11 @@ class Candidate:
         The impact parameter of the fitted shape. Only a strong signal shows it.
     t0_err, period_err, duration_err, depth_err
         Standard errors. That of the depth is for the fitted shape.
+    radius, radius_err
+        The planet's, in Earth radii, with the other stars' light allowed for. None unless the host has a radius.
+    periods
+        If few transits are seen and the others would lie in gaps: every period that fits, ascending. `period` is
+        then the likeliest, as a rule the shortest, and `period_err` reaches all. Otherwise it is empty.
     snr
         `depth` over `depth_err`.
     false_alarm
@@ -70,6 +80,9 @@ class Candidate:
     verdict: str
     reasons: list[str]
     tests: Mapping[str, Check] = field(repr=False, compare=False)
+    radius: float | None = None
+    radius_err: float | None = None
+    periods: tuple[float, ...] = ()
 
     def __iter__(self) -> Iterator[float]:
         return iter((self.t0, self.period or NEVER_AGAIN, self.duration))
@@ -78,4 +91,5 @@ class Candidate:
         doubt = f" +/- {self.period_err:.2g}" if self.period_err and self.period_err > 0.01 else ""
         when = f"P = {self.period:.5f}{doubt} d, t0 = {self.t0:.4f}" if self.period else f"at {self.t0:.4f}"
         size = f"{1e6 * self.depth:,.0f} +/- {1e6 * self.depth_err:,.0f} ppm for {24 * self.duration:.1f} h"
+        size += f", {self.radius:.3g} Earth radii" if self.radius and self.verdict in (PLANET, SINGLE) else ""
         return f"{self.verdict}: {when}, {size}, snr {self.snr:.1f}"

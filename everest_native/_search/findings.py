@@ -8,11 +8,13 @@ import numpy as np
 
 from .._base.native import core
 from .._base.types import Bools, Floats
+from .._io.host import Host
 from .._model.core_calls import call
 from .._model.noise import season_inputs
 from .._planets.ephemeris import Planet
 from .._planets.shape import transit_shape
 from .._result.seasons import Season
+from .difference_image import Dimming
 from .options import Scope
 
 NEVER_AGAIN = 1e5  # days: the period of a single event, wherever one is needed
@@ -57,6 +59,8 @@ class Finding:
     round_shape_loss: float
     periodogram: Floats
     times: Sequence[float] = ()
+    periods: Sequence[float] = ()
+    limb_darkening: tuple[float, float] = (0.4, 0.26)
 
     def on_time(self, time: Floats) -> Floats:
         """`time`, less what the nearest transit is late by."""
@@ -73,7 +77,13 @@ class Finding:
 
     def shape(self, time: Floats, exposure: float) -> Floats:
         depth = float(np.clip(self.depth, 0, 0.9999))  # as in the core
-        return transit_shape(time, *self.planet, depth=depth, impact=self.impact, exposure=exposure)
+        return transit_shape(
+            time, *self.planet, depth=depth, impact=self.impact, limb_darkening=self.limb_darkening, exposure=exposure
+        )
+
+    @property
+    def dimming(self) -> Dimming:
+        return Dimming(self.t0, self.period, self.duration, self.depth, self.depth_err, self.impact, self.times)
 
 
 @dataclass(frozen=True)
@@ -93,6 +103,15 @@ class Findings:
     outside: list[float]
     unlisted: Sequence[Sequence[float]] = ()
 
+    def exposure_at(self, time: float) -> float:
+        return float(self.exposure[np.abs(self.time - time).argmin()])
+
+    def spectrum(self, number: int) -> tuple[Floats, Floats]:
+        """The periods that were tried, and the snr in that finding's periodogram; after the last, in what is left."""
+        snr = self.found[number].periodogram if number < len(self.found) else self.periodogram
+        edges = np.geomspace(self.shortest, self.longest, len(snr) + 1)
+        return np.sqrt(edges[1:] * edges[:-1])[snr > 0], snr[snr > 0]
+
     def dips(self, finding: Finding) -> Floats:
         """(rows searched) The light that it takes."""
         lost = np.zeros(len(self.time))
@@ -106,14 +125,19 @@ def find(
     seasons: Sequence[Season],
     times: Sequence[Floats],
     scope: Scope,
+    host: Host,
     threads: int,
     progress: Callable[[float], object] | None,
 ) -> Findings:
     """`times` are each season's, in one system."""
     given = [*map(season_inputs, seasons, times)]
-    result = call(core.search, given, scope.min_period, scope.max_period or 0.0, scope.false_alarm, threads, progress)
+    darkening = host.limb_darkening or seasons[0].record.photometry.target.mission.limb_darkening
+    limits = scope.min_period, scope.max_period or 0.0, scope.false_alarm
+    result = call(core.search, given, *limits, host.density or 0.0, darkening, threads, progress)
     result["found"] = [
-        Finding(**each | {name: Depths(*each[name]) for name in ("events", "halves", "phases")})
+        Finding(
+            **each | {name: Depths(*each[name]) for name in ("events", "halves", "phases")}, limb_darkening=darkening
+        )
         for each in result["found"]
     ]
     return Findings(**result)

@@ -1,4 +1,6 @@
-"""A last look at `flat`, by running medians, for loud dips that the search has not accounted for."""
+"""A last look for loud dimmings that the search has not accounted for: in `flat`, and in what `flat` is without."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -12,6 +14,11 @@ _LOUD = 10.0  # times the scatter of the running median; that of real stars has 
 _HOURS = (1.5, 3.5, 7.5)  # of the windows. The median of three long cadences ignores a single low one
 _APART = 0.2  # days between two dips
 _MOST_NAMED = 5
+_PHASES = 16  # bins of a fold; the shortest periods have no more distinct phases
+# How far a fold falls below its median, over how far it rises above: for eclipses; and for the round waves of a contact
+# binary, which are deeper than most spots. An RR Lyrae star's is about 0.5.
+_ECLIPSE_LIKE, _CONTACT_LIKE, _CONTACT_DEPTH = 2.5, 0.9, 0.15
+_LONGEST = 1.2  # days, of the period: few contact binaries have more, and spots often look like wide eclipses
 
 
 def _dips(time: Floats, change: Floats, findings: Findings) -> Floats:
@@ -36,7 +43,7 @@ def _dips(time: Floats, change: Floats, findings: Findings) -> Floats:
     return np.array([time[deepest], -lowest[deepest]])
 
 
-def warn_of_leftovers(flats: list[Floats], findings: Findings) -> None:
+def warn_of_leftovers(flats: Sequence[Floats], findings: Findings) -> None:
     """`flats` has each season's time and `flat` less 1, as (2, rows)."""
     times, depths = np.hstack([_dips(time, change, findings) for time, change in flats])
     if len(times):
@@ -44,3 +51,35 @@ def warn_of_leftovers(flats: list[Floats], findings: Findings) -> None:
         where = ", ".join(f"{100 * depths[i]:.2g} % at time {times[i]:.2f}" for i in named)
         more = f", and {len(times) - len(named)} shallower ones" * (len(times) > len(named))
         warn("unexplained_dips", f"flat has dips that no signal accounts for: {where}{more}. Look at the light curve")
+
+
+def warn_of_periodic_dimming(curves: Sequence[Floats], findings: Findings) -> None:
+    """Eclipses that fill most of the orbit, or come every few cadences, pass for the star's own waves.
+
+    `curves` has each season's time and the star's variability over its median, as (2, rows).
+    """
+    if not findings.lines:
+        return
+    period, amplitude = max(findings.lines, key=lambda line: line[1])
+    time, change = max(curves, key=lambda curve: curve.shape[1])
+    orders = [period / other for other, _ in findings.lines]  # the strongest may be a harmonic of a longer one
+    period *= max((n for n in (2, 3, 4) if any(abs(n * order - 1) < 0.002 for order in orders)), default=1)
+    if period > _LONGEST or any(each.period and _is_harmonic(each.period, period) for each in findings.found):
+        return
+    bins = ((time - time[0]) / period % 1 * _PHASES).astype(int)
+    fold = np.array([np.median(change[bins == each]) for each in np.unique(bins)])
+    below, above = np.median(fold) - fold.min(), fold.max() - np.median(fold)
+    depth = 1 - fold.min() / fold.max()
+    contact = below > _CONTACT_LIKE * above and depth > _CONTACT_DEPTH
+    loud = amplitude * np.sqrt(len(time) / 2) > _LOUD * np.median(findings.error)
+    if contact or (loud and below > _ECLIPSE_LIKE * above):
+        warn(
+            "periodic_dimming",
+            f"the star dims by {100 * depth:.2g} % with a period of {period:.5f} days. The search takes that for its "
+            "own variability, but it may be a close binary with this period or twice it. Fold the flux, and look",
+        )
+
+
+def _is_harmonic(period: float, other: float) -> bool:
+    ratio = max(period / other, other / period)
+    return ratio < 4.5 and abs(ratio / round(ratio) - 1) < 0.005

@@ -19,8 +19,8 @@ class Scope:
 
     @classmethod
     def check(cls, min_period: Any = MIN_PERIOD, max_period: Any = None, false_alarm: Any = FALSE_ALARM) -> "Scope":
-        shortest = _period("min_period", min_period)
-        longest = None if max_period is None else _period("max_period", max_period)
+        shortest = parse_period("min_period", min_period)
+        longest = None if max_period is None else parse_period("max_period", max_period)
         if longest is not None and longest <= shortest:
             raise InputError(
                 f"max_period is {longest:g}, but must be above min_period, {shortest:g}: the range of periods is empty"
@@ -30,7 +30,7 @@ class Scope:
         return cls(shortest, None if longest == math.inf else longest, float(false_alarm))
 
 
-def _period(name: str, value: Any) -> float:
+def parse_period(name: str, value: Any) -> float:
     days = as_days(name, value)
     if isinstance(value, bool) or days.shape != () or not days > 0:
         raise InputError(f"{name} is {value!r}, but must be one positive number of days")

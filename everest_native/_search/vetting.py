@@ -10,20 +10,19 @@ import numpy as np
 from .._base.progress import progress_bar
 from .._base.types import Floats
 from .._base.warnings import warn
+from .._io.host import Host
 from .._result.good import good_rows
 from .._result.record import Record
-from .._result.seasons import Season, believed_crowding, in_order, star_name
+from .._result.seasons import Season, believed_crowding, best_host, in_order, star_name
 from .._result.variability import variability
-from . import artefacts, binaries
+from . import artefacts, binaries, host_limits, position
 from .candidate import ARTEFACT, BINARY, OFF_TARGET, PLANET, SINGLE, Candidate, Check
 from .difference_image import Centroid, centroids, neighbor_depths
 from .findings import Finding, Findings, find
-from .leftover import warn_of_leftovers
+from .leftover import warn_of_leftovers, warn_of_periodic_dimming
+from .locating import predates_margin, warn_of_no_margin
 from .options import Scope
 
-_OFF_TARGET = 3.5  # sigma in two dimensions, which noise reaches once in 450
-_BEYOND_APERTURE = 3.0  # pixels by which a depth that is half the truth may throw the centroid of an outlying star
-_TOO_WIDE = 10.0  # pixels, wider than an aperture: a position in such doubt tests nothing
 _LONG = 10_000  # cadences, from which a search takes several seconds
 
 # What failing each test means. The first that fails gives the verdict.
@@ -33,7 +32,7 @@ _MEANINGS = {
     "odd_even": BINARY, "secondary": BINARY, "shape": BINARY, "duration": ARTEFACT,
 }  # fmt: skip
 TESTS = tuple(_MEANINGS)
-_TOO_NOISY = "the pixels are too noisy to show where the light is lost"
+_MOST_PERIODS_NAMED = 6
 
 
 @dataclass(frozen=True)
@@ -52,7 +51,10 @@ class Outcome:
         vars(self).update({"star_warnings" if name == "doubts" else name: value for name, value in state.items()})
 
 
-def search_records(records: Sequence[Record], scope: Scope, threads: int, progress: bool | None = False) -> Outcome:
+def search_records(
+    records: Sequence[Record], scope: Scope, threads: int, progress: bool | None = False, host: Host | None = None
+) -> Outcome:
+    host = host or best_host(records)
     if len(records) == 1:  # its depths stay fractions of the aperture's light
         star = records[0].photometry
         seasons, times, offset = (
@@ -63,7 +65,7 @@ def search_records(records: Sequence[Record], scope: Scope, threads: int, progre
     else:
         seasons, times, offset = in_order(records)
     with progress_bar(f"searching {star_name(records)}", progress, sum(map(len, times)) > _LONG) as advance:
-        findings = find(seasons, times, scope, threads, advance)
+        findings = find(seasons, times, scope, host, threads, advance)
     if not findings.complete:
         warn(
             "search_incomplete",
@@ -74,60 +76,29 @@ def search_records(records: Sequence[Record], scope: Scope, threads: int, progre
             "period_out_of_range",
             f"signals outside the range of periods were taken out, at {periods} days. Widen the range to vet them",
         )
-    by_season = [(season, time, findings.found, threads) for season, time in zip(seasons, times, strict=True)]
-    places = [*map(_most_telling, zip(*starmap(centroids, by_season), strict=True))]
+    signals = [finding.dimming for finding in findings.found]
+    by_season = [(season, time, signals, threads) for season, time in zip(seasons, times, strict=True)]
+    places = [*map(position.combined, zip(*starmap(centroids, by_season), strict=True))]
     elsewhere = zip(*starmap(neighbor_depths, by_season), strict=True)
-    candidates = [
-        _candidate(finding, _tests(finding, findings, seasons, times, place, [each for each in seen if each]))
-        for finding, place, seen in zip(findings.found, places, elsewhere, strict=True)
-    ]
+    crowding = believed_crowding(seasons[0].record) / seasons[0].crowding  # of the light that the depths are shares of
+    candidates = []
+    for finding, place, seen in zip(findings.found, places, elsewhere, strict=True):
+        tests = _tests(finding, findings, seasons, times, place, seen, crowding, host)
+        candidates.append(_candidate(finding, tests, findings.exposure_at(finding.t0), crowding, host))
+    if any(map(predates_margin, records)) and any(each.verdict in (PLANET, SINGLE) for each in candidates):
+        warn_of_no_margin()
     warnings: list[str] = list(dict.fromkeys(text for record in records for text in record.warnings))
-    flats = [*map(_flat, seasons, times)]
+    flats, curves = zip(*map(_flat_and_variability, seasons, times), strict=True)
     warn_of_leftovers(flats, findings)
+    warn_of_periodic_dimming(curves, findings)
     flat = np.hstack(flats) if candidates else np.zeros((2, 0))
     return Outcome(star_name(records), offset, candidates, findings, places, warnings, flat)
 
 
-def _flat(season: Season, time: Floats) -> Floats:
-    return np.array([time, (season.record.flux / variability(season.record) - 1) / season.crowding])[:, season.rows]
-
-
-def _most_telling(places: Sequence[Centroid | None]) -> Centroid | None:
-    """Of the seasons: the most significant offset if there is one, or else the most precise."""
-    known = [place for place in places if place]
-    off = [place for place in known if place.significance > _OFF_TARGET]
-    return min(off or known, key=lambda place: np.trace(place.covariance), default=None)
-
-
-def _reach(place: Centroid) -> float:
-    """Pixels from the target within which the signal's source could hide."""
-    return float(_OFF_TARGET * np.sqrt(np.linalg.eigvalsh(place.covariance)[-1]))
-
-
-def _image(place: Centroid | None) -> Check:
-    """A star only ever loses light, so the centroid of the loss lies within the aperture."""
-    if place is None or (places := place.star.places) is None:
-        return binaries.untested("the pixels do not show where the light is lost")
-    beyond = np.maximum(places.min(axis=0) - place.source, place.source - places.max(axis=0))
-    if np.any(beyond > _BEYOND_APERTURE + _OFF_TARGET * np.sqrt(np.diag(place.covariance))):
-        return Check(False, float(beyond.max()), "some pixels gain what others lose: the image moves, or is damaged")
-    if _reach(place) > _TOO_WIDE:
-        return binaries.untested(_TOO_NOISY)
-    return Check(True, float(max(beyond.max(), 0)), "the pixels change as if a star dims")
-
-
-def _position(place: Centroid | None) -> Check:
-    if place is None:
-        return binaries.untested("the pixels do not show where the light is lost")
-    sigma, (row, column) = place.significance, place.source
-    apart = f"{place.offset:.2f} pixels from the target's centre, {sigma:.1f} sigma"
-    if sigma > _OFF_TARGET:
-        return Check(
-            False, sigma, f"the light is lost off target, towards row {row:.1f} and column {column:.1f}: {apart}"
-        )
-    if (reach := _reach(place)) > _TOO_WIDE:
-        return binaries.untested(_TOO_NOISY)
-    return Check(True, sigma, f"the light is lost {apart}; a source within {reach:.1f} pixels is not ruled out")
+def _flat_and_variability(season: Season, time: Floats) -> tuple[Floats, Floats]:
+    """Each is (2, good rows), with the time first."""
+    time, flux, star = (each[season.rows] for each in (time, season.record.flux, variability(season.record)))
+    return np.array([time, (flux / star - 1) / season.crowding]), np.array([time, star / np.median(star)])
 
 
 def _tests(
@@ -136,36 +107,48 @@ def _tests(
     seasons: Sequence[Season],
     times: Sequence[Floats],
     place: Centroid | None,
-    elsewhere: Sequence[tuple[Floats, Floats]],
+    elsewhere: Sequence[tuple[Floats, Floats] | None],
+    crowding: float,
+    host: Host,
 ) -> dict[str, Check]:
     records = [season.record for season in seasons]
-    crowding = believed_crowding(records[0]) / seasons[0].crowding
-    waves = [*findings.lines]
+    waves, image = [*findings.lines], position.image(place)
     for joint in (record.joint for record in records if record.periodic):
         waves += [[joint.period, float(np.ptp(joint.stellar_model))]] if joint and joint.period else []
     return {
         "one_event": artefacts.one_event(finding),
         "glitches": artefacts.glitches(finding),
-        "edges": artefacts.edges(finding, seasons, times),
+        "edges": artefacts.edges(finding, seasons, times, image.passed is True),
         "thrusters": artefacts.thrusters(finding, records),
-        "neighbors": artefacts.neighbors(finding, elsewhere),
-        "image": _image(place),
-        "position": _position(place),
-        "size": binaries.size(finding, crowding),
+        "neighbors": artefacts.neighbors(finding, [each for each in elsewhere if each]),
+        "image": image,
+        "position": position.position(place),
+        "size": host_limits.size(finding, crowding, host),
         "harmonics": artefacts.harmonics(finding, waves, max(float(np.ptp(time)) for time in times)),
         "odd_even": binaries.odd_even(finding),
         "secondary": binaries.secondary(finding),
         "shape": binaries.shape(finding, crowding),
-        "duration": artefacts.duration(finding, float(findings.exposure[np.abs(findings.time - finding.t0).argmin()])),
+        "duration": host_limits.duration(finding, crowding, host, findings.exposure_at(finding.t0)),
     }
 
 
-def _candidate(finding: Finding, tests: dict[str, Check]) -> Candidate:
+def _candidate(finding: Finding, tests: dict[str, Check], exposure: float, crowding: float, host: Host) -> Candidate:
     failed = [name for name in TESTS if tests[name].passed is False]
     made = sum(test.passed is not None for test in tests.values())
     reasons = [tests[name].reason for name in failed] or [f"it passes all {made} tests that could be made"]
+    verdict = _MEANINGS[failed[0]] if failed else PLANET if finding.period else SINGLE
+    if failed[:1] == ["duration"] and host_limits.is_eclipse_like(
+        finding, exposure
+    ):  # a larger body, or a larger star's
+        verdict = BINARY
+    if not failed and host_limits.needs_small_star(finding, crowding, host):
+        reasons.append(tests["size"].reason)
     if finding.period and len(finding.events.time) == 2:
-        reasons.append("only two transits are seen, so they may be unrelated, or have another period that fits both")
+        reasons.append("only two transits are seen, so they may be unrelated")
+    if periods := finding.periods:
+        named = ", ".join(f"{period:.4f}" for period in periods[:_MOST_PERIODS_NAMED])
+        more = f", and others up to {periods[-1]:.4f}" * (len(periods) > _MOST_PERIODS_NAMED)
+        reasons.append(f"{len(periods)} periods fit, since their other transits lie in gaps: {named}{more} days")
     if finding.times:
         hours = 24 * np.abs(finding.planet.offsets(finding.events.time)).max()
         reasons.append(
@@ -176,6 +159,5 @@ def _candidate(finding: Finding, tests: dict[str, Check]) -> Candidate:
         finding.t0, finding.t0_err, finding.period or None, finding.period_err if finding.period else None,
         finding.duration, finding.duration_err, finding.depth, finding.depth_err, finding.impact, finding.snr,
         finding.false_alarm, len(finding.events.time),
-        _MEANINGS[failed[0]] if failed else PLANET if finding.period else SINGLE,
-        reasons, tests,
+        verdict, reasons, tests, *host_limits.radius(finding, crowding, host), tuple(finding.periods),
     )  # fmt: skip

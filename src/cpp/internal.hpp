@@ -31,6 +31,9 @@ std::vector<double> stellar_trend(const double* time, const double* flux, const 
 std::vector<double> transit_shape(const double* time, std::size_t count, const Detection& transit,
                                   const std::array<double, 2>& limb_darkening, double exposure);
 
+// Of the planet that takes this share of the light at mid-transit.
+double radius_ratio(double depth, double impact, const std::array<double, 2>& limb_darkening);
+
 // How many segments' factors have been taken from this cache instead of being computed.
 std::size_t factors_reused(const Cache& cache);
 

@@ -74,7 +74,7 @@ def test_the_layout_is_the_originals_and_valid_fits(stars, tmp_path):
     star = stars["npld"]
     with fits.open(star.write(tmp_path / "star.fits")) as hdus:
         hdus.verify("exception")
-        names = ["PRIMARY", "ARRAYS", "PIXELS", "APERTURE MASK", "POSTAGE STAMPS", "HI RES IMAGE"]
+        names = ["PRIMARY", "ARRAYS", "PIXELS", "APERTURE MASK", "POSTAGE STAMPS", "HI RES IMAGE", "MARGIN"]
         assert [hdu.name for hdu in hdus] == names
         table, header = hdus[1].data, hdus[1].header
         for bit, rows in {23: star.badmask, 24: star.nanmask, 25: star.outmask, 27: star.transitmask}.items():

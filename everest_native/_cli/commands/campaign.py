@@ -33,6 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="how many to choose for each star (default: %(default)s)",
     )
     add("--planets", metavar="FILE", help="a table of ID, t0, period and duration, whose transits are masked")
+    add("--hosts", metavar="FILE", help="a table of the stars' radii and densities, such as rows of the TIC")
     add("--compare", action="append", metavar="DIR", help="a folder of K2SFF or K2SC light curves; may be repeated")
     add_pixels(parser)
     add("--dvs", action="store_true", help="also write each star's data validation summary, a PDF")
@@ -68,7 +69,7 @@ def _run(arguments: argparse.Namespace) -> int:
         say=partial(complain, "warning"),
         **{
             name: getattr(arguments, name)
-            for name in ("neighbors", "planets", "compare", "dvs", "pixels", "workers", "scheduler")
+            for name in ("neighbors", "planets", "hosts", "compare", "dvs", "pixels", "workers", "scheduler")
         },
     )
     failed = [star for star in stars if star.error]

@@ -54,6 +54,8 @@ class PsfFit:
     background: float
     flux: float  # the target's
     flux_error: float
+    position: Floats  # (2) the target's row and column
+    shape: Floats  # of every star's image, as the core describes it
 
     def share(self, light: Floats, aperture: Bools) -> float:
         """The target's part of the aperture's `light`. The model only divides each pixel, so its misfit cancels."""
@@ -88,7 +90,8 @@ def fit_psf(image: Floats, known: Bools, noise: float, target: PsfTarget) -> Psf
     guesses = _first_guess(light, places[peaks][np.argsort(-light[peaks], kind="stable")], target)
     rows, columns = places[window].T
     seen, error = np.where(fitted, image, 0)[window], np.where(fitted, error, np.inf)[window]
-    found, shares, slopes, background, flux_error = core.deblend(rows, columns, seen, error, floor, 2 * least, guesses)
+    fit = core.deblend(rows, columns, seen, error, floor, 2 * least, guesses)
+    found, shares, slopes, background, flux_error, shape = fit
 
     stars, fluxes, ratios = np.split(found.reshape(-1, 4), [2, 3], axis=1)
     planes = np.zeros((3 + len(stars), *image.shape))
@@ -101,7 +104,8 @@ def fit_psf(image: Floats, known: Bools, noise: float, target: PsfTarget) -> Psf
         own |= peakless & (nearest <= _LUMP_REACH) & (fluxes[:, 0] < _LUMP * fluxes[0, 0])
     own &= ratios[:, 0] == 0
     mine, others = lights[own].sum(axis=0), lights[~own].sum(axis=0)
-    return PsfFit(window, planes[3], mine, others, lights, planes[:3], background, float(fluxes[own].sum()), flux_error)
+    flux = float(fluxes[own].sum())
+    return PsfFit(window, planes[3], mine, others, lights, planes[:3], background, flux, flux_error, stars[0], shape)
 
 
 def _first_guess(light: Floats, peaks: Floats, target: PsfTarget) -> list[tuple[float, float, float, float, float]]:

@@ -170,7 +170,7 @@ void define(py::module_& module) {
         for (const auto& star : model.stars)
           found.insert(found.end(), {star.row, star.column, star.flux, star.ratio});
         return py::make_tuple(to_array(found), to_array(model.shares), to_array(model.slopes),
-                              model.background, model.flux_error);
+                              model.background, model.flux_error, to_array(model.shape));
       },
       "rows"_a, "columns"_a, "light"_a, "error"_a, "floor"_a, "floor_error"_a, "stars"_a);
   module.def(

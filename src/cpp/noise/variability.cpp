@@ -74,7 +74,11 @@ Vector Variability::variance(Kept kept) const {
   if (kept == Kept::kNoEvent) return left_out().select(kIgnored, white);
   if (kept == Kept::kAll) return white;
   const Eigen::ArrayXd low = residuals_.values.col(0) + removed_ - mean_;
-  return flares_.select(kIgnored, lone_.select(white.max((low / kLone).square()), white));
+  // A transit that was subtracted too deep leaves what looks like a flare. Those rows count as one
+  // sigma, so that its true depth can still be found.
+  const Mask overshot = flares_ && subtracted_.array() > low.max(0.0);
+  const Eigen::ArrayXd kept_rows = lone_.select(white.max((low / kLone).square()), white);
+  return overshot.select(white.max(low.square()), flares_.select(kIgnored, kept_rows));
 }
 
 void Variability::start(const LightCurve& curve) {
@@ -94,6 +98,7 @@ void Variability::fit_waves(const LightCurve& curve) {
   const Vector data = linearised(curve.flux, mean_) + curve.dips;
   residuals_.errors = (curve.error.array() * (-mean_.array()).exp() * noisier_.array())
                           .max(curve.least_error.array() / kernel().white);
+  subtracted_ = curve.dips;
   removed_ = levels(data, residuals_.steps, mask);
   residuals_.values.resize(data.size(), 1 + kErrorDraws);
   residuals_.values.rightCols(kErrorDraws) = curve.draws;
@@ -118,15 +123,19 @@ void Variability::update_mean(const LightCurve& curve) {
               .cwiseMax(std::log(kLeastFlux));
 
   const Rows kept = rows_outside(mask);
-  const Vector scores = take(process.solve(residuals_.values.col(0))
-                                 .cwiseProduct(residuals_.errors)
-                                 .cwiseProduct(noisier_),
-                             kept)
-                            .cwiseAbs();
+  // From one row to the next, part of the correlated noise is as good as white.
+  const double alike = std::exp(-2 * residuals_.exposure / kernel().red_timescale);
+  const double red = kernel().red * kernel().red * (1 - alike) / (1 + alike);
+  const Eigen::ArrayXd now = residuals_.variance(), usual = now / noisier_.array().square();
+  // Each row's distance from what the others predict, which its own weight does not change.
+  const Vector scores = take(
+      (process.solve(residuals_.values.col(0)).array() * (now + red) / (usual + red).sqrt()).abs(),
+      kept);
   const Index window = std::max<Index>(std::lround(kDays / residuals_.exposure), 97);
   const Vector local = running_median(scores, window) / (kChance * median(scores) + 1e-300);
-  noisier_ =
+  const Eigen::ArrayXd excess =
       interpolate(take(residuals_.time, kept), local.cwiseMax(1).cwiseMin(1e3), residuals_.time);
+  noisier_ = (1 + (excess.square() - 1) * (1 + red / usual)).sqrt();
 }
 
 // Returns whether the rows that are left out have changed much.

@@ -62,6 +62,7 @@ class Variability {
   Mask known_, dips_, flares_;  // (n)
   Mask lone_;                   // (n) dips of one cadence
   Vector mean_, removed_;       // (n) `removed_` is the part that the residuals lack
+  Vector subtracted_;           // (n) the dips of known shape that the residuals lack too
   Vector noisier_;              // (n) over 1 on days of more noise than the errors say
 };
 

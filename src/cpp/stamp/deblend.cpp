@@ -254,7 +254,8 @@ StampModel deblend(const StampImage& image, const std::vector<StampStar>& stars)
     slopes.leftCols(2) += images.by_place.middleCols(2 * s, 2);
   slopes.col(2) = images.by_shape.col(0);
   const auto flat = [](const Matrix& a) { return std::vector(a.data(), a.data() + a.size()); };
-  return {best.stars, best.background, fit.flux_error(best), flat(images.shares), flat(slopes)};
+  return {best.stars,          best.background, fit.flux_error(best),
+          flat(images.shares), flat(slopes),    flat(best.shape)};
 }
 
 }  // namespace everest::detail

@@ -29,6 +29,7 @@ struct StampModel {
   double flux_error = 0;       // of the first star, with all else unknown
   std::vector<double> shares;  // (k, p) of each star's light
   std::vector<double> slopes;  // (3, p) of all the light: by row, by column, and by log width
+  std::vector<double> shape;   // of a star's image, as in psf.hpp
 };
 
 // The first of `stars` and those in a catalogue stay. The others are guesses.

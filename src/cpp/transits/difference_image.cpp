@@ -1,156 +1,166 @@
+// The image is measured in each pixel's fraction of the aperture's light. A lone star's own changes
+// then cancel, whatever their shape and wherever the roll has put it.
 #include "transits/difference_image.hpp"
 
-#include "model/motion.hpp"
-#include "noise/bins.hpp"
+#include <algorithm>
+
 #include "numerics/statistics.hpp"
-#include "transits/series.hpp"
+#include "stamp/psf.hpp"
+#include "transits/series_fit.hpp"
+#include "transits/source_fit.hpp"
 
 namespace everest::detail {
 namespace {
 
-// The model is of a flux's logarithm, so a series is made as small a change of one as this.
-constexpr double kSmall = 1e-4;
-
-// With all but the series itself, and the size of its regressors.
-Stretch motion_stretch(Problem& problem, const Bins& bins, const Transits& transits) {
-  problem.protect({true, false, {}, {}, {}});  // the star's own pixels must not show the motion
-  const Matrix terms = Motion(problem).terms(4, 8, true);  // as in the reference light curve
-  Stretch stretch;
-  stretch.time = bins.means(problem.time);
-  stretch.exposure = binned_exposure(usual_step(problem.time));
-  stretch.columns.resize(bins.size(), terms.cols() + 1);
-  stretch.columns.leftCols(terms.cols()) = 10 * kSmall * bins.means(terms);
-  stretch.columns.rightCols(stretch.fixed = 1).setOnes();
-  stretch.least_error = Vector::Zero(bins.size());
-  stretch.transits = Mask::Zero(bins.size());
-  for (const Transit& transit : transits)
-    for (Index i = 0; i < bins.size(); ++i)
-      stretch.transits[i] |= 2 * std::abs(transit.offset(stretch.time[i])) < transit.duration;
-  stretch.is_target = false;
-  stretch.clipped = stretch.transits;
-  stretch.kernel = {0, kSmall, 2};
-  // The model raises them to what the series shows.
-  stretch.error = 1e-3 * kSmall / median(bins.errors()) * bins.errors();
-  return stretch;
+Matrix differences(const Matrix& values) {
+  return values.bottomRows(values.rows() - 1) - values.topRows(values.rows() - 1);
 }
 
-// The rms of `scores`, but for wild ones, and at least 1.
-double scatter_over_one(const std::vector<double>& scores) {
-  constexpr double kClip = 6;  // times the robust scatter
-  if (scores.empty()) return 1;
-  const Eigen::ArrayXd sizes = Vector::Map(scores.data(), length(scores)).cwiseAbs();
-  return std::max(std::sqrt(sizes.min(kClip * robust_rms(sizes)).square().mean()), 1.0);
-}
-
-// What the motion leaves is far from Gaussian, and changes with time. So the model's error is
-// multiplied by the scatter of the same template in the days around the transits.
-double excess_in_time(const Series& model, const Transit& transit) {
-  constexpr double kNear = 4;  // days
-  const Series::Part& part = model.parts()[0];
-  const Shape shape(transit);
-  const double width = std::hypot(transit.duration, part.exposure);
-  std::vector<double> scores;
-  for (double time = part.time[0]; time < part.time[part.size() - 1]; time += width / 2) {
-    const double apart = std::abs(transit.offset(time));
-    if (apart < std::min(width, transit.period > 0 ? transit.period / 4 : width) ||
-        apart > kNear + width)
-      continue;
-    const Measure control = model.event(part, shape, time, transit.duration);
-    if (control.denominator > 0) scores.push_back(control.snr());
+// The fit has clipped the cosmic rays in the aperture, but not those around it.
+void remove_cosmic_rays(MutableView light) {
+  constexpr double kHit = 5;  // times the scatter from one row to the next
+  for (auto pixel : light.colwise()) {
+    const double limit = kHit * robust_rms(differences(pixel));
+    for (Index i = 1; i + 1 < pixel.size(); ++i)
+      if (pixel[i] > std::max(pixel[i - 1], pixel[i + 1]) + limit)
+        pixel[i] = (pixel[i - 1] + pixel[i + 1]) / 2;
   }
-  return scatter_over_one(scores);
 }
 
-// The transits themselves must agree, once their mean is subtracted.
-double excess_in_transits(const Series& model, const Transit& transit) {
-  const Series::Part& part = model.parts()[0];
-  const Shape shape(transit);
-  std::vector<double> scores;
-  for (double cycle = transit.cycle(part.time[0]);
-       cycle <= transit.cycle(part.time[part.size() - 1]); ++cycle)
-    if (const Measure left = model.event(part, shape, transit.centre(cycle), transit.duration);
-        left.denominator > 0)
-      scores.push_back(left.snr());
-  return scatter_over_one(scores);
-}
-
-// It also repeats, with the thrusters or a star's pulsation. That shows in the scatter of trains
-// whose periods differ just enough to be independent.
-double excess_in_period(const Series& model, const Transit& transit) {
-  constexpr int kTrains = 24;  // on each side, which gives the scatter to a tenth
-  const Vector& time = model.time();
-  const double span = time[time.size() - 1] - time[0];
-  std::vector<double> scores;
-  for (int k = -kTrains; k <= kTrains && transit.period > 0 && transit.period < span / 4; ++k) {
-    Transit other = transit;
-    other.times.clear();
-    other.period *= std::exp(k * transit.duration / (2 * span));
-    other.t0 = time[0] + 0.618 * k * other.period;  // the golden ratio spreads the phases
-    const Measure control = model.measure(model.curve(other), Weights::Ones(1));
-    if (control.denominator > 0) scores.push_back(control.snr());
+// (p) The variance of what no other pixel can predict, which leaves out the motion and the stars.
+Vector white_variance(const Matrix& light) {
+  const Matrix steps = differences(light);
+  const Index n = steps.rows(), p = steps.cols();
+  Vector variance(p);
+  for (Index j = 0; j < p; ++j) variance[j] = std::pow(robust_rms(steps.col(j)), 2) / 2;
+  Matrix lower = Matrix::Zero(p, p), inverse = Matrix::Identity(p, p);
+  add_gram(lower, 0.5 / std::max<Index>(n - p, 1), steps);
+  lower.diagonal() = lower.diagonal().array() * (1 + 1e-9) + 1e-30;
+  const Eigen::ArrayXd alone = variance;
+  if (n > 2 * p && cholesky(lower)) {
+    solve_lower(lower, inverse);
+    variance = alone.min(inverse.colwise().squaredNorm().transpose().array().inverse());
   }
-  return scatter_over_one(scores);
+  return (alone > 0).select(variance, 1);  // a pixel that never changes is dead
 }
+
+// The fractions' changes are split in two, each with a noise model of its own: what goes with the
+// centroid along the motion, and the rest, which is as quiet as the centroid across it.
+struct Fractions {
+  Fractions(const Matrix& light, const StampPixels& pixels) {
+    const Index own = pixels.in_aperture;
+    rest = light.array().colwise() / light.leftCols(own).rowwise().sum().array();
+    rest.rowwise() -= Vector::Map(pixels.usual.data(), light.cols()).transpose();
+    Matrix places = Matrix::Zero(light.cols(), 2);
+    for (Index q = 0; q < length(pixels.pixel); ++q)
+      if (pixels.pixel[q] < pixels.in_aperture)
+        places.row(pixels.pixel[q]) << pixels.rows[q] - pixels.place[0],
+            pixels.columns[q] - pixels.place[1];
+    const Matrix steps = differences(product(rest, places)), spread = inner(steps, steps);
+    const double angle = std::atan2(2 * spread(0, 1), spread(0, 0) - spread(1, 1)) / 2;
+    Matrix axes(2, 2);
+    axes << std::cos(angle), -std::sin(angle), std::sin(angle), std::cos(angle);
+    centroids = product(rest, product(places, axes));
+    const Matrix moves = product(steps, axes);
+    shifts = inner(differences(rest), moves).array().rowwise() /
+             (moves.colwise().squaredNorm().array() + 1e-100);
+    add_outer(rest, -1, centroids.col(0), shifts.col(0));
+  }
+
+  Matrix centroids;  // (rows, 2) along the motion and across it
+  Matrix shifts;     // (p, 2) the fractions' change with each
+  Matrix rest;       // (rows, p) without that with the first
+};
 
 }  // namespace
 
 Changes changes_in_transit(const Star& star, const double* series, std::size_t columns,
-                           std::size_t modelled, const std::vector<Finding>& signals, int threads) {
-  require(modelled >= 1 && modelled <= columns && threads >= 1, "the series have the wrong shape");
-  Problem problem(star);
-  Transits transits;
-  for (const Finding& one : signals) {
-    Transit& transit =
-        transits.emplace_back(Transit{one.t0, one.period, one.duration, 0, one.depth});
-    transit.grazing = one.impact / transit.reach(), transit.times = one.times;
-  }
-  const Bins bins(problem.time, problem.variance.cwiseSqrt(),
-                  rows_without(problem.flags, kBad | kMissing), usual_step(problem.time));
-  Matrix values = bins.means(Matrix::Map(series, columns, problem.size()).transpose());
-  require(values.allFinite(), "the series must be finite");
-  for (auto column : values.colwise()) column.array() -= median(column);
-  const Stretch common = motion_stretch(problem, bins, transits);
-
-  const Index m = length(transits), own = modelled, rest = columns - modelled;
-  Matrix change = Matrix::Zero(columns, m), error = Matrix::Constant(own, m, kInfinity);
+                           const std::vector<Dimming>& signals, int threads) {
+  require(threads >= 1, "threads must be at least 1");
+  const SignalDesign design(star, signals);
+  const Matrix values = design.binned(series, columns);
+  const Index m = length(signals);
+  std::vector<std::array<Controls, 3>> controls;
+  for (Index t = 0; t < m; ++t) controls.push_back(design.controls(t));
+  Matrix change = Matrix::Zero(columns, m), error = Matrix::Constant(columns, m, kInfinity);
   Workers workers(threads);
-  workers.for_each(bins.size() < kFewestCadences ? 0 : own, [&](Index j) {
-    const double scale =
-        kSmall / std::max(robust_sigma(values.col(j)), deviation(values.col(j)) / 100);
-    if (!(scale < kInfinity)) return;
-    std::vector<Stretch> stretches{common};
-    stretches[0].fitted = scale * values.col(j),
-    stretches[0].flux = 1 + stretches[0].fitted.array();
-    Series model(std::move(stretches), workers);
-    Matrix curves(bins.size(), m);
-    for (Index t = 0; t < m; ++t) curves.col(t) = model.curve(transits[t]);
-    Matrix solved, covariance;
-    Vector diagonal;
-    for (const bool again : {false, true}) {  // spikes in the transits show once those are fitted
-      if (again)
-        model.NoiseModel::relearn(-scale * curves * change.row(j).transpose(), common.least_error);
-      solved = model.parts()[0].covariance->solve(curves);
-      Matrix normal = inner(curves, solved);
-      diagonal = normal.diagonal(), covariance = Matrix::Identity(m, m);
-      normal.diagonal() = diagonal.array() * (1 + 1e-6) + 1e-6;  // two may coincide
-      if (!cholesky(normal)) return;
-      solve_cholesky(normal, covariance);
-      solved = solved * covariance;
-      change.row(j) = model.parts()[0].data.transpose() * solved / scale;
-    }
-    if (j == 0 && rest > 0) change.bottomRows(rest) = inner(values.rightCols(rest), solved);
-
-    model.subtract_dips(-scale * curves * change.row(j).transpose());
+  workers.for_each(columns, [&](Index j) {
+    const Matrix own = values.col(j).array() - median(values.col(j));
+    const auto fit = SeriesFit::make(design, own, workers);
+    if (!fit) return;
+    change.row(j) = inner(own, fit->weights);
+    const Matrix solved = fit->solved_rest(design, own);
     for (Index t = 0; t < m; ++t) {
-      if (!(diagonal[t] > 0)) continue;
-      const double excess =
-          std::max({excess_in_time(model, transits[t]), excess_in_transits(model, transits[t]),
-                    excess_in_period(model, transits[t])});
-      error(j, t) = std::sqrt(covariance(t, t)) * excess / scale;
+      double excess = 1;
+      for (const Controls& set : controls[t])
+        excess = std::max(excess, clipped_rms(fit->scores(set, solved)));
+      error(j, t) = excess * fit->errors[t];
     }
   });
   return {{change.data(), change.data() + change.size()},
           {error.data(), error.data() + error.size()}};
+}
+
+std::vector<std::optional<SourceFit>> locate_sources(const Star& star, const StampPixels& pixels,
+                                                     const std::vector<Dimming>& signals,
+                                                     int threads) {
+  const std::size_t p = pixels.usual.size(), q = pixels.pixel.size();
+  require(threads >= 1 && pixels.in_aperture >= 1 && pixels.in_aperture <= p &&
+              pixels.target.size() == p && pixels.target_err.size() == p && q >= p &&
+              pixels.rows.size() == q && pixels.columns.size() == q &&
+              *std::max_element(pixels.pixel.begin(), pixels.pixel.end()) < p,
+          "the stamp's arrays do not agree");
+  require(pixels.shape.empty() || length(pixels.shape) == kShapeTerms,
+          "the PSF's shape is damaged");
+  std::vector<std::optional<SourceFit>> found(signals.size());
+  const SignalDesign design(star, signals);
+  if (design.bins.size() < kFewestCadences) return found;
+  Matrix light = design.binned(pixels.light, p);
+  light /= median(light.leftCols(pixels.in_aperture).rowwise().sum());
+  remove_cosmic_rays(light.rightCols(p - pixels.in_aperture));
+  const Vector white = white_variance(light);
+  const Fractions fractions(light, pixels);
+
+  Workers workers(threads);
+  // In one row of pixels nothing moves across it, and in one pixel nothing moves at all.
+  const bool wide =
+      deviation(fractions.centroids.col(1)) > 1e-6 * deviation(fractions.centroids.col(0));
+  Vector series[] = {fractions.centroids.col(0), fractions.centroids.col(wide)};
+  if (pixels.in_aperture == 1) series[0] = series[1] = fractions.rest.rowwise().mean();
+  std::optional<SeriesFit> fits[2];
+  workers.for_each(2, [&](Index axis) {
+    if (auto fit = SeriesFit::make(design, series[axis], workers))
+      fits[axis].emplace(std::move(*fit));
+  });
+  if (!fits[0] || !fits[1]) return found;
+  const SeriesFit &along = *fits[0], &across = *fits[1];
+  const Matrix moved = fractions.centroids.col(0), shift = fractions.shifts.col(0);
+  const Matrix solved_along = along.solved_rest(design, moved),
+               solved_across = across.solved_rest(design, fractions.rest);
+  Matrix changes = inner(fractions.rest, across.weights);  // (p, signals)
+  add_times(changes, 1, shift, inner(moved, along.weights));
+
+  workers.for_each(length(signals), [&](Index t) {
+    if (!(along.errors[t] < kInfinity && across.errors[t] < kInfinity)) return;
+    // The fractions gain (usual - image) depth / (1 - depth), for an image that sums to 1.
+    const double depth = std::clamp(signals[t].depth, 0.0, 0.9),
+                 left = signals[t].wave ? 1 : 1 - depth;
+    const auto images = [&](const Controls& set) {
+      Matrix all = left * across.errors[t] * across.scores(set, solved_across);
+      all += left * along.errors[t] * along.scores(set, solved_along) * shift.transpose();
+      return all;
+    };
+    const auto [near, own, trains] = design.controls(t);
+    found[t] =
+        fit_source({depth * Vector::Map(pixels.usual.data(), p) - left * changes.col(t),
+                    depth,
+                    signals[t].depth_err,
+                    across.weights.col(t).squaredNorm() * white,
+                    {images(design.throughout(t)), images(near), images(own), images(trains)},
+                    fractions.shifts},
+                   pixels);
+  });
+  return found;
 }
 
 }  // namespace everest::detail

@@ -13,8 +13,9 @@ struct Samples {
 };
 
 struct Finding : Detection {
-  Samples events;             // each that has data
-  std::vector<double> times;  // of every cycle's mid-transit, if the period is not strict
+  Samples events;               // each that has data
+  std::vector<double> times;    // of every cycle's mid-transit, if the period is not strict
+  std::vector<double> periods;  // all that fit, ascending, if gaps leave more than one
   // (events) The snr of the best sudden drop, step or flare in its place; 0 if that was not tried.
   std::vector<double> glitch_snr;
   Samples halves;                   // of the even and the odd events

@@ -7,8 +7,7 @@
 
 namespace everest::detail {
 
-// The snr of one event from which it is no part of the noise. Simulated stars without planets have
-// few as loud, and those are glitches that the vetting should name.
+// The snr of one event from which it is no part of the noise.
 constexpr double kLoudEvent = 12;
 
 // The signal that `best` is part of, or `best` itself. The series must still hold it.

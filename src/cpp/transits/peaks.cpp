@@ -26,8 +26,7 @@ Peak make_peak(const Plan& plan, double t0, double period, double duration, cons
 }
 
 void enter(Vector& periodogram, const Plan& plan, double period, double snr) {
-  const double share = std::log(period / plan.shortest) / std::log(plan.longest / plan.shortest);
-  double& bin = periodogram[std::clamp<Index>(share * kPeriodogramBins, 0, kPeriodogramBins - 1)];
+  double& bin = periodogram[periodogram_bin(plan, period)];
   bin = std::max(bin, snr);
 }
 
@@ -95,15 +94,9 @@ Peak follow(const Peak& peak, const Span& visit, const Table& table, const Plan&
 
 // The strongest single events, none overlapping a stronger one.
 Peaks strongest_events(const Table& table, const Plan& plan, double duration, Index count) {
-  Eigen::ArrayXf snr = (table.denominator > table.fair_denominator)
-                           .select(table.numerator / table.denominator.sqrt(), 0);
-  const Index reach = std::lround(plan.width(duration) / table.step);
   Peaks events;
-  for (Index at = 0; length(events) < count && snr.maxCoeff(&at) > 0;) {
+  for (const Index at : table.strongest(count, 0, plan.width(duration)))
     events.push_back(make_peak(plan, table.time(at), 0, duration, table.at(at)));
-    const Index from = std::max<Index>(at - reach, 0);
-    snr.segment(from, std::min(at + reach + 1, snr.size()) - from) = 0;
-  }
   return events;
 }
 
@@ -148,6 +141,17 @@ std::vector<FoldJob> fold_jobs(const Plan& plan) {
 
 }  // namespace
 
+Peak measured_peak(const Series& series, const Plan& plan, const Transit& transit,
+                   const Weights& weights) {
+  const double snr = series.measure(series.curve(transit), weights).snr();
+  return {transit, snr, plan.log_false_alarms(transit, snr)};
+}
+
+Index periodogram_bin(const Plan& plan, double period) {
+  const double share = std::log(period / plan.shortest) / std::log(plan.longest / plan.shortest);
+  return std::clamp<Index>(share * kPeriodogramBins, 0, kPeriodogramBins - 1);
+}
+
 const Weights& Pass::weights(const Plan& plan, double duration) const {
   Index t = 0;
   while (t + 1 < length(tables) &&
@@ -156,7 +160,8 @@ const Weights& Pass::weights(const Plan& plan, double duration) const {
   return tables[t].weights;
 }
 
-Pass find_peaks(const Series& series, const Plan& plan, Workers& workers, double share) {
+Pass find_peaks(const Series& series, const Plan& plan, Workers& workers, double share,
+                const Weights& given) {
   const Index shapes = length(plan.templates);
   const bool several = plan.visits.size() > 1;
   std::vector<std::optional<Table>> tables(shapes);
@@ -164,7 +169,7 @@ Pass find_peaks(const Series& series, const Plan& plan, Workers& workers, double
   workers.for_each(shapes, [&](Index t) {
     const Template& shape = plan.templates[t];
     const Transit dip{0, 0, shape.duration, kUsualGrazing, 1e-3};
-    const Table& table = tables[t].emplace(series, dip, shape.step, plan.whole);
+    const Table& table = tables[t].emplace(series, dip, shape.step, plan.whole, given);
     singles[t] = strongest_events(table, plan, shape.duration, 1);
     if (several) linked[t] = link_events(table, plan, shape);
     workers.advance(0.2 * share / shapes);

@@ -13,6 +13,11 @@ struct Peak {
   double log_false_alarms = kInfinity;
 };
 
+Peak measured_peak(const Series& series, const Plan& plan, const Transit& transit,
+                   const Weights& weights);
+
+Index periodogram_bin(const Plan& plan, double period);
+
 struct Pass {
   std::vector<Peak> peaks;  // the best few of different periods, and the best single event
   Vector periodogram;       // the highest snr in each bin; 0 where no period was tried
@@ -22,6 +27,8 @@ struct Pass {
 };
 
 // Events are summed as if they were independent, and on a grid, so the peaks want refining.
-Pass find_peaks(const Series& series, const Plan& plan, Workers& workers, double share);
+// `given` weights are as for a Table.
+Pass find_peaks(const Series& series, const Plan& plan, Workers& workers, double share,
+                const Weights& given = {});
 
 }  // namespace everest::detail

@@ -13,7 +13,7 @@ constexpr double kLongGap = 40;  // days: more than a sector of TESS
 // Times a central transit of the Sun: from an M dwarf's or a grazing one to a subgiant's.
 constexpr double kBriefest = 0.3, kSlowest = 2.2;
 constexpr double kSolarDuration = 0.0758;  // days, at a period of one; it grows as the cube root
-constexpr double kLargestShare = 0.2;      // of the period
+constexpr double kLongestTransit = 1;      // days, which is tried for any star
 constexpr double kDurationRatio = 1.35, kStepsInDuration = 6;  // each loses about 2 % of the signal
 constexpr double kMostPeriods = 5e7;  // four years of Kepler's long cadence take a tenth
 
@@ -44,7 +44,12 @@ Plan::Plan(const std::vector<Vector>& times, const SearchOptions& options)
       exposure(kInfinity),
       shortest(options.min_period),
       longest(options.max_period > 0 ? std::min(options.max_period, whole.length())
-                                     : whole.length()) {
+                                     : whole.length()),
+      density(options.density),
+      limb_darkening(options.limb_darkening) {
+  require(density >= 0 && density < kInfinity, "the density must be finite and not negative");
+  require(std::isfinite(limb_darkening[0] + limb_darkening[1]),
+          "the limb darkening must be finite");
   require(shortest > 0 && shortest < kInfinity,
           "min_period is " + days(shortest) + ", but must be positive and finite");
   require(options.max_period == 0 || options.max_period > shortest,
@@ -57,18 +62,25 @@ Plan::Plan(const std::vector<Vector>& times, const SearchOptions& options)
   for (const Vector& time : times) exposure = std::min(exposure, binned_exposure(usual_step(time)));
 
   const auto solar_period = [](double duration) { return std::pow(duration / kSolarDuration, 3); };
-  const double least = std::max(kBriefest * kSolarDuration * std::cbrt(shortest), 0.7 * exposure);
+  // A host only adds to these, since the signal may be another star's and catalogues have errors.
+  const double central = density > 0 ? 1 / std::cbrt(density) : 1;
+  const double briefest = std::clamp(0.5 * central, kBriefest / 3, kBriefest);
+  const double slowest = std::clamp(1.5 * central, kSlowest, 5 * kSlowest);
+  const double least = std::max(briefest * kSolarDuration * std::cbrt(shortest), 0.7 * exposure);
   // A single event may have any period, so the longest duration does not depend on max_period.
-  const double most = std::min(kSlowest * kSolarDuration * std::cbrt(folded), folded / 8);
+  const double most = std::min(
+      std::clamp(slowest * kSolarDuration * std::cbrt(folded), kLongestTransit,
+                 std::max(2 * kLongestTransit, kSlowest * kSolarDuration * std::cbrt(folded))),
+      folded / 8);
   double periods = 0;
   for (double duration = std::min(least, kLargestShare * shortest);
        templates.empty() || duration < most; duration *= kDurationRatio) {
     const double from =
         templates.empty()
             ? shortest
-            : std::max({shortest, solar_period(duration / kSlowest), duration / kLargestShare});
+            : std::max({shortest, solar_period(duration / slowest), duration / kLargestShare});
     const double to = duration * kDurationRatio < most
-                          ? std::min(longest, solar_period(duration * kDurationRatio / kBriefest))
+                          ? std::min(longest, solar_period(duration * kDurationRatio / briefest))
                           : longest;
     const double step = std::min(width(duration), from / 4) / kStepsInDuration;
     templates.push_back({duration, step, from, to});
@@ -87,6 +99,7 @@ Plan::Plan(const std::vector<Vector>& times, const SearchOptions& options)
 
 std::optional<Plan> Plan::widened(const std::vector<Vector>& times) const {
   SearchOptions all;
+  all.density = density, all.limb_darkening = limb_darkening;
   all.min_period = std::min(std::max(all.min_period, kFewestCadencesInPeriod * exposure), shortest);
   if (all.min_period == shortest && longest == whole.length()) return {};
   try {

@@ -9,6 +9,7 @@
 namespace everest::detail {
 
 constexpr double kFewestCadencesInPeriod = 4;
+constexpr double kLargestShare = 0.2;  // of the period, for the duration
 
 // Days. A visit is data without a long gap; only within one are all periods folded.
 struct Span {
@@ -45,6 +46,8 @@ struct Plan {
   double exposure;           // the shortest
   double shortest, longest;  // periods
   std::vector<Template> templates;
+  double density;  // as in SearchOptions
+  std::array<double, 2> limb_darkening;
 };
 
 }  // namespace everest::detail

@@ -48,7 +48,7 @@ Transit climb(const Series& series, const Plan& plan, Transit start, const Weigh
   const bool periodic = start.period > 0;
   const double centred = middle_event(series, start, -kInfinity, kInfinity);
   if (std::isnan(centred)) return start;
-  start.t0 = centred;
+  start.t0 = centred, start.limb_darkening = plan.limb_darkening;
   const double width = plan.width(start.duration);
   const auto at = [&](const Vector& x) {
     Transit moved = start;

@@ -4,13 +4,14 @@
 #include <utility>
 
 #include "transits/grouping.hpp"
+#include "transits/pairs.hpp"
 #include "transits/refine.hpp"
 #include "transits/vetting_metrics.hpp"
 
 namespace everest::detail {
 namespace {
 
-constexpr Index kMostSignals = 12;
+constexpr Index kMostSignals = 12, kMostLoudEvents = 40;  // the second come on top
 constexpr double kMovesTheStar = 9;  // snr, from which a signal has a part in the star's own model
 constexpr double kSureAlarm = 0.01;  // a signal as unlikely is no part of the others' noise
 constexpr Index kFewestToSearch = 100;  // cadences; fewer tell too little of the noise
@@ -39,10 +40,8 @@ Peak best_peak(const Series& series, const Plan& plan, const Pass& pass, Workers
   std::vector<Peak> peaks = pass.peaks;
   const auto polish = [&](Peak& peak, bool fully) {
     const Weights& weights = pass.weights(plan, peak.transit.duration);
-    peak.transit = refine(series, plan, peak.transit, weights, fully);
-    const Weights& now = pass.weights(plan, peak.transit.duration);
-    peak.snr = series.measure(series.curve(peak.transit), now).snr();
-    peak.log_false_alarms = plan.log_false_alarms(peak.transit, peak.snr);
+    const Transit better = refine(series, plan, peak.transit, weights, fully);
+    peak = measured_peak(series, plan, better, pass.weights(plan, better.duration));
   };
   workers.for_each(length(peaks), [&](Index i) { polish(peaks[i], false); });
   Peak best;
@@ -50,15 +49,10 @@ Peak best_peak(const Series& series, const Plan& plan, const Pass& pass, Workers
     if (peak.log_false_alarms < best.log_false_alarms) best = peak;
   if (best.snr > 0) polish(best, true);
   if (best.transit.period > 0) {  // all its other events may lie in gaps
-    const auto events = events_of(series, plan, best.transit, pass.tables[0].weights);
+    const auto events = events_in_data(series, plan, best.transit, pass.tables[0].weights);
     if (events.size() == 1) best.transit.t0 = events[0].time, best.transit.period = 0;
   }
   return regrouped(series, plan, pass, best);
-}
-
-Transits without(Transits transits, Index left_out) {
-  transits.erase(transits.begin() + left_out);
-  return transits;
 }
 
 Weights weights_for(const Series& series, const Plan& plan, const Transit& transit) {
@@ -91,7 +85,7 @@ Iterations search_iteratively(Series& series, const Plan& plan, std::optional<Pl
   // Judged against its own star a signal seldom gains, and then little.
   const double worth_judging = std::log(-std::log1p(-std::min(false_alarm, 0.9))) + 1.5;
   Iterations out;
-  for (;; share /= 2) {
+  for (Index events = 0;; share /= 2) {
     Peak best;
     Vector& periodogram = out.periodograms.emplace_back();
     const auto look = [&](const Plan& over, double bar, double part) {
@@ -107,7 +101,9 @@ Iterations search_iteratively(Series& series, const Plan& plan, std::optional<Pl
     if (first && !look(plan, worth_judging, wide ? 0.25 : 0.5)) return out;
     if (wide && !look(*wide, std::log(kSureAlarm), 0.25)) wide.reset();
     if (!wide && !first && !look(plan, worth_judging, 0.25)) return out;
-    out.complete = length(out.found) < kMostSignals;
+    const bool event = best.transit.period == 0 && best.snr > kLoudEvent;
+    events += event;
+    out.complete = event ? events <= kMostLoudEvents : length(out.found) - events < kMostSignals;
     if (!out.complete) return out;
     out.found.push_back(best.transit);
     out.snr.push_back(best.snr);
@@ -121,12 +117,48 @@ Iterations search_iteratively(Series& series, const Plan& plan, std::optional<Pl
   }
 }
 
+// Pairs its lone events anew, and keeps its lists in step. Returns whether the grouping changed.
+bool regroup(Series& series, const Plan& plan, Iterations& all) {
+  const Iterations before = all;
+  const Rows origins = pair_events(series, plan, all.found);
+  all.snr.clear(), all.outside.clear(), all.periodograms.clear();
+  for (Index j = 0; j < length(origins); ++j) {
+    const Transit &now = all.found[j], &then = before.found[origins[j]];
+    const bool same = now.period == then.period;
+    const Weights plain = Weights::Ones(series.seasons());
+    all.snr.push_back(same ? before.snr[origins[j]]
+                           : now.depth *
+                                 std::sqrt(series.measure(series.curve(now), plain).denominator));
+    all.outside.push_back(same ? before.outside[origins[j]] : !plan.holds(now));
+    all.periodograms.push_back(before.periodograms[origins[j]]);
+  }
+  all.periodograms.push_back(before.periodograms.back());
+  const auto single = [](const Transit& one) { return one.period == 0; };
+  return all.found.size() != before.found.size() ||
+         std::count_if(all.found.begin(), all.found.end(), single) !=
+             std::count_if(before.found.begin(), before.found.end(), single);
+}
+
+// The periodogram in which a signal was found, with its own peak refined. A loud signal was still
+// bending the noise model then, so that pass is made again. The series must hold it.
+Vector periodogram_of(const Finding& finding, Vector periodogram, const Series& series,
+                      const Plan& plan, const Weights& weights, Workers& workers) {
+  constexpr double kGridLoss = 0.15;  // of the snr, at most
+  if (finding.period < plan.shortest) return periodogram;
+  const Index bin = periodogram_bin(plan, finding.period);
+  if (finding.snr > kMovesTheStar && std::abs(periodogram.maxCoeff() / finding.snr - 1) > kGridLoss)
+    periodogram = find_peaks(series, plan, workers, 0, weights).periodogram;
+  periodogram[bin] = finding.snr;
+  return periodogram;
+}
+
 // Whether `later` is what the shape of `earlier` has left over: its secondary, the difference of
 // its odd and even events, or a misfit of one of them.
 bool is_echo(const Transit& later, const Transit& earlier, const Plan& plan) {
   const double reach = (plan.width(later.duration) + plan.width(earlier.duration)) / 2;
   if (later.period == 0 || earlier.period == 0) {
-    return std::abs(earlier.offset(later.t0)) < reach && later.period == 0;
+    return std::abs(earlier.offset(later.t0)) < reach && later.period == 0 &&
+           2 * later.depth < earlier.depth;
   }
   const double ratio = std::max(later.period / earlier.period, earlier.period / later.period);
   const double order = std::round(ratio);
@@ -205,13 +237,13 @@ std::vector<Verdict> judge(Series& series, const Plan& plan, const Iterations& a
 }
 
 void describe_rest(const Series& series, Findings& findings) {
-  const Vector residuals = series.residuals();
+  const Vector residuals = series.residuals() + series.correlated_noise();
   for (const Series::Part& part : series.parts()) {
     for (Index i = 0; i < part.size(); ++i) {
       if (part.ignored(i)) continue;
       findings.time.push_back(part.time[i]);
       findings.residual.push_back(residuals[part.first + i]);
-      findings.error.push_back(std::sqrt(part.variance[i]));
+      findings.error.push_back(std::hypot(std::sqrt(part.variance[i]), part.process_kernel.red));
       findings.exposure.push_back(part.exposure);
     }
   }
@@ -235,25 +267,29 @@ Findings find_transits(const std::vector<Season>& seasons, const SearchOptions& 
   findings.shortest = plan.shortest, findings.longest = plan.longest;
   findings.complete = all.complete;
   const auto listed = [](const Vector& v) { return std::vector<double>(v.begin(), v.end()); };
-  Index first_refused = length(found);
+  const Vector* left = nullptr;  // the periodogram before the first signal that is refused
   Transits reported;
   if (!found.empty()) {
     const bool strong = *std::max_element(all.snr.begin(), all.snr.end()) > kMovesTheStar;
-    if (strong) series.relearn(found, false);
-    for (Index j = 0; j < length(found) && (strong || found.size() > 1); ++j)
-      refit(series, plan, found, j);
-    series.subtract(found);
+    for (int round = 0; round < 3; ++round) {  // a wrong grouping has made its events seem noisy
+      if (strong) series.relearn(found, false);
+      for (Index j = 0; j < length(found) && (strong || found.size() > 1); ++j)
+        refit(series, plan, found, j);
+      if (!regroup(series, plan, all)) break;
+    }
     const Weights weights = weights_for(series, plan, found[0]);
     fit_depths(series, found, weights);
     const std::vector<Verdict> verdicts = judge(series, plan, all, weights);
     for (Index j = 0; j < length(found); ++j) {
-      if (verdicts[j].source >= 0 || all.outside[j])
+      // What is left of a signal that is refused must not count as accounted for.
+      const Index source = verdicts[j].source;
+      if (source >= 0 ? verdicts[source].false_alarm <= options.false_alarm : all.outside[j])
         findings.unlisted.push_back({found[j].t0, found[j].period, found[j].duration});
-      if (verdicts[j].source >= 0) continue;
+      if (source >= 0) continue;
       // Nothing tells so brief an event, if it does not repeat, from bad cadences.
       const bool brief = found[j].period == 0 && found[j].duration < 2 * plan.exposure;
       if (brief || !(verdicts[j].false_alarm <= options.false_alarm && found[j].depth > 0)) {
-        first_refused = std::min(first_refused, j);
+        if (!left) left = &all.periodograms[j];
         continue;
       }
       if (all.outside[j]) {
@@ -267,15 +303,18 @@ Findings find_transits(const std::vector<Season>& seasons, const SearchOptions& 
       Transit own = found[j];
       series.subtract(others);
       own.depth = series.measure(series.curve(own), verdicts[j].weights).depth();
-      findings.found.push_back(vetting_metrics(series, plan, own, others, verdicts[j].weights));
-      findings.found.back().false_alarm = verdicts[j].false_alarm;
-      findings.found.back().periodogram = listed(all.periodograms[j]);
+      Finding& finding = findings.found.emplace_back(
+          vetting_metrics(series, plan, own, others, verdicts[j].weights));
+      finding.false_alarm = verdicts[j].false_alarm;
+      series.subtract({found.begin(), found.begin() + j});
+      finding.periodogram = listed(
+          periodogram_of(finding, all.periodograms[j], series, plan, verdicts[j].weights, workers));
       reported.push_back(own);
     }
   }
   std::stable_sort(findings.found.begin(), findings.found.end(),
                    [](const Finding& a, const Finding& b) { return a.snr > b.snr; });
-  findings.periodogram = listed(all.periodograms[first_refused]);
+  findings.periodogram = listed(left ? *left : all.periodograms.back());
   series.subtract(reported);
   describe_rest(series, findings);
   return findings;

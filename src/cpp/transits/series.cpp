@@ -85,6 +85,22 @@ Vector Series::residuals() const {
   return out;
 }
 
+Vector Series::correlated_noise() const {
+  Vector out(solved_.size());
+  for (const Part& part : parts()) {
+    const NoiseKernel& kernel = part.process_kernel;
+    const Vector kept = (-steps_between(part.time).array() / kernel.red_timescale).exp();
+    const auto solved = solved_.segment(part.first, part.size());
+    auto sums = out.segment(part.first, part.size());
+    double before = 0, after = 0;
+    for (Index i = 0; i < part.size(); ++i) sums[i] = before = kept[i] * before + solved[i];
+    for (Index i = part.size() - 1; i > 0; --i)
+      sums[i - 1] += after = kept[i] * (after + solved[i]);
+    sums *= -kernel.red * kernel.red;
+  }
+  return out;
+}
+
 void Series::relearn(const Transits& found, bool wary) {
   constexpr double kShapeError = 0.1;  // of the depth: what ingress, spots and timing may leave
   subtract(found);

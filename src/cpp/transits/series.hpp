@@ -12,6 +12,11 @@ namespace everest::detail {
 using Transits = std::vector<Transit>;
 using Weights = Vector;  // (seasons) what each one's C^-1 is multiplied by
 
+inline Transits without(Transits transits, Index left_out) {
+  transits.erase(transits.begin() + left_out);
+  return transits;
+}
+
 struct Measure {
   double numerator = 0, denominator = 0;
 
@@ -41,7 +46,8 @@ class Series : public NoiseModel {
   Measure event(const Part& part, const Shape& shape, double centre, double duration) const;
   // For curves S (N, m): S^T C^-1 S, and as a last column their numerators.
   Matrix normal(const Matrix& curves, const Weights& weights) const;
-  Vector residuals() const;  // (N) the data less all that the covariance explains
+  Vector residuals() const;         // (N) the data less all that the covariance explains
+  Vector correlated_noise() const;  // (N) the part of that which is faster than the star's changes
 
  private:
   Vector dips(const Transits& found) const;

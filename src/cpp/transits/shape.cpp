@@ -112,6 +112,12 @@ double Shape::integral(double offset) const {
   return std::copysign(sums_[i] + (place - i) * (sums_[i + 1] - sums_[i]), offset);
 }
 
+double radius_ratio(double depth, double impact, const std::array<double, 2>& limb_darkening) {
+  Transit transit{0, 0, 1, 0, depth, limb_darkening};
+  transit.grazing = impact / transit.reach();
+  return Shape(transit).radius();
+}
+
 std::vector<double> transit_shape(const double* time, std::size_t count, const Detection& given,
                                   const std::array<double, 2>& limb_darkening, double exposure) {
   Transit transit{given.t0, given.period, given.duration, 0, given.depth, limb_darkening};

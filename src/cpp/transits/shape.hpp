@@ -37,7 +37,8 @@ class Shape {
   double operator()(double offset, double exposure) const {
     return (integral(offset + exposure / 2) - integral(offset - exposure / 2)) / exposure;
   }
-  double integral(double offset) const;  // from mid-transit
+  double integral(double offset) const;      // from mid-transit
+  double radius() const { return radius_; }  // the planet's, over the star's
 
  private:
   double blocked(double separation, double radius) const;

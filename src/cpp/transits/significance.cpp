@@ -36,8 +36,8 @@ double expected_above(Eigen::ArrayXd population, Index alike, double snr) {
 
 }  // namespace
 
-std::vector<Event> events_of(const Series& series, const Plan& plan, const Transit& transit,
-                             const Weights& weights) {
+std::vector<Event> events_in_data(const Series& series, const Plan& plan, const Transit& transit,
+                                  const Weights& weights) {
   const Shape shape(transit);
   std::vector<Event> events;
   double most = 0, next = -kInfinity;
@@ -48,7 +48,6 @@ std::vector<Event> events_of(const Series& series, const Plan& plan, const Trans
       Measure measure;
       for (const Series::Part& part : series.parts())
         measure.add(series.event(part, shape, time, transit.duration), weights[part.season]);
-      measure.numerator += transit.depth * measure.denominator;
       events.push_back({time, measure});
       most = std::max(most, measure.denominator);
     }
@@ -57,6 +56,13 @@ std::vector<Event> events_of(const Series& series, const Plan& plan, const Trans
     return !(event.measure.denominator > 1e-3 * most);
   };
   events.erase(std::remove_if(events.begin(), events.end(), unseen), events.end());
+  return events;
+}
+
+std::vector<Event> events_of(const Series& series, const Plan& plan, const Transit& transit,
+                             const Weights& weights) {
+  std::vector<Event> events = events_in_data(series, plan, transit, weights);
+  for (Event& event : events) event.measure.numerator += transit.depth * event.measure.denominator;
   return events;
 }
 

@@ -8,12 +8,18 @@
 
 namespace everest::detail {
 
+constexpr double kDecisive = 25;   // in chi^2: five sigma
+constexpr double kDetected = 7.1;  // sigma: the Kepler pipeline's threshold (Jenkins 2002)
+
 struct Event {
   double time;
   Measure measure;
 };
 
-// Each event that has data. The transit must be subtracted from the series.
+// Each event that has data, as the series holds it.
+std::vector<Event> events_in_data(const Series& series, const Plan& plan, const Transit& transit,
+                                  const Weights& weights);
+// The same for a transit that has been subtracted from the series.
 std::vector<Event> events_of(const Series& series, const Plan& plan, const Transit& transit,
                              const Weights& weights);
 

@@ -33,7 +33,8 @@ double event_variance(const Vector& numerator, const Vector& denominator, double
 
 }  // namespace
 
-Table::Table(const Series& series, const Transit& shape, double epoch_step, const Span& whole)
+Table::Table(const Series& series, const Transit& shape, double epoch_step, const Span& whole,
+             const Weights& given)
     : start(whole.first),
       step(epoch_step),
       numerator(Eigen::ArrayXf::Zero(static_cast<Index>(whole.length() / step) + 2)),
@@ -59,7 +60,8 @@ Table::Table(const Series& series, const Transit& shape, double epoch_step, cons
         numerators[i - first] += event.numerator, denominators[i - first] += event.denominator;
       }
     }
-    weights[season] = 1 / event_variance(numerators, denominators, reach / step);
+    weights[season] =
+        given.size() ? given[season] : 1 / event_variance(numerators, denominators, reach / step);
     numerator.segment(first, numerators.size()) +=
         (weights[season] * numerators).array().cast<float>();
     denominator.segment(first, numerators.size()) +=
@@ -82,6 +84,18 @@ Measure Table::train(double t0, double period, const std::vector<Span>& visits,
     }
   }
   return sum;
+}
+
+Rows Table::strongest(Index most, double least, double apart) const {
+  Eigen::ArrayXf snr = (denominator > fair_denominator).select(numerator / denominator.sqrt(), 0);
+  const Index reach = std::lround(apart / step);
+  Rows epochs;
+  for (Index at = 0; length(epochs) < most && snr.maxCoeff(&at) > least;) {
+    epochs.push_back(at);
+    const Index from = std::max<Index>(at - reach, 0);
+    snr.segment(from, std::min(at + reach + 1, snr.size()) - from) = 0;
+  }
+  return epochs;
 }
 
 Rows Table::covered() const {

@@ -8,7 +8,6 @@
 namespace everest::detail {
 namespace {
 
-constexpr double kSeenSingly = 4.5;  // sigma, which noise reaches about once in 100 campaigns
 constexpr Index kFewestEvents = 4, kMostEvents = 200;
 // How early or late a transit may be: in durations, and as a share of the period. Beyond, unrelated
 // dips would pass for a train.
@@ -17,17 +16,13 @@ constexpr double kLatest = 2.5, kLatestShare = 0.2;
 // The times of the events that are about as deep as `loudest`, ascending.
 std::vector<double> alike_events(const Table& table, const Plan& plan, const Transit& loudest) {
   constexpr double kUnlike = 0.4;  // of its depth, which noise has raised
-  Eigen::ArrayXf snr = (table.denominator > table.fair_denominator)
-                           .select(table.numerator / table.denominator.sqrt(), 0);
-  const Index reach = std::lround(2 * plan.width(loudest.duration) / table.step);
   std::vector<double> times;
-  for (Index at = 0, count = 0; count < kMostEvents && snr.maxCoeff(&at) > kSeenSingly; ++count) {
+  for (const Index at :
+       table.strongest(kMostEvents, kSeenSingly, 2 * plan.width(loudest.duration))) {
     const Measure event = table.at(at);
     if (std::abs(event.depth() - loudest.depth) <
         kUnlike * loudest.depth + 2 / std::sqrt(event.denominator))
       times.push_back(table.time(at));
-    const Index from = std::max<Index>(at - reach, 0);
-    snr.segment(from, std::min(at + reach + 1, snr.size()) - from) = 0;
   }
   std::sort(times.begin(), times.end());
   return times;
@@ -96,10 +91,22 @@ bool alternates(const Transit& train, const std::vector<Event>& events) {
   return lag * lag > 0.7 * squares * weight;
 }
 
+// Whether most of the events are on time for that strict train. The rest are then another planet's.
+bool is_mostly(const Transit& strict, const std::vector<Event>& events, double width) {
+  constexpr double kOnTime = 0.04;  // of the width, which is the step of their times
+  const auto on_time = [&](const Event& event) {
+    // A box's time is good to about its width over twice its snr.
+    return std::abs(strict.offset(event.time)) <
+           width * std::hypot(kOnTime, 0.5 / std::max(event.measure.snr(), 3.0));
+  };
+  return strict.period > 0 &&
+         5 * std::count_if(events.begin(), events.end(), on_time) >= 3 * length(events);
+}
+
 }  // namespace
 
 std::optional<Transit> uneven_train(const Series& series, const Plan& plan, const Transit& loudest,
-                                    const Weights& weights, double rival) {
+                                    const Weights& weights, const Peak& rival) {
   constexpr double kMostlySeen = 0.75;
   // The chi^2 that a free time may gain by chance; and the share that a wrong shape may.
   constexpr double kCostOfTime = 6, kShapeError = 0.05;
@@ -132,12 +139,14 @@ std::optional<Transit> uneven_train(const Series& series, const Plan& plan, cons
     train = refine(series, plan, train, weights, true);
     time_cycles(train, Table(series, train, step, plan.whole), plan, latest(train));
   }
-  Transit unsubtracted = train, strict = train;
-  unsubtracted.depth = 0, strict.times.clear();
-  const std::vector<Event> seen = events_of(series, plan, unsubtracted, weights);
-  const double other = std::max(rival * rival, gain(refine(series, plan, strict, weights, true)));
+  Transit strict = train;
+  strict.times.clear();
+  const std::vector<Event> seen = events_in_data(series, plan, train, weights);
+  const double other = std::max({rival.snr * rival.snr, kDetected * kDetected,
+                                 gain(refine(series, plan, strict, weights, true))});
   if (gain(train) < (1 + kShapeError) * other + kCostOfTime * (length(seen) + 4)) return {};
-  if (!alternates(train, seen)) return train;
+  if (!alternates(train, seen))
+    return is_mostly(rival.transit, seen, width) ? std::nullopt : std::optional(train);
   // An odd and an even event at the ends tilt the ephemeris, which every other one does not.
   std::vector<double> cycles, times;
   for (const Event& event : seen)

@@ -3,15 +3,16 @@
 
 #include <optional>
 
-#include "transits/plan.hpp"
-#include "transits/series.hpp"
+#include "transits/peaks.hpp"
 
 namespace everest::detail {
 
-// The train of events like `loudest`, each at its own time, if that explains clearly more than a
-// strict one of snr `rival`. Early and late events in turn are the two eclipses of an eccentric
+constexpr double kSeenSingly = 4.5;  // sigma, which noise reaches about once in 100 campaigns
+
+// The train of events like `loudest`, each at its own time, if that explains clearly more than the
+// strict one, `rival`. Early and late events in turn are the two eclipses of an eccentric
 // binary, and then the strict train of one of them is returned.
 std::optional<Transit> uneven_train(const Series& series, const Plan& plan, const Transit& loudest,
-                                    const Weights& weights, double rival);
+                                    const Weights& weights, const Peak& rival);
 
 }  // namespace everest::detail

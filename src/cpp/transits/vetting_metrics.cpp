@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "transits/pairs.hpp"
 #include "transits/refine.hpp"
 
 namespace everest::detail {
@@ -13,20 +14,26 @@ void append(Samples& depths, double time, const Measure& measure) {
   depths.error.push_back(measure.denominator > 0 ? 1 / std::sqrt(measure.denominator) : kInfinity);
 }
 
-// The best snr of something that starts at once near `centre` and then fades, or stays.
+// The best snr of something that starts at once near `centre` and then fades, or stays; or that
+// grows until a gap there, as scattered light does.
 double best_glitch(const Series& series, double centre, double duration, const Weights& weights) {
+  constexpr double kGap = 0.15;  // days
   double best = 0;
   for (const Series::Part& part : series.parts()) {
     const auto begin = part.time.begin(), end = part.time.end();
     const double reach = duration + 2 * part.exposure;
+    const auto attempt = [&](auto from, auto to, double peak, double fading) {
+      const Vector values =
+          (-(part.time.segment(from - begin, to - from).array() - peak).abs() / fading).exp();
+      const double snr = series.measure(part, from - begin, values).snr();
+      best = std::max(best, std::abs(snr) * std::sqrt(weights[part.season]));
+    };
     for (auto at = std::lower_bound(begin, end, centre - reach); at != end && *at < centre + reach;
          ++at) {
       for (const double fading : {0.05, 0.2, 1.0, 1e3}) {  // days
-        const Index row = at - begin, rows = std::lower_bound(at, end, *at + 6 * fading) - at;
-        const Vector values = ((*at - part.time.segment(row, rows).array()) / fading).exp();
-        const double snr =
-            series.measure(part, row, values).snr() * std::sqrt(weights[part.season]);
-        best = std::max(best, std::abs(snr));
+        attempt(at, std::lower_bound(at, end, *at + 6 * fading), *at, fading);
+        if (at + 1 == end || at[1] - *at > kGap)
+          attempt(std::lower_bound(begin, at, *at - 6 * fading), at + 1, *at, fading);
       }
     }
   }
@@ -67,20 +74,23 @@ void add_train_metrics(const Series& series, const Transit& transit, const Weigh
 
 }  // namespace
 
-Finding vetting_metrics(Series& series, const Plan& plan, const Transit& transit, Transits others,
+Finding vetting_metrics(Series& series, const Plan& plan, Transit& transit, Transits others,
                         const Weights& weights) {
   Finding finding;
   others.push_back(transit);
   series.subtract(others);
-  const std::vector<Event> events = events_of(series, plan, transit, weights);
   if (transit.period > 0) {
     const Table rest(series, transit, plan.width(transit.duration) / 8, plan.whole);
+    finding.periods = fitting_periods(series, plan, transit, rest);
+    others.back() = transit;
+    if (!finding.periods.empty()) series.subtract(others);
     const Index phases = 2 * std::lround(transit.period / rest.step / 2 + 1);  // one is at a half
     for (Index i = 0; i < phases; ++i) {
       const double lag = transit.period * i / phases;
       append(finding.phases, lag, rest.train(transit.t0 + lag, transit.period, plan.visits));
     }
   }
+  const std::vector<Event> events = events_of(series, plan, transit, weights);
 
   others.pop_back();
   series.subtract(others);
@@ -102,6 +112,8 @@ Finding vetting_metrics(Series& series, const Plan& plan, const Transit& transit
   const Eigen::Vector3d errors = ephemeris_errors(series, plan, transit, weights);
   finding.t0 = transit.t0, finding.t0_err = errors[0];
   finding.period = transit.period, finding.period_err = errors[1];
+  for (const double period : finding.periods)
+    finding.period_err = std::max(finding.period_err, std::abs(period - transit.period));
   finding.duration = transit.duration, finding.duration_err = errors[2];
   finding.times = transit.times;
   finding.impact = transit.impact();

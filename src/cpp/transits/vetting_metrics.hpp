@@ -6,8 +6,9 @@
 
 namespace everest::detail {
 
-// `others` are subtracted throughout. Fills all but the false alarm and the periodogram.
-Finding vetting_metrics(Series& series, const Plan& plan, const Transit& transit, Transits others,
+// `others` are subtracted throughout. Fills all but the false alarm and the periodogram. If
+// several periods fit, `transit` is given the likeliest.
+Finding vetting_metrics(Series& series, const Plan& plan, Transit& transit, Transits others,
                         const Weights& weights);
 
 }  // namespace everest::detail

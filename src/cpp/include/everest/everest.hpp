@@ -6,6 +6,7 @@
 #ifndef EVEREST_EVEREST_HPP
 #define EVEREST_EVEREST_HPP
 
+#include <array>
 #include <cstddef>
 #include <cstdint>
 #include <functional>
@@ -189,6 +190,10 @@ struct SearchOptions {
   double false_alarm = 0.01;             // the largest that is reported
   int threads = 1;                       // the result does not depend on it
   std::function<bool(double)> progress;  // as in Options
+
+  // The star's mean density in the Sun's, for which further durations are tried; 0 if unknown.
+  double density = 0;
+  std::array<double, 2> limb_darkening{0.4, 0.26};  // quadratic
 };
 
 // A train of dips, or a single one, whose period is 0. It is not vetted. Times are in days.
@@ -204,7 +209,8 @@ struct Detection {
 };
 
 // Searches for transits, marginalised over the PLD weights and the star's variability. Returns up
-// to twelve, strongest first. Strong signals beyond the range of periods are taken out, unlisted.
+// to twelve trains, and single events, strongest first. Strong signals beyond the range of periods
+// are taken out, unlisted.
 EVEREST_API std::vector<Detection> search(const std::vector<Season>& seasons,
                                           const SearchOptions& options = {});
 
