@@ -8,6 +8,7 @@ active    the same in simulated active stars
 tess      the same in the TESS cutouts
 curves    all three, and their plot as DIR/recovery.png
 nulls     simulated stars without planets: how many give a detection
+spotted   the same for fast rotators and flare stars
 tuning    the same for the other stars that the false alarm rate was calibrated on
 vetting   the verdicts on planted planets and eclipsing binaries
 lone      those on lone transits of the target
@@ -31,6 +32,7 @@ PARTS = {
     **{name: recovery.reporter(name) for name in recovery.SAMPLES},
     "curves": recovery.plot,
     "nulls": nulls.report,
+    "spotted": nulls.report_active,
     "tuning": nulls.report_tuning,
     "vetting": verdicts.report,
     "lone": places.lone,

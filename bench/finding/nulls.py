@@ -12,6 +12,7 @@ from scoring.run import Run
 from .population import members
 
 _TUNING, _HELD_OUT = range(100, 110), range(200, 240)  # the fields' seeds
+_ACTIVE = range(240, 252)
 _LIMITS = (0.001, 0.01, 0.03, 0.1)
 
 
@@ -21,7 +22,9 @@ def _alarms(folder: Path, run: Run, seed: int) -> Iterator[tuple[str, str, float
     if seed in _TUNING and kept.exists():
         stars = pickle.loads(kept.read_bytes())
     else:
-        stars = [(member.kind, member.fit(shapes.steady, **run.tested).star) for member in members(seed)]
+        stars = [
+            (member.kind, member.fit(shapes.steady, **run.tested).star) for member in members(seed, seed in _ACTIVE)
+        ]
         if seed in _TUNING:
             kept.write_bytes(pickle.dumps(stars))
     for kind, star in stars:
@@ -47,4 +50,4 @@ def _report(run: Run, folder: Path, seeds: range) -> None:
         table.row(name, rows.sum(), *(f"{100 * share:.1f}" for share in shares))
 
 
-report, report_tuning = (partial(_report, seeds=seeds) for seeds in (_HELD_OUT, _TUNING))
+report, report_tuning, report_active = (partial(_report, seeds=seeds) for seeds in (_HELD_OUT, _TUNING, _ACTIVE))

@@ -27,7 +27,7 @@ _SIMULATED = 60  # stars, beside the real ones
 _FIELDS = (
     Field(cadences=1800),
     Field(cadences=1300, mission="TESS", campaign=15, gaps=((620, 680),)),
-    Field(cadences=4400, mission="Kepler", campaign=1, gaps=((1450, 1500), (2900, 2950))),
+    Field(cadences=4400, mission="Kepler", campaign=4, gaps=((1450, 1500), (2900, 2950))),
 )
 
 

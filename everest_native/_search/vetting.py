@@ -89,7 +89,7 @@ def search_records(
         warn_of_no_margin()
     warnings: list[str] = list(dict.fromkeys(text for record in records for text in record.warnings))
     flats, curves = zip(*map(_flat_and_variability, seasons, times), strict=True)
-    warn_of_leftovers(flats, findings)
+    warn_of_leftovers(flats, curves, findings)
     warn_of_periodic_dimming(curves, findings)
     flat = np.hstack(flats) if candidates else np.zeros((2, 0))
     return Outcome(star_name(records), offset, candidates, findings, places, warnings, flat)

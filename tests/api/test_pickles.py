@@ -46,10 +46,12 @@ def test_errors_and_injections_load():
     assert list(stored["injections"].summary()["runs"]) == [1, 1]
 
 
-def test_candidates_and_completeness_load(tmp_path):
-    stored = unpickled(STORED / "release0.2.0_others.pickle.gz")
+@pytest.mark.parametrize("release", ["0.2.0", "0.3.0"])
+def test_candidates_and_completeness_load(release, tmp_path):
+    stored = unpickled(STORED / f"release{release}_others.pickle.gz")
     found = stored["candidates"]
     assert [*map(str, found)] == stored["listed"]
     assert list(found.to_table()["verdict"]) == ["planet candidate"]
+    assert (found[0].radius, found[0].periods, len(found.periodogram()) > 100) == (None, (), True)
     assert found.report(tmp_path / "report.pdf").stat().st_size > 0
     assert list(stored["injections"].completeness()["passed"]) == [1]

@@ -8,7 +8,10 @@ import pytest
 from astropy.io import fits
 
 import everest_native as everest
+from everest_native._base.warnings import collecting_warnings
+from everest_native._model.loading import load
 from everest_native._result.read import FORMAT_VERSION
+from everest_native._sim import Field, Star, simulate
 
 from support import reference
 from support.stored_stars import KINDS, STORED, all_contents, listed_contents, public_contents, rich_stars
@@ -147,3 +150,22 @@ def test_a_result_cut_at_any_hdu_is_refused(fitted, tmp_path):
         (tmp_path / "cut.fits").write_bytes(path.read_bytes()[:size])
         with pytest.raises(everest.InputError, match="cut.fits.*(cut short|incomplete)"):
             everest.Everest(tmp_path / "cut.fits")
+
+
+@pytest.mark.parametrize("short", [False, True], ids=["long cadence", "short cadence"])
+def test_the_margin_holds_the_pixels_around_the_aperture(short, tmp_path):
+    seen = simulate(Field(seed=2, cadences=400, short_cadence=short), Star(201000001, 13, None, (9, 9)))
+    with collecting_warnings():
+        star = load(seen.write(tmp_path)).star
+    margin, rows = star.margin, np.arange(10, 20) if short else np.array([10])
+    assert not star.stamp.aperture[tuple(margin.places.T)].any()
+    assert len(margin.places) == 81 - star.stamp.aperture.sum()
+    expected = seen.flux[rows[star.usable[rows]]].mean(axis=0)[tuple(margin.places.T)]
+    np.testing.assert_allclose(margin.at(star.time)[rows[0]], expected, rtol=1e-5, atol=1e-3)
+
+
+def test_a_file_that_has_lost_its_margin_is_refused(stars, tmp_path):
+    with fits.open(stars["npld"].write(tmp_path / "star.fits")) as hdus:
+        hdus[:6].writeto(tmp_path / "cut.fits")
+    with pytest.raises(everest.InputError, match="MARGIN table is missing"):
+        everest.Everest(tmp_path / "cut.fits")

@@ -1,26 +1,17 @@
 """Loud signals that are not one strict train within the default periods."""
 
+import re
+
 import numpy as np
 import pytest
 
 import everest_native as everest
 from everest_native._sim import Field, Star, signals, write_field
+from everest_native._sim.signals import product
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*deep transits:everest_native.EverestWarning")
 
 FIELD = Field(seed=8, cadences=1500)
-
-
-@pytest.fixture(scope="module")
-def observe(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("loud")
-    guides = write_field(folder, FIELD, [Star(201000011 + i, 11.8 + i / 4) for i in range(3)])
-
-    def star(*parts):
-        (path,) = write_field(folder, FIELD, [Star(201000001, 12.5, signals.product(*parts))])
-        return everest.detrend(path, neighbors=guides, threads=1)
-
-    return star
 
 
 def lone(time, duration, depth):
@@ -29,7 +20,7 @@ def lone(time, duration, depth):
 
 def test_unlike_dips_are_single_events_and_hide_no_planet(observe):
     dips = [(2309.2, 0.2, 0.004), (2315.9, 0.3, 0.007), (2321.1, 0.15, 0.01), (2331.3, 0.25, 0.0025)]
-    found = observe(*(lone(*dip) for dip in dips), signals.transit(2307.9, 2.37, 0.1, 4e-4)).search()
+    found = observe(product(*(lone(*dip) for dip in dips), signals.transit(2307.9, 2.37, 0.1, 4e-4))).search()
     events = sorted((c for c in found if c.verdict == "single event"), key=lambda c: c.t0)
     assert [c.t0 for c in events] == pytest.approx([dip[0] for dip in dips], abs=0.01)
     assert [c.depth for c in events] == pytest.approx([dip[2] for dip in dips], rel=0.1)
@@ -40,13 +31,13 @@ def test_unlike_dips_are_single_events_and_hide_no_planet(observe):
     ("duration", "periods"), [(0.2, [pytest.approx(17.4, rel=1e-3)]), (0.27, [None, None])], ids=["alike", "unlike"]
 )
 def test_two_dips_are_paired_only_if_they_are_alike(observe, duration, periods):
-    found = observe(lone(2312.2, 0.2, 0.004), lone(2329.6, duration, 0.004)).search()
+    found = observe(product(lone(2312.2, 0.2, 0.004), lone(2329.6, duration, 0.004))).search()
     assert [c.period for c in found] == periods
 
 
 def test_transits_whose_times_swing_keep_their_depth(observe, tmp_path):
     times = 2307.9 + 3.1 * np.arange(10) + 0.125 * np.sin(0.9 * np.arange(10))
-    (planet,) = found = observe(*(lone(time, 0.12, 0.002) for time in times)).search()
+    (planet,) = found = observe(product(*(lone(time, 0.12, 0.002) for time in times))).search()
     assert (planet.verdict, planet.period) == ("planet candidate", pytest.approx(3.1, rel=0.005))
     assert planet.depth == pytest.approx(0.002, rel=0.05)
     assert planet.duration == pytest.approx(0.12, rel=0.1)
@@ -55,7 +46,7 @@ def test_transits_whose_times_swing_keep_their_depth(observe, tmp_path):
 
 
 def test_equal_eclipses_that_are_unevenly_spaced_are_a_binary(observe):
-    (binary,) = observe(*(signals.transit(t0, 5.4, 0.12, 0.004) for t0 in (2307.9, 2310.65))).search()
+    (binary,) = observe(product(*(signals.transit(t0, 5.4, 0.12, 0.004) for t0 in (2307.9, 2310.65)))).search()
     assert (binary.verdict, binary.period) == ("eclipsing binary", pytest.approx(5.4, rel=1e-3))
 
 
@@ -81,3 +72,70 @@ def test_a_short_season_is_named_and_left_out(observe, tmp_path):
     short = everest.detrend(path, model="rPLD", pld_order=1)
     with pytest.warns(everest.EverestWarning, match="K2 campaign 16 is left out"):
         assert everest.search([short, star])[0].period == pytest.approx(2.37, rel=1e-3)
+
+
+def test_many_alike_dips_without_a_period_are_not_paired(observe):
+    times = [2308.1, 2311.9, 2318.3, 2320.2, 2327.7, 2335.3]
+    found = observe(product(*(lone(time, 0.16, 0.006) for time in times))).search()
+    assert {c.verdict for c in found} == {"single event"}
+    assert sorted(c.t0 for c in found) == pytest.approx(times, abs=0.01)
+
+
+def test_weak_transits_whose_times_swing_are_one_planet(observe):
+    times = 2307.9 + 2.9 * np.arange(11) + 0.2 * np.sin(0.7 * np.arange(11))
+    (planet,) = observe(product(*(lone(time, 0.15, 2.6e-4) for time in times))).search()
+    assert (planet.period, planet.depth) == (pytest.approx(2.9, rel=0.01), pytest.approx(2.6e-4, rel=0.15))
+
+
+@pytest.mark.filterwarnings("ignore:.*no neighbours:everest_native.EverestWarning")
+def test_two_transits_years_apart_give_every_period_that_fits(tmp_path):
+    seasons, times = [], []
+    for campaign in (5, 16):
+        field = Field(seed=8, cadences=700, campaign=campaign)
+        times.append(field.instrument.known_season[1] + 83 * (campaign - 5) + campaign / 2)
+        (path,) = write_field(tmp_path, field, [Star(201000001, 12.5, signals.transit(times[-1], 1e4, 0.3, 2e-3))])
+        seasons.append(everest.detrend(path, model="rPLD", threads=1))
+    (planet,) = everest.search(seasons)
+    seen = np.hstack([star.time[star.good] for star in seasons])
+    apart = times[1] - times[0]
+    others = {n: times[0] + apart / n * np.r_[-3:0, 1:n, n + 1 : n + 4] for n in range(1, 200)}
+    nearest = {n: np.abs(seen[:, None] - each).min() for n, each in others.items()}
+    listed = {round(apart / period) for period in planet.periods}
+    assert {n for n in nearest if nearest[n] > 0.2} <= listed <= {n for n in nearest if nearest[n] > 0.1}
+    assert planet.periods == pytest.approx([apart / n for n in sorted(listed, reverse=True)], rel=2e-5)
+    assert planet.period in planet.periods[:3]
+    assert planet.period + planet.period_err == pytest.approx(apart, rel=2e-5)
+
+
+def test_a_dip_like_a_comets_is_a_single_event(observe):
+    def comet(time):
+        since = time - 2318.3
+        return 1 - 4e-3 * np.where(since < 0, np.exp(-((since / 0.08) ** 2)), np.exp(-np.abs(since) / 0.15))
+
+    assert [(c.verdict, c.t0) for c in observe(comet).search()] == [("single event", pytest.approx(2318.33, abs=0.06))]
+
+
+@pytest.mark.filterwarnings("ignore:.*comes from row:everest_native.EverestWarning")
+def test_a_dip_of_days_is_named(observe):
+    with pytest.warns(everest.EverestWarning, match=r"no signal accounts for: .* at time 2320\.[3-6]"):
+        observe(lambda time: 1 - 0.01 * np.exp(-(((time - 2320.5) / 0.7) ** 2))).search()
+
+
+def round_minima(time):
+    return 1 - 0.36 * np.abs(np.cos(2 * np.pi * time / 0.41)) ** 3 - 0.04 * np.cos(np.pi * time / 0.41) ** 2
+
+
+@pytest.mark.parametrize("binary", [signals.contact_binary(0.41, 0.4), round_minima], ids=["narrow", "round"])
+@pytest.mark.filterwarnings("ignore:.*dims by:everest_native.EverestWarning")
+def test_a_contact_binary_is_listed_or_named_and_hides_no_planet(observe, binary):
+    found = observe(product(binary, signals.transit(2307.9, 2.37, 0.1, 5e-4)), model="jPLD").search()
+    assert [c.period for c in found if c.verdict == "planet candidate"] == pytest.approx([2.37], rel=1e-3)
+    if binary is round_minima:
+        assert re.search(r"dims by [34]\d % with a period of 0\.4(1000|0999|1001)", found.warnings[0])
+    else:
+        assert (found[0].verdict, found[0].period) == ("eclipsing binary", pytest.approx(0.41, rel=1e-4))
+        assert found[0].depth == pytest.approx(0.4, rel=0.1)
+
+
+def test_a_pulsator_is_not_said_to_dim(observe):
+    assert not observe(signals.rr_lyrae(0.53, 0.8), model="jPLD").search().warnings

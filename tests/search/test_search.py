@@ -10,7 +10,7 @@ from pypdf import PdfReader
 
 import everest_native as everest
 from everest_native._cli import main
-from everest_native._sim import Companion, Field, Star, signals, simulate, write_field
+from everest_native._sim import Field, Star, signals, simulate, write_field
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:.*(deep transits|is crowded|is blended|errors are all zero):everest_native.EverestWarning"
@@ -19,18 +19,6 @@ pytestmark = pytest.mark.filterwarnings(
 FIELD = Field(seed=5, cadences=1200)
 T0, PERIOD, DURATION, DEPTH = 2307.9, 3.37, 0.11, 6e-4
 TRANSIT = signals.transit(T0, PERIOD, DURATION, DEPTH)
-
-
-@pytest.fixture(scope="module")
-def observe(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("search")
-    guides = write_field(folder, FIELD, [Star(201000011 + i, 11.8 + i / 4) for i in range(3)])
-
-    def star(signal=None, *companions, **options):
-        (path,) = write_field(folder, FIELD, [Star(201000001, 12.5, signal, companions=companions)])
-        return everest.detrend(path, neighbors=guides, threads=1, **options)
-
-    return star
 
 
 @pytest.fixture(scope="module")
@@ -111,38 +99,16 @@ def test_a_lone_transit_is_a_single_event(observe):
     assert event.t0 == pytest.approx(2317.3, abs=0.02)
 
 
-@pytest.mark.parametrize(
-    ("signal", "verdict", "test"),
-    [
-        (
-            signals.product(TRANSIT, signals.transit(T0 + PERIOD / 2, PERIOD, DURATION, DEPTH / 3)),
-            "eclipsing binary",
-            "secondary",
-        ),
-        (
-            signals.product(TRANSIT, signals.transit(T0, 2 * PERIOD, DURATION, DEPTH / 2)),
-            "eclipsing binary",
-            "odd_even",
-        ),
-        (signals.transit(T0, PERIOD, DURATION, 0.15), "eclipsing binary", "size"),
-    ],
-)
-def test_binaries_give_themselves_away(observe, signal, verdict, test):
-    best = observe(signal).search()[0]
-    assert (best.verdict, best.tests[test].passed) == (verdict, False)
-    assert best.tests[test].reason in best.reasons
-
-
-def test_a_companions_eclipse_is_off_target(observe):
-    best = observe(None, Companion(1.5, -1.0, 4, signals.transit(T0, PERIOD, DURATION, 0.05))).search()[0]
-    assert is_planted(best)
-    assert best.verdict == "off target"
-
-
-def test_dips_that_the_neighbours_share_are_an_artefact(tmp_path):
-    paths = write_field(tmp_path, FIELD, [Star(201000001 + i, 12.0, TRANSIT) for i in range(4)])
-    best = everest.detrend(paths[0], neighbors=paths[1:]).search()[0]
-    assert (best.verdict, best.tests["neighbors"].passed) == ("artefact", False)
+def test_the_periodogram_peaks_at_the_snr_however_loud(observe):
+    found = observe(signals.product(TRANSIT, signals.transit(2308.4, 5.9, 0.15, 0.01))).search()
+    for number, signal in enumerate(found):
+        period, snr = found.periodogram(number).columns.values()
+        top = snr.argmax()
+        assert (period[top], snr[top]) == (pytest.approx(signal.period, rel=0.003), pytest.approx(signal.snr, rel=0.1))
+        assert snr[np.abs(period / signal.period - 0.5) < 0.002].max() == pytest.approx(signal.snr / 2**0.5, rel=0.2)
+    assert (len(found), found.periodogram(2)["snr"].max() < 7) == (2, True)
+    with pytest.raises(everest.InputError, match="signal is 3"):
+        found.periodogram(3)
 
 
 def test_seasons_years_apart_share_one_period(tmp_path):

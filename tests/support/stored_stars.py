@@ -43,6 +43,7 @@ def rich_stars(folder):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", everest.EverestWarning)
         npld = everest.detrend(host, neighbors=[neighbor], breakpoints=[150], planets=[(2307.0, 2.5, 0.1)], seed=7)
+        npld.host = everest.Host(0.8, 0.05, 1.7, 0.3, 15.1, (0.5, 0.2), (-12.5, 30.0))
         npld.fit_transit(2307.3, 1.9, 0.12, impact=0.3)
         jpld = everest.detrend(variable, neighbors=[neighbor], model="jPLD")
         blend = everest.detrend(pair, model="rPLD", aperture=cutting)
@@ -79,6 +80,8 @@ def public_contents(star):
     record = star._record
     behind = {"signals": record.guard and tuple(record.guard.signals), "cbv_prior": record.cbv_prior}
     named = {name: getattr(star, name) for name in PUBLIC.split()} | behind
+    if margin := record.photometry.margin:  # format 3
+        named |= {"host": star.host, "margin": [margin.places, margin.per_bin, margin.light[:, ::40]]}
     return {name: plain(value) for name, value in named.items()}
 
 

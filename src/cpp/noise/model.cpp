@@ -47,7 +47,8 @@ NoiseModel::NoiseModel(std::vector<Stretch> stretches, Workers& workers)
   });
   for (const auto& [begin, end, first, count] : ranges_)
     variability_.emplace_back(time_.segment(first, count), steps.segment(first, count),
-                              parts_[begin].exposure, transits.segment(first, count));
+                              parts_[begin].exposure, transits.segment(first, count),
+                              parts_[begin].orbit);
 
   const Vector none = Vector::Zero(rows);
   workers_.for_each(seasons(), [&](Index season) {
@@ -67,6 +68,47 @@ NoiseModel::NoiseModel(std::vector<Stretch> stretches, Workers& workers)
 void NoiseModel::relearn(const Vector& dips, const Vector& least_error) {
   workers_.for_each(seasons(), [&](Index season) {
     learn_season(season, dips, least_error, regress(season, dips));
+    factorise(season);
+  });
+}
+
+void NoiseModel::detach_eclipses() {
+  // Times the noise of a row: its depth, and the correction's error, from which that can happen.
+  constexpr double kDeep = 30, kInDip = 3, kLoose = 2;
+  workers_.for_each(seasons(), [&](Index season) {
+    const Range& range = ranges_[season];
+    bool any = false;
+    for (Index p = range.begin; p < range.end; ++p) {
+      Part& part = parts_[p];
+      const Index n = part.size();
+      const double noise =
+          part.crowding * std::hypot(std::sqrt(median(part.variance)), part.process_kernel.red);
+      const Vector mean = variability_[season].mean().segment(part.first - range.first, n);
+      const Vector depth =
+          (1 - part.flux.array() * (-(part.systematics + mean)).array().exp()) / noise;
+      for (Index first = 0, end = 1; first < n; first = end++) {
+        if (!(depth[first] > kInDip)) continue;
+        while (end < n && depth[end] > kInDip) ++end;
+        const Index beside = first > 0 ? first - 1 : end, count = end - first;
+        if (beside == n || depth.segment(first, count).maxCoeff() < kDeep) continue;
+        const Vector error =
+            (part.draws.middleRows(first, count).rowwise() - part.draws.row(beside))
+                .rowwise()
+                .norm();
+        if (error.maxCoeff() < kLoose * noise) continue;
+        for (Index i = first; i < end; ++i) {
+          part.flux[i] *= std::exp(part.systematics[beside] - part.systematics[i]);
+          part.systematics[i] = part.systematics[beside];
+          part.columns.row(i) = part.columns.row(beside);
+          part.least_error[i] =
+              std::max(part.least_error[i], std::min(error[i - first], 0.1 * depth[i] * noise));
+        }
+        any = true;
+      }
+    }
+    if (!any) return;
+    const Vector none = Vector::Zero(time_.size());
+    learn_season(season, none, none, regress(season, none));
     factorise(season);
   });
 }
@@ -110,7 +152,7 @@ Matrix NoiseModel::regress(Index season, const Vector& dips) {
     const Matrix fitted =
         product(part.columns.leftCols(rank - 1), posterior.weights.topRows(rank - 1));
     part.systematics = bounded(fitted.col(0).array() + median(data - fitted.col(0) - mean));
-    draws.middleRows(at, size) = fitted.rightCols(kErrorDraws);
+    draws.middleRows(at, size) = part.draws = fitted.rightCols(kErrorDraws);
     for (auto draw : draws.middleRows(at, size).colwise()) draw.array() -= median(draw);
 
     // MacKay's step towards the prior of highest evidence. Cross-validation chose the present one

@@ -17,6 +17,7 @@ class NoiseModel {
     Index first = 0;     // its place among all rows
     double scale = 1;    // by which the learning has multiplied the regressors
     Vector systematics;  // (n) the log of what the regressors put down to the spacecraft
+    Matrix draws;        // (n, kErrorDraws) of its error
     Vector data;         // (n) y
     Vector variance;     // (n) the white noise in C
     NoiseKernel process_kernel{};
@@ -35,6 +36,10 @@ class NoiseModel {
   Index seasons() const { return length(variability_); }
 
  protected:
+  // In a blend, a deep eclipse changes the regressors themselves. Weights that nothing else fixes
+  // could then absorb all eclipses together, and leave each with a false depth. So their rows keep
+  // the correction that the other rows give, and its error counts as noise.
+  void detach_eclipses();
   Workers& workers() const { return workers_; }
 
  private:

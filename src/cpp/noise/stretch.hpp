@@ -24,6 +24,8 @@ struct Stretch {
       true;         // false: a centroid or a neighbour's flux, which gets a kernel and no more
   Index fixed = 0;  // the last of them, whose priors are not learnt
 
+  double orbit = 0;  // days, of a close binary whose eclipses are to count as the star's waves
+
   // What the fit made of it, from which the learning starts.
   Vector fitted;  // (n) the data as the fit had them, about 0
   Mask clipped;   // (n) the rows that it left out

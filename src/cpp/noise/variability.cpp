@@ -36,8 +36,10 @@ Vector levels(const Vector& values, const Vector& steps, const Mask& mask) {
 
 }  // namespace
 
-Variability::Variability(Vector time, Vector steps, double exposure, const Mask& known)
-    : known_(known),
+Variability::Variability(Vector time, Vector steps, double exposure, const Mask& known,
+                         double orbit)
+    : orbit_(orbit),
+      known_(known),
       dips_(Mask::Zero(time.size())),
       flares_(dips_),
       lone_(dips_),
@@ -54,7 +56,7 @@ Variability::Variability(Vector time, Vector steps, double exposure, const Mask&
     const bool open = steps[first] >= kForgotten || end > rest || steps[end] >= kForgotten;
     if (open) known_.segment(first, end - first) = false;
   }
-  if ((!known_).count() < 10) known_ = false;
+  if ((!known_).count() < 10 || orbit > 0) known_ = false;
   residuals_.time = std::move(time), residuals_.steps = std::move(steps);
   residuals_.exposure = exposure;
 }
@@ -264,8 +266,10 @@ void Variability::learn_kernel(LightCurve curve) {
 void Variability::learn(const LightCurve& curve, Workers& workers) {
   if (mean_.size() == 0) {
     start(curve);
-    waves_ =
-        pulsation(residuals_.time, mean_, residuals_.exposure, most_wave_columns(mean_.size()) / 2);
+    const Index room = most_wave_columns(mean_.size());
+    waves_ = orbit_ > 0
+                 ? harmonics({1 / orbit_, 0, 4 * deviation(mean_)}, residuals_.exposure, room)
+                 : pulsation(residuals_.time, mean_, residuals_.exposure, room / 2);
     if (!waves_.empty()) dips_ = false;
     // The harmonics' frequencies must settle before what they leave is judged.
     for (int round = 0; round < 2 && !waves_.empty(); ++round) refit(curve);

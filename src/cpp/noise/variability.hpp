@@ -28,7 +28,8 @@ enum class Kept { kNoEvent, kDips, kAll };
 class Variability {
  public:
   // `steps` (n) are as from steps_between. `known` (n) are transits, which are never learnt from.
-  Variability(Vector time, Vector steps, double exposure, const Mask& known);
+  // With an `orbit` in days they are, and the model starts with that period's harmonics.
+  Variability(Vector time, Vector steps, double exposure, const Mask& known, double orbit = 0);
 
   // Goes on from what an earlier call has learnt.
   void learn(const LightCurve& curve, Workers& workers);
@@ -56,6 +57,7 @@ class Variability {
   bool join_dips();
   bool add_periods(bool dips_too);
 
+  double orbit_;
   Residuals residuals_;
   Waves waves_;
   std::vector<PeriodicDips> trains_;

@@ -136,6 +136,10 @@ Waves pulsation(const Vector& time, const Vector& values, double exposure, Index
   const Process white(steps_between(time), Vector::Ones(n), {1, 0, 1, 0, 1});
   const double total = rest.squaredNorm(), snr = remove_wave(wave, time, white, rest);
   if (!(3 * snr * snr > total)) return {};  // a sawtooth has 61 % of its power in the fundamental
+  return harmonics(wave, exposure, most_columns);
+}
+
+Waves harmonics(const Wave& wave, double exposure, Index most_columns) {
   // An exposure wipes out the harmonic whose period it equals, and leaves little beyond.
   Waves all(std::min<Index>(1 / (wave.frequency * exposure), most_columns / wave.columns()), wave);
   for (Index k = 0; k < length(all); ++k) all[k].frequency *= k + 1, all[k].size /= k + 1;

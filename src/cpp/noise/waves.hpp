@@ -51,6 +51,9 @@ class Periodogram {
 double remove_wave(Wave& wave, const Vector& time, const Process& process,
                    Eigen::Ref<Vector> values);
 
+// `wave` and its overtones, as far as exposures of so many days show them.
+Waves harmonics(const Wave& wave, double exposure, Index most_columns);
+
 // The harmonics of a pulsator that rises fast and fades slowly, as RR Lyrae stars and Cepheids do,
 // or none. Found one by one, they would leave its sharp minimum to pass for an eclipse. `values`
 // (n) are the log of its flux.

@@ -69,7 +69,16 @@ Transits taken_apart(Series& series, const Plan& plan, const Transits& found, In
   series.subtract(others);
   for (Transit& one : events)
     one = refine(series, plan, one, Weights::Ones(series.seasons()), true);
-  if (lacks_a_transit(series, plan, signal) || !are_all_alike(looks())) return events;
+  const std::vector<Likeness> own = looks();
+  if (lacks_a_transit(series, plan, signal) || !are_all_alike(own)) return events;
+  // Of many alike dips, some come at roughly even times.
+  Index left_out = 0;
+  for (Index j = 0; j < length(others); ++j) {
+    if (others[j].period > 0) continue;
+    series.subtract(without(apart, j));
+    left_out += Likeness(series, plan, others[j]).matches(own[0]);
+  }
+  if (3 * left_out > length(events)) return events;
   series.relearn(found, false);
   return {signal};
 }

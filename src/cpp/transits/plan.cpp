@@ -10,7 +10,8 @@ namespace everest::detail {
 namespace {
 
 constexpr double kLongGap = 40;  // days: more than a sector of TESS
-// Times a central transit of the Sun: from an M dwarf's or a grazing one to a subgiant's.
+// Times a central transit of the Sun: an M dwarf's or a grazing one; and a subgiant's, which bounds
+// only the longest of all.
 constexpr double kBriefest = 0.3, kSlowest = 2.2;
 constexpr double kSolarDuration = 0.0758;  // days, at a period of one; it grows as the cube root
 constexpr double kLongestTransit = 1;      // days, which is tried for any star
@@ -75,10 +76,7 @@ Plan::Plan(const std::vector<Vector>& times, const SearchOptions& options)
   double periods = 0;
   for (double duration = std::min(least, kLargestShare * shortest);
        templates.empty() || duration < most; duration *= kDurationRatio) {
-    const double from =
-        templates.empty()
-            ? shortest
-            : std::max({shortest, solar_period(duration / slowest), duration / kLargestShare});
+    const double from = templates.empty() ? shortest : std::max(shortest, duration / kLargestShare);
     const double to = duration * kDurationRatio < most
                           ? std::min(longest, solar_period(duration * kDurationRatio / briefest))
                           : longest;

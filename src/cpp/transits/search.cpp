@@ -1,9 +1,10 @@
 // Takes out the strongest signal and searches again, until only noise is left. Then judges them
 // all.
 #include <algorithm>
-#include <utility>
 
+#include "numerics/statistics.hpp"
 #include "transits/grouping.hpp"
+#include "transits/judgement.hpp"
 #include "transits/pairs.hpp"
 #include "transits/refine.hpp"
 #include "transits/vetting_metrics.hpp"
@@ -13,7 +14,7 @@ namespace {
 
 constexpr Index kMostSignals = 12, kMostLoudEvents = 40;  // the second come on top
 constexpr double kMovesTheStar = 9;  // snr, from which a signal has a part in the star's own model
-constexpr double kSureAlarm = 0.01;  // a signal as unlikely is no part of the others' noise
+constexpr double kSineLike = 0.85;   // of the snr; a transit of a sixth of its period gives 0.7
 constexpr Index kFewestToSearch = 100;  // cadences; fewer tell too little of the noise
 
 struct Iterations {
@@ -152,90 +153,6 @@ Vector periodogram_of(const Finding& finding, Vector periodogram, const Series& 
   return periodogram;
 }
 
-// Whether `later` is what the shape of `earlier` has left over: its secondary, the difference of
-// its odd and even events, or a misfit of one of them.
-bool is_echo(const Transit& later, const Transit& earlier, const Plan& plan) {
-  const double reach = (plan.width(later.duration) + plan.width(earlier.duration)) / 2;
-  if (later.period == 0 || earlier.period == 0) {
-    return std::abs(earlier.offset(later.t0)) < reach && later.period == 0 &&
-           2 * later.depth < earlier.depth;
-  }
-  const double ratio = std::max(later.period / earlier.period, earlier.period / later.period);
-  const double order = std::round(ratio);
-  if (order > 4 || std::abs(ratio / order - 1) * plan.whole.length() > 2 * reach) return false;
-  const Transit& rare = later.period > earlier.period ? later : earlier;
-  Transit often = later.period > earlier.period ? earlier : later;
-  often.period /= 2;  // a secondary's times too
-  return order == 1 || std::abs(often.offset(rare.t0)) < 1.5 * reach;
-}
-
-// Deep eclipses differ from one to the next, and what their mean shape leaves may add up at any
-// period. So the events within those are dropped. If there are any, returns the snr of the rest.
-std::optional<double> drop_covered(std::vector<Event>& events, const Transit& own,
-                                   const Transits& others, const Plan& plan) {
-  constexpr double kFarDeeper = 3;
-  const auto covered = [&](const Event& event) {
-    return std::any_of(others.begin(), others.end(), [&](const Transit& other) {
-      return other.depth > kFarDeeper * own.depth &&
-             2 * std::abs(other.offset(event.time)) < plan.width(own.duration) + other.duration;
-    });
-  };
-  const auto end = std::remove_if(events.begin(), events.end(), covered);
-  if (end == events.end()) return {};
-  events.erase(end, events.end());
-  Measure rest;
-  for (const Event& event : events) rest.add(event.measure, 1);
-  return rest.snr();
-}
-
-struct Verdict {
-  double false_alarm = 1;
-  Weights weights;
-  bool real = false;  // is left out of the noise that the others are judged against
-  Index source = -1;  // the signal that it is an echo of
-};
-
-// Loud events and steady, unlikely trains are taken as real from the start, so that they do not
-// hide each other. Other lone dips stay in the noise until they are shown to stand out from it.
-std::vector<Verdict> judge(Series& series, const Plan& plan, const Iterations& all,
-                           const Weights& weights) {
-  const Transits& found = all.found;
-  const Index m = length(found);
-  std::vector<Verdict> verdicts(m);
-  for (Index j = 0; j < m; ++j) {
-    for (Index k = j - 1; k >= 0; --k)
-      if (verdicts[k].source < 0 && is_echo(found[j], found[k], plan)) verdicts[j].source = k;
-    const auto events = events_of(series, plan, found[j], weights);
-    const bool loud = all.snr[j] > kLoudEvent * std::sqrt(length(events)) &&
-                      found[j].duration > 2 * plan.exposure;
-    verdicts[j].real =
-        loud ||
-        (plan.log_false_alarms(found[j], all.snr[j]) < std::log(kSureAlarm) && is_steady(events));
-  }
-  for (bool changed = true; std::exchange(changed, false);) {
-    for (Index j = 0; j < m; ++j) {
-      Verdict& verdict = verdicts[j];
-      if (verdict.source >= 0) continue;
-      Transits removed;
-      for (Index k = 0; k < m; ++k) {
-        const Index root = verdicts[k].source < 0 ? k : verdicts[k].source;
-        if (root == j || verdicts[root].real) removed.push_back(found[k]);
-      }
-      series.subtract(removed);
-      const Table rest(series, found[j], plan.width(found[j].duration) / 4, plan.whole);
-      const Measure left = series.measure(series.curve(found[j]), rest.weights);
-      double snr = (found[j].depth + left.depth()) * std::sqrt(left.denominator);
-      auto events = events_of(series, plan, found[j], rest.weights);
-      if (const auto clear = drop_covered(events, found[j], removed, plan))
-        snr = std::min(snr, *clear);
-      verdict.false_alarm = false_alarm(plan, found[j], snr, events, rest);
-      verdict.weights = rest.weights;
-      if (verdict.false_alarm < kSureAlarm && !verdict.real) verdict.real = changed = true;
-    }
-  }
-  return verdicts;
-}
-
 void describe_rest(const Series& series, Findings& findings) {
   const Vector residuals = series.residuals() + series.correlated_noise();
   for (const Series::Part& part : series.parts()) {
@@ -252,15 +169,34 @@ void describe_rest(const Series& series, Findings& findings) {
       findings.lines.push_back({1 / wave.frequency, wave.amplitude});
 }
 
-}  // namespace
+// The share of the brightest flux that is lost at the faintest phase of that period.
+double range_of_flux(const Series& series, double period) {
+  constexpr Index kPhases = 24;
+  std::vector<std::vector<double>> fluxes(kPhases);
+  for (const Series::Part& part : series.parts()) {
+    const Vector flux = part.flux.array() * (-part.systematics).array().exp();
+    const double level = median(flux);
+    for (Index i = 0; i < part.size(); ++i) {
+      const double phase = part.time[i] / period - std::floor(part.time[i] / period);
+      fluxes[static_cast<Index>(phase * kPhases) % kPhases].push_back(1 + (flux[i] / level - 1) /
+                                                                              part.crowding);
+    }
+  }
+  double lowest = kInfinity, highest = 0;
+  for (const std::vector<double>& each : fluxes) {
+    if (each.empty()) continue;
+    const double usual = median(Vector::Map(each.data(), length(each)));
+    lowest = std::min(lowest, usual), highest = std::max(highest, usual);
+  }
+  return 1 - lowest / highest;
+}
 
-Findings find_transits(const std::vector<Season>& seasons, const SearchOptions& options) {
-  const std::vector<Vector> times = usable_times(seasons);
-  const Plan plan(times, options);
-  Workers workers(options.threads, options.progress);
-  Series series(all_stretches(seasons, workers, 0.3), workers);
+Findings search_stretches(std::vector<Stretch> stretches, const std::vector<Vector>& times,
+                          const Plan& plan, const SearchOptions& options, Workers& workers,
+                          double share) {
+  Series series(std::move(stretches), workers);
   Iterations all =
-      search_iteratively(series, plan, plan.widened(times), options.false_alarm, workers, 0.7);
+      search_iteratively(series, plan, plan.widened(times), options.false_alarm, workers, share);
   Transits& found = all.found;
 
   Findings findings;
@@ -279,7 +215,7 @@ Findings find_transits(const std::vector<Season>& seasons, const SearchOptions& 
     }
     const Weights weights = weights_for(series, plan, found[0]);
     fit_depths(series, found, weights);
-    const std::vector<Verdict> verdicts = judge(series, plan, all, weights);
+    const std::vector<Verdict> verdicts = judge(series, plan, found, all.snr, weights);
     for (Index j = 0; j < length(found); ++j) {
       // What is left of a signal that is refused must not count as accounted for.
       const Index source = verdicts[j].source;
@@ -302,21 +238,65 @@ Findings find_transits(const std::vector<Season>& seasons, const SearchOptions& 
         if (k != j && verdicts[k].source != j) others.push_back(found[k]);
       Transit own = found[j];
       series.subtract(others);
-      own.depth = series.measure(series.curve(own), verdicts[j].weights).depth();
+      // The star's waves may take over the time between wide eclipses, and so deepen them.
+      own.depth = std::min(series.measure(series.curve(own), verdicts[j].weights).depth(),
+                           own.duration > kLargestShare * own.period && own.period > 0
+                               ? range_of_flux(series, own.period)
+                               : kInfinity);
       Finding& finding = findings.found.emplace_back(
           vetting_metrics(series, plan, own, others, verdicts[j].weights));
       finding.false_alarm = verdicts[j].false_alarm;
+      // The shuffled events know nothing of waves, and most spotted stars leave a weak one.
+      if (finding.snr < kLoudEvent && finding.sine_snr > kSineLike * finding.snr)
+        finding.false_alarm = 1;
+      if (finding.false_alarm > options.false_alarm) {
+        findings.found.pop_back();
+        if (!left) left = &all.periodograms[j];
+        continue;
+      }
       series.subtract({found.begin(), found.begin() + j});
       finding.periodogram = listed(
           periodogram_of(finding, all.periodograms[j], series, plan, verdicts[j].weights, workers));
       reported.push_back(own);
     }
   }
-  std::stable_sort(findings.found.begin(), findings.found.end(),
-                   [](const Finding& a, const Finding& b) { return a.snr > b.snr; });
   findings.periodogram = listed(left ? *left : all.periodograms.back());
   series.subtract(reported);
   describe_rest(series, findings);
+  return findings;
+}
+
+}  // namespace
+
+Findings find_transits(const std::vector<Season>& seasons, const SearchOptions& options) {
+  const std::vector<Vector> times = usable_times(seasons);
+  const Plan plan(times, options);
+  Workers workers(options.threads, options.progress);
+  Findings findings =
+      search_stretches(all_stretches(seasons, workers, 0.3), times, plan, options, workers, 0.7);
+
+  // Eclipses that fill most of the orbit leave too few rows between them for any other signal. So
+  // the star is searched again with their harmonics as its own waves.
+  const auto fills_orbit = [](const Finding& one) {
+    return one.snr > kLoudEvent && one.period > 0 && one.duration > kLargestShare * one.period;
+  };
+  if (const auto wide = std::find_if(findings.found.begin(), findings.found.end(), fills_orbit);
+      wide != findings.found.end()) {
+    const Finding binary = *wide;
+    std::vector<Stretch> stretches = all_stretches(seasons, workers, 0);
+    for (Stretch& part : stretches) part.orbit = 2 * binary.period;  // the eclipses may alternate
+    findings = search_stretches(std::move(stretches), times, plan, options, workers, 0);
+    const auto in_step = [&](const Finding& one) {
+      const double order = std::max(one.period / binary.period, binary.period / one.period);
+      return one.period > 0 && order < 4.5 &&
+             std::abs(order / std::round(order) - 1) * plan.whole.length() < binary.duration;
+    };
+    findings.found.erase(std::remove_if(findings.found.begin(), findings.found.end(), in_step),
+                         findings.found.end());
+    findings.found.push_back(binary);
+  }
+  std::stable_sort(findings.found.begin(), findings.found.end(),
+                   [](const Finding& a, const Finding& b) { return a.snr > b.snr; });
   return findings;
 }
 

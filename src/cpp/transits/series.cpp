@@ -8,6 +8,7 @@ namespace everest::detail {
 
 Series::Series(std::vector<Stretch> stretches, Workers& workers)
     : NoiseModel(std::move(stretches), workers), solved_(time().size()) {
+  if (parts()[0].is_target) detach_eclipses();
   subtract({});
 }
 

@@ -145,11 +145,13 @@ Vector explained(const Matrix& columns, const Vector& data) {
   return columns * weights.col(0);
 }
 
-// Sigma by which one model of the whitened data fits better than another.
+// Sigma by which one model of the whitened data fits better than another. It is less if even that
+// one fits badly.
 double preference(const PixelNoise& noise, const Vector& data, const Vector& one,
                   const Vector& other) {
   const double gain = (data - other).squaredNorm() - (data - one).squaredNorm();
-  return gain > 1e-9 ? std::sqrt(gain / noise.variance(one - other)) : 0;
+  const double misfit = (data - one).squaredNorm() / data.size();
+  return gain > 1e-9 ? std::sqrt(gain / std::max(noise.variance(one - other), misfit)) : 0;
 }
 
 Place best_place(const SourceImages& source, const Objective& cost) {

@@ -17,27 +17,36 @@ void append(Samples& depths, double time, const Measure& measure) {
 // The best snr of something that starts at once near `centre` and then fades, or stays; or that
 // grows until a gap there, as scattered light does.
 double best_glitch(const Series& series, double centre, double duration, const Weights& weights) {
-  constexpr double kGap = 0.15;  // days
-  double best = 0;
+  constexpr double kGap = 0.15;              // days
+  double best = 0, sudden = 0, gradual = 0;  // the last two are of dips that fade
   for (const Series::Part& part : series.parts()) {
     const auto begin = part.time.begin(), end = part.time.end();
     const double reach = duration + 2 * part.exposure;
-    const auto attempt = [&](auto from, auto to, double peak, double fading) {
-      const Vector values =
-          (-(part.time.segment(from - begin, to - from).array() - peak).abs() / fading).exp();
-      const double snr = series.measure(part, from - begin, values).snr();
-      best = std::max(best, std::abs(snr) * std::sqrt(weights[part.season]));
+    const auto snr = [&](auto from, auto to, double peak, double growing, double fading) {
+      const Eigen::ArrayXd since = part.time.segment(from - begin, to - from).array() - peak;
+      const Vector values = (since / growing).min(-since / fading).exp();
+      return series.measure(part, from - begin, values).snr() * std::sqrt(weights[part.season]);
     };
     for (auto at = std::lower_bound(begin, end, centre - reach); at != end && *at < centre + reach;
          ++at) {
-      for (const double fading : {0.05, 0.2, 1.0, 1e3}) {  // days
-        attempt(at, std::lower_bound(at, end, *at + 6 * fading), *at, fading);
+      for (const double days : {0.03, 0.06, 0.12, 0.25, 1.0, 1e3}) {
+        const auto faded = std::lower_bound(at, end, *at + 6 * days);
+        const double at_once = snr(at, faded, *at, days, days);
+        sudden = std::max(sudden, at_once), best = std::max(best, -at_once);
         if (at + 1 == end || at[1] - *at > kGap)
-          attempt(std::lower_bound(begin, at, *at - 6 * fading), at + 1, *at, fading);
+          best = std::max(best, std::abs(snr(std::lower_bound(begin, at, *at - 6 * days), at + 1,
+                                             *at, days, days)));
+        if (at == begin || days >= 1 || !(at_once > 0)) continue;
+        for (const double exposures : {0.7, 2.0})  // it may begin within the exposure before
+          sudden = std::max(sudden, snr(at - 1, faded, *at, exposures * part.exposure, days));
+        for (const double growing : {0.03, 0.06})
+          gradual = std::max(gradual, snr(std::lower_bound(begin, at, *at - 4 * growing), faded,
+                                          *at, growing, days));
       }
     }
   }
-  return best;
+  // A dip may be as lopsided as a comet's, and yet take some cadences to begin.
+  return gradual * gradual > sudden * sudden + kDecisive ? best : std::max(best, sudden);
 }
 
 // The snr of the best fit of two curves (N, 2), and that fit.
