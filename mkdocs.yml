@@ -27,6 +27,7 @@ nav:
       - archive.md
       - validation.md
       - search.md
+      - vetting.md
       - likelihood.md
       - crowding.md
       - tess.md

@@ -93,6 +93,11 @@ def check_likelihood(names):
     assert names["log_likelihood"] > names["like"](np.ones(len(names["like"].time))) + 200
 
 
+def check_vetting(names):
+    assert names["radius"] == pytest.approx(0.8 * 109.08 * np.sqrt(PLANET_DEPTH / 1.2), rel=0.05)
+    assert names["place"].offset == pytest.approx(np.hypot(1.6, 0.9), abs=0.2)
+
+
 def check_tess_field(names):
     assert list(names["candidates"]["verdict"]) == ["planet candidate"]
     transit = names["transit"]
@@ -142,6 +147,7 @@ CHECKS = {
     "tess-field.md": check_tess_field,
     "validation.md": check_validation,
     "variable-star.md": check_variable_star,
+    "vetting.md": check_vetting,
     "warnings.md": check_warnings,
     "likelihood.md": check_likelihood,
 }

@@ -92,6 +92,8 @@ def _verdicts(candidate: Candidate, warnings: list[str]) -> list[tuple[str, str]
         (f"{name.replace('_', ' ').capitalize()}, {marks[test.passed][0]}: {test.reason}", marks[test.passed][1])
         for name, test in candidate.tests.items()
     ]
+    told = [test.reason for test in candidate.tests.values()]  # the first reason is one of those, or their summary
+    lines += [(f"Note: {text}", "black") for text in candidate.reasons[1:] if text not in told]
     shown = [f"Warning: {plain(text)}" for text in warnings[:_MOST_WARNINGS]]
     shown += [f"and {len(warnings) - _MOST_WARNINGS} more in the star's warnings"] * (len(warnings) > _MOST_WARNINGS)
     lines = [(textwrap.shorten(text, _LINE, placeholder="…"), color) for text, color in lines]

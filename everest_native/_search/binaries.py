@@ -9,6 +9,7 @@ from .candidate import Check, untested
 from .findings import Finding
 
 _AT_KNOWN_PHASE = 3.3  # sigma: noise reaches it once in a thousand, and a signal of 5 sigma 24 times in 25
+_ECLIPSE = 7.0  # sigma; the errors within a deep one are large, and yet it has data
 _SHAPE_ERROR = 0.01  # of the depth: what sampling and spots may make odd and even transits differ by
 _BRIGHTEST_PLANET = 0.12  # its occultation over its transit, for the hottest that are known
 _V_DEPTH, _V_GRAZING, _V_LOSS = 0.01, 0.88, 25.0  # a grazing planet is seldom as deep; the last is chi^2
@@ -39,7 +40,8 @@ def other_phases(finding: Finding) -> Bools:
     """Which of `finding.phases` have data, and lie clear of the transit."""
     lag = finding.phases.time
     clear: Bools = np.minimum(lag, finding.period - lag) > min(1.5 * finding.duration, 0.4 * finding.period)
-    return clear & (finding.phases.error < 3 * np.median(finding.phases.error))
+    depth, error = finding.phases[1:]
+    return clear & ((error < 3 * np.median(error)) | (depth > _ECLIPSE * error))
 
 
 def secondary_phase(finding: Finding) -> tuple[int, float] | None:

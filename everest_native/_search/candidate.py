@@ -47,7 +47,8 @@ class Candidate:
     t0_err, period_err, duration_err, depth_err
         Standard errors. That of the depth is for the fitted shape.
     radius, radius_err
-        The planet's, in Earth radii, with the other stars' light allowed for. None unless the host has a radius.
+        The planet's, in Earth radii, with the other stars' light allowed for. None unless the host has a radius, and
+        for an artefact or a signal off target.
     periods
         If few transits are seen and the others would lie in gaps: every period that fits, ascending. `period` is
         then the likeliest, as a rule the shortest, and `period_err` reaches all. Otherwise it is empty.

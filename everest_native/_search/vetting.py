@@ -155,9 +155,10 @@ def _candidate(finding: Finding, tests: dict[str, Check], exposure: float, crowd
             f"the transits are up to {hours:.1f} hours early or late. The period is their mean one, and a fit with a "
             "strict period gives too small a depth"
         )
+    radius = (None, None) if verdict in (ARTEFACT, OFF_TARGET) else host_limits.radius(finding, crowding, host)
     return Candidate(
         finding.t0, finding.t0_err, finding.period or None, finding.period_err if finding.period else None,
         finding.duration, finding.duration_err, finding.depth, finding.depth_err, finding.impact, finding.snr,
         finding.false_alarm, len(finding.events.time),
-        verdict, reasons, tests, *host_limits.radius(finding, crowding, host), tuple(finding.periods),
+        verdict, reasons, tests, *radius, tuple(finding.periods),
     )  # fmt: skip

@@ -33,6 +33,26 @@ TEST(folding_gathers_every_train_to_within_a_step_or_two) {
   }
 }
 
+TEST(the_correlated_noise_is_its_dense_posterior_mean) {
+  dense::Toy toy(300);
+  for (Index i = 0; i < toy.time.size(); ++i) toy.flux.col(i) *= 1 + 2e-4 * std::sin(0.02 * i * i);
+  everest::Options options;
+  options.breakpoints = {299}, options.pld_order = 1;
+  Workers workers(1);
+  const everest::Season season{toy.star(), everest::detrend(toy.star(), options).hyperparameters};
+  const Series series(all_stretches({season}, workers, 0), workers);
+  const Series::Part& part = series.parts()[0];
+  const NoiseKernel& kernel = part.process_kernel;
+  const Vector solved = part.covariance->solve(part.data);
+  Vector mean = Vector::Zero(part.size());
+  for (Index i = 0; i < part.size(); ++i)
+    for (Index j = 0; j < part.size(); ++j)
+      mean[i] += kernel.red * kernel.red * solved[j] *
+                 std::exp(-std::abs(part.time[i] - part.time[j]) / kernel.red_timescale);
+  CHECK(mean.norm() > 0);
+  CHECK_BELOW((series.correlated_noise() - mean).norm() / mean.norm(), 1e-8);
+}
+
 TEST(a_planted_train_is_found_whatever_the_threads) {
   dense::Toy toy(900);
   everest::Result fit = everest::detrend(toy.star());

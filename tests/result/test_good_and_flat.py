@@ -128,3 +128,17 @@ def test_the_curve_has_lightkurves_position_and_centroids(real, tmp_path):
         assert (curve.ra, curve.dec) == (tpf.ra, tpf.dec)
         for ours, expected in zip((curve.centroid_col, curve.centroid_row), theirs, strict=True):
             np.testing.assert_allclose(ours.value, expected.value[np.isin(tpf.cadenceno, curve.cadenceno)], atol=0.02)
+
+
+@pytest.mark.filterwarnings("ignore::everest_native.EverestWarning")
+def test_what_the_fit_leaves_of_the_furthest_roll_is_not_good(real):
+    """This star loses up to 8 % to the roll. A fast wave and frequent transits make the fit clip those cadences."""
+    stored = everest.Everest(real("211541097"))
+    time, transit = stored.time, signals.transit(2306.764, 0.5242, 0.045, 0.014)
+    pixels = stored._record.photometry.pixels * (transit(time) * (1 + 0.003 * np.sin(8 * time)))[:, None]
+    star = everest.detrend_arrays(time, pixels, stored.fraw_err, quality=stored.quality & 2**22 - 1, model="rPLD")
+    between = transit(time - 0.011) * transit(time + 0.011) == 1
+    dropped = np.isin(np.arange(len(time)), star.outmask) & ~star.good & ~np.isin(np.arange(len(time)), star.badmask)
+    assert star.flat[dropped & between].min() < 0.995
+    assert np.convolve(star.flat[star.good & between], np.ones(3) / 3, "valid").min() > 0.998
+    assert np.sum(dropped & ~between) < 0.1 * np.sum(star.good & ~between)

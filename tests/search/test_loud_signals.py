@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 import pytest
+from pypdf import PdfReader
 
 import everest_native as everest
 from everest_native._sim import Field, Star, signals, write_field
@@ -42,7 +43,7 @@ def test_transits_whose_times_swing_keep_their_depth(observe, tmp_path):
     assert planet.depth == pytest.approx(0.002, rel=0.05)
     assert planet.duration == pytest.approx(0.12, rel=0.1)
     assert "hours early or late" in planet.reasons[-1]
-    assert found.report(tmp_path / "report.png").stat().st_size > 0
+    assert "early or late" in PdfReader(found.report(tmp_path / "report.pdf")).pages[0].extract_text()
 
 
 def test_equal_eclipses_that_are_unevenly_spaced_are_a_binary(observe):

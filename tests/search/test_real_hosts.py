@@ -1,8 +1,12 @@
 """Real stars, searched blind."""
 
+import numpy as np
 import pytest
+from astropy.io import fits
+from scipy.ndimage import binary_dilation
 
 import everest_native as everest
+from everest_native._sim import signals
 
 pytestmark = pytest.mark.filterwarnings("ignore::everest_native.EverestWarning")
 
@@ -39,3 +43,31 @@ def test_a_binary_and_a_quiet_star_have_no_planet(real):
     assert binary[0].verdict == "eclipsing binary"
     assert not periods(binary)
     assert not everest.detrend(real("211541097")).search()
+
+
+def test_deep_eclipses_in_a_blend_are_one_binary_and_hide_no_planet(real, tmp_path):
+    """They change the pixels' fractions so much that the regressors could absorb them."""
+    plain = everest.detrend(source := real("92475268"), neighbors=0)
+    eclipses = signals.product(signals.transit(1519.97, 5.3, 0.18, 0.22), signals.transit(1521.87, 5.3, 0.11, 0.1))
+    change = signals.product(eclipses, signals.transit(1519.27, 2.917, 0.11, 1.5e-3))(plain.time) - 1
+    with fits.open(source) as hdus:
+        cube = hdus[1].data["FLUX"]
+        sky = np.nan_to_num(cube[:, plain.aperture].sum(axis=1) - plain.fraw) / plain.aperture.sum()
+        cube += (cube - sky[:, None, None]) * binary_dilation(plain.aperture) * change[:, None, None]
+        hdus.writeto(tmp_path / "planted.fits", output_verify="silentfix")
+    binary, planet = everest.detrend(tmp_path / "planted.fits", neighbors=source.parent).search()
+    assert (binary.verdict, binary.period) == ("eclipsing binary", pytest.approx(5.3, rel=1e-3))
+    assert binary.depth == pytest.approx(0.22, rel=0.1)
+    assert (planet.verdict, planet.period) == ("planet candidate", pytest.approx(2.917, rel=2e-3))
+
+
+def test_toi_519_b_is_a_planet_of_its_m_dwarf(data):
+    """Kagetani et al. (2023) give the star 0.35 solar radii, and the transit a depth of 11 %."""
+    seasons = []
+    for path in sorted(data.glob("curves/hlsp_tglc*")):
+        table, cube = fits.getdata(path, 1), fits.getdata(path, 0)[:, 1:4, 1:4]
+        flags = {"quality": table["TESS_flags"], "mask": table["TGLC_flags"] > 0}
+        seasons.append(everest.detrend_arrays(table["time"], cube, mission="TESS", model="jPLD", **flags))
+    (planet,) = everest.search(seasons, host=everest.Host(radius=0.35, density=7.8))
+    assert (planet.verdict, planet.period) == ("planet candidate", pytest.approx(1.265232, abs=2e-6))
+    assert planet.radius == pytest.approx(0.3 * 0.35 * 109.08, rel=0.07)

@@ -22,6 +22,45 @@ Matrix with_waves(const Stretch& part, const Matrix& waves, Index at) {
 // Wild pixels can give any model, which must not overflow.
 Vector bounded(const Vector& systematics) { return systematics.cwiseMax(-5).cwiseMin(5); }
 
+// (n) For each row of a deep dip the row beside that dip, and for all others their own.
+Rows rows_beside_eclipses(const Vector& depth) {
+  constexpr double kDeep = 30, kInDip = 3;  // times the noise of a row, as `depth` (n) is
+  const Index n = depth.size();
+  Rows beside = rows_where(n, [](Index) { return true; });
+  for (Index first = 0, end = 1; first < n; first = end++) {
+    if (!(depth[first] > kInDip)) continue;
+    while (end < n && depth[end] > kInDip) ++end;
+    if (end - first < n && depth.segment(first, end - first).maxCoeff() > kDeep)
+      std::fill(beside.begin() + first, beside.begin() + end, first > 0 ? first - 1 : end);
+  }
+  return beside;
+}
+
+// Returns whether the regressors could absorb the part's eclipses, which then keep their
+// correction. `star` (n) is the log of its flux.
+bool detach(NoiseModel::Part& part, const Vector& star) {
+  // The variance that the weights add to the eclipses' depth, over that of the noise. It is a tenth
+  // for a lone star.
+  constexpr double kAbsorbed = 3;
+  const double noise =
+      part.crowding * std::hypot(std::sqrt(median(part.variance)), part.process_kernel.red);
+  Vector depth = (1 - part.flux.array() * (-(part.systematics + star)).array().exp()) / noise;
+  const Rows beside = rows_beside_eclipses(depth);
+  for (Index i = 0; i < part.size(); ++i) depth[i] *= beside[i] != i;
+  const Matrix errors = part.draws - take_rows(part.draws, beside);
+  if (!(inner(errors, depth).squaredNorm() > kAbsorbed * noise * noise * depth.squaredNorm()))
+    return false;
+  for (Index i = 0; i < part.size(); ++i) {
+    if (beside[i] == i) continue;
+    part.flux[i] *= std::exp(part.systematics[beside[i]] - part.systematics[i]);
+    part.systematics[i] = part.systematics[beside[i]];
+    part.columns.row(i) = part.columns.row(beside[i]);
+    const double error = std::min(errors.row(i).norm(), 0.1 * depth[i] * noise);
+    part.least_error[i] = std::max(part.least_error[i], std::hypot(error, noise));
+  }
+  return true;
+}
+
 }  // namespace
 
 NoiseModel::NoiseModel(std::vector<Stretch> stretches, Workers& workers)
@@ -73,38 +112,13 @@ void NoiseModel::relearn(const Vector& dips, const Vector& least_error) {
 }
 
 void NoiseModel::detach_eclipses() {
-  // Times the noise of a row: its depth, and the correction's error, from which that can happen.
-  constexpr double kDeep = 30, kInDip = 3, kLoose = 2;
   workers_.for_each(seasons(), [&](Index season) {
     const Range& range = ranges_[season];
     bool any = false;
     for (Index p = range.begin; p < range.end; ++p) {
       Part& part = parts_[p];
-      const Index n = part.size();
-      const double noise =
-          part.crowding * std::hypot(std::sqrt(median(part.variance)), part.process_kernel.red);
-      const Vector mean = variability_[season].mean().segment(part.first - range.first, n);
-      const Vector depth =
-          (1 - part.flux.array() * (-(part.systematics + mean)).array().exp()) / noise;
-      for (Index first = 0, end = 1; first < n; first = end++) {
-        if (!(depth[first] > kInDip)) continue;
-        while (end < n && depth[end] > kInDip) ++end;
-        const Index beside = first > 0 ? first - 1 : end, count = end - first;
-        if (beside == n || depth.segment(first, count).maxCoeff() < kDeep) continue;
-        const Vector error =
-            (part.draws.middleRows(first, count).rowwise() - part.draws.row(beside))
-                .rowwise()
-                .norm();
-        if (error.maxCoeff() < kLoose * noise) continue;
-        for (Index i = first; i < end; ++i) {
-          part.flux[i] *= std::exp(part.systematics[beside] - part.systematics[i]);
-          part.systematics[i] = part.systematics[beside];
-          part.columns.row(i) = part.columns.row(beside);
-          part.least_error[i] =
-              std::max(part.least_error[i], std::min(error[i - first], 0.1 * depth[i] * noise));
-        }
-        any = true;
-      }
+      any |=
+          detach(part, variability_[season].mean().segment(part.first - range.first, part.size()));
     }
     if (!any) return;
     const Vector none = Vector::Zero(time_.size());

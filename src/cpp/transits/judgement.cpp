@@ -51,9 +51,20 @@ std::vector<Verdict> judge(Series& series, const Plan& plan, const Transits& fou
                            const std::vector<double>& snr_when_found, const Weights& weights) {
   const Index m = length(found);
   std::vector<Verdict> verdicts(m);
-  for (Index j = 0; j < m; ++j) {
+  for (Index j = 0; j < m; ++j)
     for (Index k = j - 1; k >= 0; --k)
       if (verdicts[k].source < 0 && is_echo(found[j], found[k], plan)) verdicts[j].source = k;
+  // A binary's secondary may have been found first, but the primary stands for it.
+  for (Index j = 0; j < m; ++j) {
+    const Index k = verdicts[j].source;
+    if (k < 0 || snr_when_found[j] < kLoudEvent || found[j].depth < found[k].depth ||
+        std::abs(found[j].period - found[k].period) > 0.01 * found[k].period)
+      continue;
+    for (Verdict& each : verdicts)
+      if (each.source == k) each.source = j;
+    verdicts[j].source = -1, verdicts[k].source = j;
+  }
+  for (Index j = 0; j < m; ++j) {
     const auto events = events_of(series, plan, found[j], weights);
     const bool loud = snr_when_found[j] > kLoudEvent * std::sqrt(length(events)) &&
                       found[j].duration > 2 * plan.exposure;
