@@ -11,8 +11,8 @@ from scoring.run import Run
 
 from .population import members
 
-_TUNING, _HELD_OUT = range(100, 110), range(200, 240)  # the fields' seeds
-_ACTIVE = range(240, 252)
+_TUNING, _HELD_OUT = range(100, 110), range(200, 220)  # the fields' seeds
+_ACTIVE = range(252, 260)
 _LIMITS = (0.001, 0.01, 0.03, 0.1)
 
 

@@ -1,6 +1,7 @@
 #include "transits/judgement.hpp"
 
 #include <algorithm>
+#include <set>
 #include <utility>
 
 #include "transits/grouping.hpp"
@@ -43,6 +44,41 @@ std::optional<double> drop_covered(std::vector<Event>& events, const Transit& ow
   Measure rest;
   for (const Event& event : events) rest.add(event.measure, 1);
   return rest.snr();
+}
+
+// Spots change, and so a fast rotator has more noise beside its waves than the model knows. It
+// would add up in any train that has a harmonic there. Returns the share of the snr that is left
+// without those harmonics. The transit must be subtracted from the series.
+double share_clear_of_waves(const Series& series, const Transit& transit, const Weights& weights) {
+  constexpr double kBeside = 0.1;  // of a wave's frequency: spots last some ten turns
+  constexpr double kFast = 1;      // per day; the smooth changes take in what is slower
+  constexpr Index kMost = 60;      // harmonics; so many are as good as a continuum
+  std::set<long> orders;
+  for (const Variability& star : series.variability())
+    for (const Wave& wave : star.waves()) {
+      const double order = wave.frequency * transit.period;
+      if (wave.frequency < kFast || wave.amplitude < transit.depth) continue;
+      for (long k = std::ceil((1 - kBeside) * order); k < (1 + kBeside) * order; ++k)
+        orders.insert(k);
+    }
+  if (orders.empty() || length(orders) > kMost) return 1;
+  const Index last = 2 * length(orders);
+  Matrix curves(series.time().size(), last + 1);
+  Index column = 0;
+  for (const long k : orders) {
+    const Eigen::ArrayXd angle =
+        2 * kPi * k / transit.period * (series.time().array() - transit.t0);
+    curves.col(column++) = angle.cos(), curves.col(column++) = angle.sin();
+  }
+  curves.col(last) = series.curve(transit);
+  const Matrix system = series.normal(curves, weights);
+  Matrix lower = system.leftCols(last + 1),
+         sums = system.rightCols(1) + transit.depth * system.col(last);
+  const double whole = sums(last) / std::sqrt(system(last, last));
+  lower.diagonal().head(last).array() += 1e-6 * lower.diagonal().head(last).mean();
+  if (!cholesky(lower) || !(whole > 0)) return 1;
+  solve_lower(lower, sums);
+  return std::clamp(sums(last) / whole, 0.0, 1.0);
 }
 
 }  // namespace
@@ -88,6 +124,7 @@ std::vector<Verdict> judge(Series& series, const Plan& plan, const Transits& fou
       auto events = events_of(series, plan, found[j], rest.weights);
       if (const auto clear = drop_covered(events, found[j], removed, plan))
         snr = std::min(snr, *clear);
+      if (snr < kLoudEvent) snr *= share_clear_of_waves(series, found[j], rest.weights);
       verdict.false_alarm = false_alarm(plan, found[j], snr, events, rest);
       verdict.weights = rest.weights;
       if (verdict.false_alarm < kSureAlarm && !verdict.real) verdict.real = changed = true;
