@@ -177,6 +177,10 @@ def test_the_command_writes_a_table_and_a_report_and_survives_a_bad_file(host, f
     assert "planet candidate" in capsys.readouterr().out
     assert {path.name for path in (tmp_path / "out").iterdir()} == {"star_candidates.csv", "star_candidates.pdf"}
     assert Table.read(tmp_path / "out" / "star_candidates.csv")["period"][0] == found[0].period
+    (tmp_path / "hosts.csv").write_text("EPIC,radius\n201000001,2.0\n")
+    assert main(["search", str(saved), "--hosts", str(tmp_path / "hosts.csv"), "-o", str(tmp_path / "out")]) == 0
+    radius = Table.read(tmp_path / "out" / "star_candidates.csv")["radius"][0]
+    assert radius == pytest.approx(2 * 109.08 * (DEPTH / 1.2) ** 0.5, rel=0.06)
     assert main(["search", str(saved), "--model", "jPLD", "-o", str(tmp_path / "out")]) == 1
     assert "--model would do nothing" in capsys.readouterr().err
 

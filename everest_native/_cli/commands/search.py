@@ -10,6 +10,7 @@ from ..._base.convert import as_path
 from ..._base.epic import epic_number
 from ..._base.errors import EverestError, InputError
 from ..._base.output_names import candidates_name, result_name, stem
+from ..._io.host_table import HostTable, read_host_table
 from ..._model.loading import is_result, open_record
 from ..._search.options import Scope
 from ..common import (
@@ -33,6 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a light curve file; or a pixel file or EPIC number, de-trended and written first")  # fmt: skip
     add_output(parser)
     add_search_options(parser)
+    add("--hosts", metavar="FILE", help="a table of the stars' radii and densities, such as rows of the TIC")
     add("--seasons", action="store_true", help="the files are seasons of one star, to be searched together")
     add("--campaign", type=int, metavar="N", help="which of an EPIC number's campaigns")
     add("--progress", action=argparse.BooleanOptionalAction, help="show a bar (default: for long waits on a terminal)")
@@ -42,12 +44,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     scope = Scope.check(**search_options(arguments))  # before any fit
+    hosts = None if arguments.hosts is None else read_host_table(as_path(arguments.hosts))
     groups = [arguments.files] if arguments.seasons else [[source] for source in arguments.files]
     taken: dict[str, str] = {}
     failed = False
     for group in groups:
         try:
-            _search(group, scope, arguments, taken)
+            _search(group, scope, hosts, arguments, taken)
         except EverestError as error:  # one bad file does not cost the others
             complain("error", error)
             failed = True
@@ -83,14 +86,19 @@ def _star(source: str, arguments: argparse.Namespace, taken: dict[str, str]) -> 
     return star, named
 
 
-def _search(sources: list[str], scope: Scope, arguments: argparse.Namespace, taken: dict[str, str]) -> None:
+def _search(
+    sources: list[str], scope: Scope, hosts: HostTable | None, arguments: argparse.Namespace, taken: dict[str, str]
+) -> None:
     from ..._plots.figure import check_not_fits
 
     stars, names = zip(*(_star(source, arguments, taken) for source in sources), strict=True)
     named = Path(f"{stem(names[0])}_seasons") if len(stars) > 1 else names[0]
     table, report = (arguments.output / candidates_name(named, ending) for ending in ("csv", "pdf"))
     check_not_fits(table)
-    found = search(stars, **vars(scope), threads=arguments.threads, progress=arguments.progress)
+    listed = (hosts.host_of(star._record.photometry.target) for star in stars) if hosts else ()
+    if (host := next(filter(None, listed), None)) is None and hosts:
+        complain("warning", f"{arguments.hosts}: it lacks the star of {sources[0]}, which keeps its own values")
+    found = search(stars, **vars(scope), host=host, threads=arguments.threads, progress=arguments.progress)
     text, rows = io.StringIO(), found.to_table()
     if stars[0].id:  # which lets it serve as a table of planets
         rows.add_column([stars[0].id] * len(rows), 0, "id")

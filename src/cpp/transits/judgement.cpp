@@ -102,7 +102,10 @@ std::vector<Verdict> judge(Series& series, const Plan& plan, const Transits& fou
   }
   for (Index j = 0; j < m; ++j) {
     const auto events = events_of(series, plan, found[j], weights);
-    const bool loud = snr_when_found[j] > kLoudEvent * std::sqrt(length(events)) &&
+    // When it was found, the others may still have counted as noise.
+    const double now =
+        found[j].depth * std::sqrt(series.measure(series.curve(found[j]), weights).denominator);
+    const bool loud = std::max(snr_when_found[j], now) > kLoudEvent * std::sqrt(length(events)) &&
                       found[j].duration > 2 * plan.exposure;
     verdicts[j].real =
         loud || (plan.log_false_alarms(found[j], snr_when_found[j]) < std::log(kSureAlarm) &&

@@ -83,11 +83,12 @@ Transits taken_apart(Series& series, const Plan& plan, const Transits& found, In
   return {signal};
 }
 
-struct Signal {
+// A signal, and the one of those found that it came from.
+struct Traced {
   Transit transit;
   Index origin;
 };
-using Signals = std::vector<Signal>;
+using Signals = std::vector<Traced>;
 
 void subtract_all_but(Series& series, const Signals& all, Index one, Index other) {
   Transits rest;
@@ -169,11 +170,19 @@ Transits seen_singly(const Series& series, const Plan& plan, const Transit& trai
 }
 
 bool lacks_a_transit(const Series& series, const Plan& plan, const Transit& train) {
+  // If its times are uneven, a transit that is due beside a gap may have fallen into that.
+  double latest = 0;
+  for (const double time : train.times)
+    latest = std::max(latest, std::abs(time - train.t0 - train.cycle(time) * train.period));
+  const auto has_data = [&](double time) {
+    return latest == 0 || (series.time().array() - time).abs().minCoeff() < train.duration / 4;
+  };
   const auto events = events_in_data(series, plan, train, Weights::Ones(series.seasons()));
   return std::any_of(events.begin(), events.end(), [&](const Event& event) {
     const double lack = train.depth - event.measure.depth();
     return 4 * event.measure.depth() < train.depth &&
-           lack * lack * event.measure.denominator > kDecisive;
+           lack * lack * event.measure.denominator > kDecisive &&
+           has_data(event.time - 2 * latest) && has_data(event.time + 2 * latest);
   });
 }
 
@@ -189,7 +198,7 @@ Rows pair_events(Series& series, const Plan& plan, Transits& found) {
   join_alike(series, plan, all);
   found.clear();
   Rows origins;
-  for (const Signal& one : all) found.push_back(one.transit), origins.push_back(one.origin);
+  for (const Traced& one : all) found.push_back(one.transit), origins.push_back(one.origin);
   series.subtract(found);
   return origins;
 }
