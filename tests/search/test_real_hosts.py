@@ -71,3 +71,20 @@ def test_toi_519_b_is_a_planet_of_its_m_dwarf(data):
     (planet,) = everest.search(seasons, host=everest.Host(radius=0.35, density=7.8))
     assert (planet.verdict, planet.period) == ("planet candidate", pytest.approx(1.265232, abs=2e-6))
     assert planet.radius == pytest.approx(0.3 * 0.35 * 109.08, rel=0.07)
+
+
+def test_an_occultation_does_not_deepen_a_hot_jupiters_transit(real, tmp_path):
+    """A deeper transit and odd harmonics of the phase curve would together fit the occultation."""
+    with fits.open(real("211987102")) as hdus:
+        time = hdus[1].data["TIME"]
+        t0 = np.nanmin(time) + 3.6
+        transit = signals.transit(t0, 1.09, 0.143, 0.0078)
+        seen = np.clip(1 - (1 - transit(time + 0.545)) / 0.0062, 0, 1)
+        light = transit(time) + 650e-6 * seen * np.sin(np.pi * (time - t0) / 1.09) ** 2
+        hdus[1].data["FRAW"] *= light
+        hdus[2].data["FPIX"] *= light[:, None]
+        hdus.writeto(tmp_path / "planted.fits", output_verify="silentfix")
+    neighbors = [real(epic) for epic in ("211492412", "211541097", "211562654", "211906824")]
+    (planet,) = everest.detrend(tmp_path / "planted.fits", neighbors=neighbors).search()
+    assert (planet.verdict, planet.period) == ("planet candidate", pytest.approx(1.09, rel=1e-4))
+    assert (planet.depth, planet.duration) == pytest.approx((0.0078, 0.143), rel=0.04)

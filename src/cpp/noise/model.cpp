@@ -111,6 +111,10 @@ void NoiseModel::relearn(const Vector& dips, const Vector& least_error) {
   });
 }
 
+void NoiseModel::ignore_other_trains() {
+  workers_.for_each(seasons(), [&](Index season) { factorise(season, Kept::kOwnDips); });
+}
+
 void NoiseModel::detach_eclipses() {
   workers_.for_each(seasons(), [&](Index season) {
     const Range& range = ranges_[season];
@@ -184,11 +188,11 @@ Matrix NoiseModel::regress(Index season, const Vector& dips) {
   return draws;
 }
 
-void NoiseModel::factorise(Index season) {
+void NoiseModel::factorise(Index season, Kept kept) {
   const Range& range = ranges_[season];
   const Variability& star = variability_[season];
   const Matrix waves = star.wave_columns();
-  const Vector variance = star.variance(parts_[range.begin].is_target ? Kept::kDips : Kept::kAll);
+  const Vector variance = star.variance(parts_[range.begin].is_target ? kept : Kept::kAll);
   workers_.for_each(range.end - range.begin, [&](Index p) {
     Part& part = parts_[range.begin + p];
     const Index at = part.first - range.first, size = part.size();

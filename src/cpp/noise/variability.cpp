@@ -80,7 +80,13 @@ Vector Variability::variance(Kept kept) const {
   // sigma, so that its true depth can still be found.
   const Mask overshot = flares_ && subtracted_.array() > low.max(0.0);
   const Eigen::ArrayXd kept_rows = lone_.select(white.max((low / kLone).square()), white);
-  return overshot.select(white.max(low.square()), flares_.select(kIgnored, kept_rows));
+  Mask ignored = flares_;
+  for (const PeriodicDips& train : trains_) {
+    const Mask core = train.within(residuals_.time, train.core), own = subtracted_.array() > 0;
+    if (kept == Kept::kOwnDips && 3 * (core && own).count() < core.count())  // or met by chance
+      ignored = ignored || (train.within(residuals_.time, train.reach) && !own);
+  }
+  return overshot.select(white.max(low.square()), ignored.select(kIgnored, kept_rows));
 }
 
 void Variability::start(const LightCurve& curve) {

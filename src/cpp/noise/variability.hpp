@@ -23,7 +23,8 @@ inline Vector linearised(const Vector& flux, const Vector& model) {
   return model.array() + flux.array() * (-model.array()).exp() - 1;
 }
 
-enum class Kept { kNoEvent, kDips, kAll };
+// kOwnDips are all dips but the trains of which nothing was subtracted.
+enum class Kept { kNoEvent, kOwnDips, kDips, kAll };
 
 class Variability {
  public:

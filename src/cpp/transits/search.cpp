@@ -111,6 +111,8 @@ Iterations search_iteratively(Series& series, const Plan& plan, std::optional<Pl
     out.outside.push_back(!plan.holds(best.transit) && (wide || best.snr > kLoudEvent));
     if (best.snr > kMovesTheStar) {
       series.relearn(out.found, false);
+      // A deeper transit and some odd harmonics would together pass for its secondary eclipse.
+      series.ignore_other_trains();
       refit(series, plan, out.found, length(out.found) - 1);
       series.relearn(out.found, true);
     }
