@@ -111,8 +111,12 @@ void NoiseModel::relearn(const Vector& dips, const Vector& least_error) {
   });
 }
 
-void NoiseModel::ignore_other_trains() {
-  workers_.for_each(seasons(), [&](Index season) { factorise(season, Kept::kOwnDips); });
+void NoiseModel::ignore_all_but(const Vector& dips) {
+  workers_.for_each(seasons(), [&](Index season) {
+    const Range& range = ranges_[season];
+    factorise(season,
+              variability_[season].events_apart_from(dips.segment(range.first, range.rows)));
+  });
 }
 
 void NoiseModel::detach_eclipses() {
@@ -188,11 +192,12 @@ Matrix NoiseModel::regress(Index season, const Vector& dips) {
   return draws;
 }
 
-void NoiseModel::factorise(Index season, Kept kept) {
+void NoiseModel::factorise(Index season, const Mask& ignored) {
   const Range& range = ranges_[season];
   const Variability& star = variability_[season];
   const Matrix waves = star.wave_columns();
-  const Vector variance = star.variance(parts_[range.begin].is_target ? kept : Kept::kAll);
+  Vector variance = star.variance(parts_[range.begin].is_target ? Kept::kDips : Kept::kAll);
+  if (ignored.size() > 0) variance = ignored.select(kIgnored, variance);
   workers_.for_each(range.end - range.begin, [&](Index p) {
     Part& part = parts_[range.begin + p];
     const Index at = part.first - range.first, size = part.size();

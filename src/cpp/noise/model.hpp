@@ -29,8 +29,8 @@ class NoiseModel {
 
   // Learns on, with `dips` (N) of known shape taken out, and at least `least_error` (N) of noise.
   void relearn(const Vector& dips, const Vector& least_error);
-  // Until the next learning, leaves out the trains of dips that the last did not take out.
-  void ignore_other_trains();
+  // Until the next learning, leaves out the events that have no part in `dips` (N).
+  void ignore_all_but(const Vector& dips);
 
   const std::vector<Part>& parts() const { return parts_; }
   const std::vector<Variability>& variability() const { return variability_; }  // by season
@@ -52,7 +52,7 @@ class NoiseModel {
   void learn_season(Index season, const Vector& dips, const Vector& least_error,
                     const Matrix& draws);
   Matrix regress(Index season, const Vector& dips);
-  void factorise(Index season, Kept kept = Kept::kDips);
+  void factorise(Index season, const Mask& ignored = {});
 
   std::vector<Part> parts_;
   std::vector<Range> ranges_;  // by season

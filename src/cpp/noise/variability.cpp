@@ -80,13 +80,17 @@ Vector Variability::variance(Kept kept) const {
   // sigma, so that its true depth can still be found.
   const Mask overshot = flares_ && subtracted_.array() > low.max(0.0);
   const Eigen::ArrayXd kept_rows = lone_.select(white.max((low / kLone).square()), white);
-  Mask ignored = flares_;
-  for (const PeriodicDips& train : trains_) {
-    const Mask core = train.within(residuals_.time, train.core), own = subtracted_.array() > 0;
-    if (kept == Kept::kOwnDips && 3 * (core && own).count() < core.count())  // or met by chance
-      ignored = ignored || (train.within(residuals_.time, train.reach) && !own);
+  return overshot.select(white.max(low.square()), flares_.select(kIgnored, kept_rows));
+}
+
+Mask Variability::events_apart_from(const Vector& dips) const {
+  Mask events = left_out();
+  for (Index first = 0, end = 1; first < events.size(); first = end++) {
+    if (!events[first]) continue;
+    while (end < events.size() && events[end]) ++end;
+    if (!dips.segment(first, end - first).isZero(0)) events.segment(first, end - first) = false;
   }
-  return overshot.select(white.max(low.square()), ignored.select(kIgnored, kept_rows));
+  return events;
 }
 
 void Variability::start(const LightCurve& curve) {

@@ -23,8 +23,7 @@ inline Vector linearised(const Vector& flux, const Vector& model) {
   return model.array() + flux.array() * (-model.array()).exp() - 1;
 }
 
-// kOwnDips are all dips but the trains of which nothing was subtracted.
-enum class Kept { kNoEvent, kOwnDips, kDips, kAll };
+enum class Kept { kNoEvent, kDips, kAll };
 
 class Variability {
  public:
@@ -46,6 +45,8 @@ class Variability {
   Matrix wave_columns() const { return wave_terms(waves_, residuals_.time); }  // (n, any)
   const Vector& mean() const { return mean_; }  // (n) the log of the star's flux, without events
   Vector variance(Kept kept) const;  // (n) white noise; kIgnored in the events that are not kept
+  // (n) The events that have no row in common with `dips` (n).
+  Mask events_apart_from(const Vector& dips) const;
 
  private:
   Mask in_transits() const;  // known, or in periodic dips

@@ -110,11 +110,12 @@ Iterations search_iteratively(Series& series, const Plan& plan, std::optional<Pl
     out.snr.push_back(best.snr);
     out.outside.push_back(!plan.holds(best.transit) && (wide || best.snr > kLoudEvent));
     if (best.snr > kMovesTheStar) {
-      series.relearn(out.found, false);
-      // A deeper transit and some odd harmonics would together pass for its secondary eclipse.
-      series.ignore_other_trains();
-      refit(series, plan, out.found, length(out.found) - 1);
-      series.relearn(out.found, true);
+      for (const bool wary : {false, true}) {
+        // A deeper transit and some odd harmonics would together pass for its secondary eclipse.
+        series.ignore_all_but(series.dips(out.found));
+        refit(series, plan, out.found, length(out.found) - 1);
+        series.relearn(out.found, wary);
+      }
     }
     series.subtract(out.found);
   }
@@ -235,11 +236,17 @@ Findings search_stretches(std::vector<Stretch> stretches, const std::vector<Vect
         reported.push_back(found[j]);
         continue;
       }
-      Transits others;  // its own echoes stay in the data, for the vetting to see
-      for (Index k = 0; k < length(found); ++k)
-        if (k != j && verdicts[k].source != j) others.push_back(found[k]);
+      // Its own echoes stay in the data, for the vetting to see. But a secondary would bias its
+      // depth, through the star's waves.
       Transit own = found[j];
-      series.subtract(others);
+      Transits others, apart;
+      for (Index k = 0; k < length(found); ++k) {
+        if (k == j) continue;
+        if (verdicts[k].source != j) others.push_back(found[k]);
+        if (verdicts[k].source != j || !(series.curve(own).dot(series.curve(found[k])) > 0))
+          apart.push_back(found[k]);
+      }
+      series.subtract(apart);
       // The star's waves may take over the time between wide eclipses, and so deepen them.
       own.depth = std::min(series.measure(series.curve(own), verdicts[j].weights).depth(),
                            own.duration > kLargestShare * own.period && own.period > 0

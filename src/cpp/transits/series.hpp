@@ -37,7 +37,8 @@ class Series : public NoiseModel {
   void subtract(const Transits& found) {
     subtract_dips(dips(found));
   }  // in place of those subtracted before
-  void subtract_dips(const Vector& lost);  // (n) the share of the light that they take
+  Vector dips(const Transits& found) const;  // (n) the share of the light that they take
+  void subtract_dips(const Vector& lost);
 
   Vector curve(const Transit& transit) const;  // (N) its share of the depth in each row
   Measure measure(const Vector& curve, const Weights& weights) const;
@@ -50,8 +51,6 @@ class Series : public NoiseModel {
   Vector correlated_noise() const;  // (N) the part of that which is faster than the star's changes
 
  private:
-  Vector dips(const Transits& found) const;
-
   Vector solved_;  // (N) -C^-1 y
 };
 
