@@ -292,6 +292,7 @@ Findings find_transits(const std::vector<Season>& seasons, const SearchOptions& 
   if (const auto wide = std::find_if(findings.found.begin(), findings.found.end(), fills_orbit);
       wide != findings.found.end()) {
     const Finding binary = *wide;
+    const auto unlisted = findings.unlisted;  // its secondary, which is now among the waves
     std::vector<Stretch> stretches = all_stretches(seasons, workers, 0);
     for (Stretch& part : stretches) part.orbit = 2 * binary.period;  // the eclipses may alternate
     findings = search_stretches(std::move(stretches), times, plan, options, workers, 0);
@@ -303,6 +304,7 @@ Findings find_transits(const std::vector<Season>& seasons, const SearchOptions& 
     findings.found.erase(std::remove_if(findings.found.begin(), findings.found.end(), in_step),
                          findings.found.end());
     findings.found.push_back(binary);
+    findings.unlisted.insert(findings.unlisted.end(), unlisted.begin(), unlisted.end());
   }
   std::stable_sort(findings.found.begin(), findings.found.end(),
                    [](const Finding& a, const Finding& b) { return a.snr > b.snr; });
