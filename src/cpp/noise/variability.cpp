@@ -277,8 +277,9 @@ void Variability::learn(const LightCurve& curve, Workers& workers) {
   if (mean_.size() == 0) {
     start(curve);
     const Index room = most_wave_columns(mean_.size());
+    // A sharp eclipse has harmonics beyond the exposure's first null, which alias to long periods.
     waves_ = orbit_ > 0
-                 ? harmonics({1 / orbit_, 0, 4 * deviation(mean_)}, residuals_.exposure, room)
+                 ? harmonics({1 / orbit_, 0, 4 * deviation(mean_)}, residuals_.exposure / 2, room)
                  : pulsation(residuals_.time, mean_, residuals_.exposure, room / 2);
     if (!waves_.empty()) dips_ = false;
     // The harmonics' frequencies must settle before what they leave is judged.
