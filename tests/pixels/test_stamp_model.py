@@ -135,7 +135,7 @@ def test_any_image_gives_a_finite_model(seed, scale):
     light = 10**scale * rng.lognormal(0, rng.uniform(0, 3), len(rows)) * rng.choice([1, 1, 1, -0.1], len(rows))
     error = np.hypot(10**scale / 10, light / 10)
     stars, shares, slopes, *rest = core.deblend(rows, columns, light, error, 0, 10**scale, [(2, 2, 0, 0.1, 0)])
-    assert np.isfinite(np.r_[stars, shares, slopes, rest]).all()
+    assert np.isfinite(np.hstack([stars, shares, slopes, *rest])).all()
     assert np.all(stars[2::4] >= 0)
 
 
