@@ -1,5 +1,8 @@
 #include "solve/anchor.hpp"
 
+#include <Eigen/Eigenvalues>
+#include <algorithm>
+
 #include "numerics/statistics.hpp"
 
 namespace everest::detail {
@@ -24,6 +27,52 @@ Matrix bridged(Matrix trend, const Vector& time, const Rows& rows) {
   return trend;
 }
 
+// The terms at the fitted rows, in two bands.
+struct Terms {
+  Vector time;        // (rows)
+  Matrix fast, slow;  // (rows, k); the slow part is centred
+};
+
+// (k, m) The part of `weights` (k, m) that the fast changes show beyond doubt. `misfit` (rows) is
+// what the first column leaves of the flux's fast changes.
+//
+// The terms are turned into combinations that are orthogonal in both bands. Those that are mostly
+// slow, and so rest on little, are then judged by themselves.
+Matrix significant_part(const Terms& terms, const Matrix& weights, const Vector& misfit) {
+  constexpr double kBlock = 0.5;  // days, or two rolls: the misfits of two blocks are independent
+  constexpr double kSigmas = 4;   // noise passes 3 in one of the 36 terms for one star in ten
+  Matrix lower = normal_matrix(terms.fast);
+  require(cholesky(lower), "the trend cannot be anchored: the pixels are out of range");
+  Matrix fast = terms.fast, slow = terms.slow;
+  solve_right(lower, fast);
+  solve_right(lower, slow);
+  const Matrix axes = Eigen::SelfAdjointEigenSolver<Matrix>(inner(slow, slow)).eigenvectors();
+  fast = product(fast, axes);
+
+  Vector variance = Vector::Zero(axes.cols());
+  for (Index first = 0, last = 0; first < fast.rows(); first = last) {
+    while (last < fast.rows() && terms.time[last] - terms.time[first] < kBlock) ++last;
+    variance += inner(fast.middleRows(first, last - first), misfit.segment(first, last - first))
+                    .cwiseAbs2();
+  }
+  Matrix scores = inner(axes, inner(Matrix(lower.triangularView<Eigen::Lower>()), weights));
+  for (Index j = 0; j < scores.rows(); ++j) {
+    const double square = scores(j, 0) * scores(j, 0), least = kSigmas * kSigmas * variance[j];
+    scores.row(j) *= square > least ? 1 - least / square : 0;
+  }
+  Matrix significant = product(axes, scores);
+  solve_upper(lower, significant);
+  return significant;
+}
+
+// The largest share, up to 1, of `trend` that `flux` can lose and keep a norm of at most `limit`.
+double allowed_share(const Vector& flux, const Vector& trend, double limit) {
+  const double square = trend.squaredNorm(), along = flux.dot(trend);
+  const double room = std::max(limit * limit - flux.squaredNorm(), 0.0);
+  return square > 0 ? std::min((along + std::sqrt(along * along + square * room)) / square, 1.0)
+                    : 1;
+}
+
 }  // namespace
 
 Matrix unfounded_trend(const Problem& problem, const Motion& motion, View models,
@@ -43,7 +92,9 @@ Matrix unfounded_trend(const Problem& problem, const Motion& motion, View models
   const Spline spline(problem.time, kCoarseKnots, inlier_rows(first, good));
   const Rows& rows = spline.rows();
   const Matrix slow_models = spline.smooth(models);
-  if (terms.cols() == 0) return bridged(slow_models, problem.time, rows);
+  // A little jitter says nothing about a drift that is many times as large.
+  if (terms.cols() == 0 || drifts(terms.col(0), all))
+    return bridged(slow_models, problem.time, rows);
 
   const auto centred = [&](const Matrix& a) -> Matrix {
     const Matrix part = take_rows(a, rows);
@@ -71,12 +122,16 @@ Matrix unfounded_trend(const Problem& problem, const Motion& motion, View models
     if (!(correction > 1e-6 * misfit)) break;
     trust = kCorrelated * problem.bin * misfit / length(rows) / correction;
   }
-  if (drifts(terms.col(0), all)) {
-    // A little jitter cannot vouch for a large trend, so one far beyond the flux's own is dropped.
-    constexpr double kBeyond = 3;  // a star's trend seldom cancels a true drift to under a third
-    const Vector trend = product(slow, weights.col(0));
-    const Vector flux = centred(spline.smooth(problem.data));
-    if ((flux - trend).norm() > kBeyond * flux.norm()) weights.setZero();
+
+  // A trend that would make the slow changes larger is kept only as far as it is significant.
+  const Vector slow_flux = spline.smooth(problem.data), flux = centred(slow_flux);
+  const Vector trend = product(slow, weights.col(0));
+  if ((flux - trend).norm() > flux.norm()) {
+    const Vector misfit = take(problem.data - slow_flux, rows) - product(fast, weights.col(0));
+    const Matrix sure = significant_part({take(problem.time, rows), fast, slow}, weights, misfit);
+    const Vector sure_trend = product(slow, sure.col(0));
+    const double share = allowed_share(flux - sure_trend, trend - sure_trend, flux.norm());
+    weights = sure + share * (weights - sure);
   }
   return bridged(slow_models - product(slow_terms, weights), problem.time, rows);
 }
