@@ -11,8 +11,8 @@ from .._base.types import Floats, Ints
 from .._pixels.photometry import Photometry
 from .._planets.ephemeris import check_room
 from .._result.record import Record, check_has_pixels
-from .drift.steadying import without_drift
 from .options import parse_breakpoints
+from .steps import steps_for
 from .transit_outliers import in_transit_outliers
 
 T = TypeVar("T")
@@ -33,7 +33,8 @@ def core_arrays(
 ) -> dict[str, Any]:
     pixels = star.pixels
     if drift is not None:
-        pixels, neighbor_vectors = without_drift(star, neighbor_vectors, drift, flags & (BAD | MISSING | FOREIGN) == 0)
+        valid = flags & (BAD | MISSING | FOREIGN) == 0
+        pixels, neighbor_vectors = steps_for(star.target.mission).remove_drift(star, neighbor_vectors, drift, valid)
     named = {
         "time": star.time,
         "pixels": pixels,

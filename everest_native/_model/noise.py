@@ -13,7 +13,7 @@ from .._result.record import Record
 from .._result.seasons import Season
 from .._result.variability import known_transits
 from .core_calls import call, solve_inputs
-from .drift.fitting import drift_patterns
+from .steps import steps_for
 
 _MOST_ROUNDS = 12  # a planet takes two or three
 
@@ -36,7 +36,9 @@ def season_inputs(season: Season, time: Floats) -> tuple[dict[str, Any], dict[st
     arrays["flags"] = np.where(rows, masked, BAD | flags & MISSING).astype(np.uint8)
     arrays["time"] = np.ascontiguousarray(time)
     if record.guard and record.guard.drift is not None:
-        arrays["drift"] = drift_patterns(record.photometry, record.neighbor_vectors, record.guard.drift, season.rows)
+        steps = steps_for(record.photometry.target.mission)
+        patterns = steps.drift_patterns(record.photometry, record.neighbor_vectors, record.guard.drift, season.rows)
+        arrays |= {} if patterns is None else {"drift": patterns}
     if not np.isfinite(record.kernel_params).all():  # the original's other kernels; this is only where it starts
         hyperparameters["kernel"] = [0.0, float(np.std(record.flux[season.rows])), 2.0]
     return arrays, hyperparameters, season.crowding

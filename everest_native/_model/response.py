@@ -7,7 +7,7 @@ from .._base.types import Floats
 from .._result.fcor import fitted_rows
 from .._result.record import Record
 from .core_calls import call, solve_inputs
-from .drift.fitting import fit_drift
+from .steps import steps_for
 
 _MOST_VALUES = 2_000_000  # of the sines that go through one solve, which holds several copies of them
 
@@ -17,7 +17,8 @@ def amplitude_kept(record: Record, periods: Floats, threads: int) -> Floats:
     time, rows = record.photometry.time, fitted_rows(record)
     arrays, hyperparameters, _ = solve_inputs(record)
     drifted = record.guard is not None and record.guard.drift is not None
-    drift = fit_drift(record.photometry, record.neighbor_vectors, rows) if drifted else None
+    steps = steps_for(record.photometry.target.mission)
+    drift = steps.drift_fit(record.photometry, record.neighbor_vectors, rows) if drifted else None
     kept, step = np.empty(len(periods)), max(_MOST_VALUES // (2 * len(time)), 1)
     for first in range(0, len(periods), step):
         phases = 2 * np.pi * (time - time[0]) / periods[first : first + step, None]

@@ -1,7 +1,7 @@
 """The steps in which the missions' fits differ, with a list for each mission."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,7 +9,10 @@ from .._base.missions import K2, KEPLER, TESS, Mission
 from .._base.types import Bools, Floats
 from .._pixels.photometry import Photometry
 from .consensus import shared_part
-from .drift.steadying import steadied
+from .drift.fitting import drift_patterns, fit_drift
+from .drift.measuring import Drift
+from .drift.quarter import divided_out, fit_quarter, with_drift
+from .drift.steadying import steadied, without_drift
 from .neighbor_vectors import Neighbor, components, vectors
 
 
@@ -24,6 +27,12 @@ class FitSteps:
     # (star, vectors, transits, whether an earlier fit has flagged it) The star with any further bad rows, and its
     # drift (n) in e-/s. One of the safeguards.
     find_drift: Callable[[Photometry, Floats, Bools, bool], tuple[Photometry, Floats | None]]
+    # (star, vectors, drift, valid rows) The pixels and the vectors that the core then fits.
+    remove_drift: Callable[[Photometry, Floats, Floats, Bools], tuple[Floats, Floats]]
+    # (star, vectors, fitted rows) The drift's fit again, as a linear map of any flux.
+    drift_fit: Callable[[Photometry, Floats, Bools], Drift | None]
+    # (star, vectors, drift, rows) What of the drift is uncertain on the time scale of a transit (n, k), if anything.
+    drift_patterns: Callable[[Photometry, Floats, Floats, Bools], Floats | None]
 
 
 def _one_block(star: Photometry, chosen: Sequence[Neighbor], model: str) -> list[Floats]:
@@ -47,9 +56,24 @@ def _shared_patterns(star: Photometry, blocks: Sequence[Floats]) -> Floats:
     return shared_part(blocks, np.nan_to_num(star.pixels / np.maximum(flux, level / 10)), star.usable)
 
 
-_KEPLER = FitSteps(neighbor_blocks=_one_block, combine=_side_by_side, find_drift=lambda star, *_: (star, None))
-_TESS = FitSteps(neighbor_blocks=_a_block_each, combine=_shared_patterns, find_drift=steadied)
-_STEPS = {K2.name: _KEPLER, KEPLER.name: _KEPLER, TESS.name: _TESS}
+_KEPLER = FitSteps(
+    neighbor_blocks=_one_block,
+    combine=_side_by_side,
+    find_drift=with_drift,
+    remove_drift=divided_out,
+    drift_fit=lambda star, vectors, rows: fit_quarter(star, rows),
+    drift_patterns=lambda *_: None,
+)
+_K2 = replace(_KEPLER, find_drift=lambda star, *_: (star, None))  # the roll shows what a drift does
+_TESS = FitSteps(
+    neighbor_blocks=_a_block_each,
+    combine=_shared_patterns,
+    find_drift=steadied,
+    remove_drift=without_drift,
+    drift_fit=fit_drift,
+    drift_patterns=drift_patterns,
+)
+_STEPS = {K2.name: _K2, KEPLER.name: _KEPLER, TESS.name: _TESS}
 
 
 def steps_for(mission: Mission) -> FitSteps:

@@ -49,4 +49,4 @@ class Guard:
     waves: Floats  # (n) fractions of the flux that are not fitted; empty if there are none
     signals: Sequence[Signal] = ()
     positions: Floats | None = None  # (n, 2) POS_CORR, for a star without neighbours
-    drift: Floats | None = None  # (n) e-/s that TESS's pointing and focus add, taken off before the fit
+    drift: Floats | None = None  # (n) e-/s that the pointing and focus of Kepler or TESS add, taken off before the fit

@@ -1,1 +1,1 @@
-"""The slow change that pointing and focus make in TESS's small aperture."""
+"""The slow change that pointing and focus make in the apertures of Kepler and TESS."""

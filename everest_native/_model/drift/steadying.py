@@ -6,16 +6,15 @@ import numpy as np
 
 from ..._base.statistics import robust_scatter, running_median, white_noise, without_events
 from ..._base.types import Bools, Floats
-from ..._base.warnings import warn
 from ..._pixels.photometry import Photometry
 from .bins import Bins
 from .fitting import fit_drift, pointing_guides
+from .measuring import drift_rows, measured
 
 _MOST_PATTERNS = 20  # more vectors are single neighbours' pixels, from an earlier release's file
 _AROUND, _JUMP = 3, 12.0  # half hours on each side of a cadence, and the sigma by which it must differ from them
 _JITTER = 3.0  # about the vectors' whole change over their fast part, which keeps their size
 _FARTHEST = 15.0  # sigma of that part; beyond, too few cadences hold the weights of its cube
-_LARGE = 0.05  # of the flux; only a faint or blended star drifts by more
 
 
 def steadied(star: Photometry, vectors: Floats, transits: Bools, flagged: bool) -> tuple[Photometry, Floats | None]:
@@ -26,22 +25,13 @@ def steadied(star: Photometry, vectors: Floats, transits: Bools, flagged: bool) 
     """
     flagging = not (flagged or pointing_guides(star, vectors)[1])
     bad = star.bad | _pointing_jumps(star, vectors) if flagging else star.bad
-    rows = ~(bad | star.missing | transits)
-    rows[list(star.foreign)] = False
+    rows = drift_rows(star, bad | transits)
     found = fit_drift(star, vectors, rows)
     if found and flagging:
         bad = bad | found.unsettled(float(np.median(star.flux_err[rows]) / np.sqrt(star.bin))) & ~star.missing
     if found is None:
         return replace(star, bad=bad), None
-    flux = star.pixels.sum(axis=1)
-    drift = found.of(flux[:, None])[:, 0]
-    if (size := np.ptp(np.percentile(drift[rows], [5, 95])) / np.median(flux[rows])) > _LARGE:
-        warn(
-            "drift_removed",
-            f"a drift of {size:.0%} was attributed to pointing and focus, and removed. A real trend of that size over "
-            "weeks may have been removed too: compare with fraw",
-        )
-    return replace(star, bad=bad), drift
+    return replace(star, bad=bad), measured(found, star, rows)
 
 
 def without_drift(star: Photometry, vectors: Floats, drift: Floats, rows: Bools) -> tuple[Floats, Floats]:

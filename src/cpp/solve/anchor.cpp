@@ -9,9 +9,12 @@ namespace everest::detail {
 namespace {
 
 // Whether the pointing mostly drifts, as Kepler's and TESS's do. K2's roll is mostly fast.
+// Of the fast changes only what lasts into the next cadence counts, and so no photon noise.
 bool drifts(const Vector& motion, const Spline& spline) {
-  const Vector slow = spline.smooth(motion);
-  return deviation(take(slow, spline.rows())) > 2 * deviation(take(motion - slow, spline.rows()));
+  const Vector slow = spline.smooth(motion), fast = take(motion - slow, spline.rows());
+  const Index pairs = fast.size() - 1;
+  const double lasting = std::max(fast.head(pairs).dot(fast.tail(pairs)) / pairs, 0.0);
+  return deviation(take(slow, spline.rows())) > 2 * std::sqrt(lasting);
 }
 
 // A spline can swing far where it has no rows, so a long stretch without any is crossed in a line.
