@@ -60,6 +60,18 @@ Matrix own_motion(const Problem& problem, const Rows& valid, const Rows& present
   return scores.leftCols(kept);
 }
 
+// Of the fast changes only what lasts into the next cadence counts as motion; photon noise does
+// not.
+bool mostly_slow(const Vector& motion, const Spline& spline) {
+  constexpr double kLeast =
+      0.02;  // of their variance; white noise puts 0.007 of it into the spline
+  const Vector slow = spline.smooth(motion), fast = take(motion - slow, spline.rows());
+  const Index pairs = fast.size() - 1;
+  const double lasting =
+      std::max(fast.head(pairs).dot(fast.tail(pairs)), kLeast * fast.squaredNorm()) / pairs;
+  return deviation(take(slow, spline.rows())) > 2 * std::sqrt(lasting);
+}
+
 }  // namespace
 
 Motion::Motion(const Problem& problem) : time_(problem.time) {
@@ -88,11 +100,12 @@ Motion::Motion(const Problem& problem) : time_(problem.time) {
           ((scores.col(j).array() - median(values)) / scale).max(-kFurthest).min(kFurthest);
   }
   components_ = scores.leftCols(kept);
+  drifts_ = kept > 0 && mostly_slow(components_.col(0), Spline(time_, kCoarseKnots, valid));
 }
 
 Matrix Motion::terms(int powers, double days, bool across) const {
   const Index k = components_.cols();
-  if (k == 0) return components_;
+  if (k == 0 || drifts_) return components_;
   const Index series = powers + (across && k > 1);
   const Index room = std::min((usable_ / kRowsPerTerm - k) / series, kMostKnots);
   const double span = time_[time_.size() - 1] - time_[0];

@@ -19,15 +19,19 @@ class Motion {
 
   // (n, terms) The components, and up to `powers` of the first, the roll, times splines with knots
   // `days` apart: the star drifts over the pixels, so the roll's effect changes. With `across`, the
-  // second component is multiplied by them too. For 0 days the effect is constant.
+  // second component is multiplied by them too. For 0 days the effect is constant. A drift gets
+  // the components alone, since with it such products could take any shape in time.
   Matrix terms(int powers, double days, bool across) const;
   // (n, few) A constant, then what an image changes by as the star moves a pixel; of order 1.
   Matrix shifts() const;
+  // Whether the pointing mostly drifts, as Kepler's and TESS's do. K2's roll is mostly fast.
+  bool drifts() const { return drifts_; }
 
  private:
   Vector time_;
   Index usable_;
   Matrix components_;  // (n, k) about their medians, with a robust scatter of 1
+  bool drifts_;
 };
 
 // Least squares on the terms, judged by what is faster than a spline.

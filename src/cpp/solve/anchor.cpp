@@ -8,15 +8,6 @@
 namespace everest::detail {
 namespace {
 
-// Whether the pointing mostly drifts, as Kepler's and TESS's do. K2's roll is mostly fast.
-// Of the fast changes only what lasts into the next cadence counts, and so no photon noise.
-bool drifts(const Vector& motion, const Spline& spline) {
-  const Vector slow = spline.smooth(motion), fast = take(motion - slow, spline.rows());
-  const Index pairs = fast.size() - 1;
-  const double lasting = std::max(fast.head(pairs).dot(fast.tail(pairs)) / pairs, 0.0);
-  return deviation(take(slow, spline.rows())) > 2 * std::sqrt(lasting);
-}
-
 // A spline can swing far where it has no rows, so a long stretch without any is crossed in a line.
 Matrix bridged(Matrix trend, const Vector& time, const Rows& rows) {
   constexpr double kLongest = 0.5;  // days
@@ -96,8 +87,7 @@ Matrix unfounded_trend(const Problem& problem, const Motion& motion, View models
   const Rows& rows = spline.rows();
   const Matrix slow_models = spline.smooth(models);
   // A little jitter says nothing about a drift that is many times as large.
-  if (terms.cols() == 0 || drifts(terms.col(0), all))
-    return bridged(slow_models, problem.time, rows);
+  if (terms.cols() == 0 || motion.drifts()) return bridged(slow_models, problem.time, rows);
 
   const auto centred = [&](const Matrix& a) -> Matrix {
     const Matrix part = take_rows(a, rows);
