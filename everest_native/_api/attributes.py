@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._base.types import Floats, Ints
 from .._base.warnings import CodedWarning
-from .._result.masks import as_rows
+from .._result.masks import as_rows, on_all_rows
 from .._result.record import Record
 
 T = TypeVar("T")
@@ -58,14 +58,14 @@ class Flux(Stored[Floats]):
 
 
 class Mask(Stored[Ints]):
-    """Row numbers, which may also be given as True or False for each row."""
+    """Row numbers, which may also be given as True or False for each row, or for each of lightkurve's `tpf.time`."""
 
     def __init__(self, doc: str) -> None:
         super().__init__(doc, settable=True)
 
     def __set__(self, star: _Owner, value: ArrayLike) -> None:
         record, time = star._record, star._record.photometry.time
-        rows = as_rows(self._name, value, len(time))
+        rows = as_rows(self._name, on_all_rows(value, record.photometry.shown, time), len(time))
         super().__set__(star, rows)
         if self._name == "transitmask":
             masked = np.isin(np.arange(len(time)), rows)

@@ -10,6 +10,7 @@ from .._base.errors import EverestError, InputError
 from .._base.limits import DEFAULT_NEIGHBORS
 from .._base.types import ApertureLike, Bools, BreakpointsLike, LightkurvePixels, NeighborsLike, PlanetsLike
 from .._base.warnings import issue
+from .._io.host import Host, parse_host
 from .._model.fit import fit
 from .._model.loading import load
 from .._model.neighbors import gather
@@ -59,11 +60,13 @@ class EverestCorrector:
         threads: int | None = None,
         seed: int = 0,
         safeguards: bool = True,
+        host: Host | None = None,
     ) -> "LightCurve":
         """A lightkurve light curve with one row for each of `tpf.time`.
 
-        `cadence_mask` is True at the cadences that the fit may use. The others are masked as transits:
-        they are corrected too, and stay good. The remaining options are those of `detrend`.
+        `cadence_mask` is True at the cadences that the fit may use, for each of `tpf.time` or for each row of the
+        file. The others are masked as transits: they are corrected too, and stay good. The remaining options are
+        those of `detrend`.
 
         The curve's `quality` marks transits and outliers, so select with its `good` column, or take
         `star.to_lightkurve(good=True)`.
@@ -79,15 +82,15 @@ class EverestCorrector:
             self._wanted = aperture_mask
         elif self.aperture_mask is not self._last_used:  # the user has set the attribute
             self._wanted = self.aperture_mask
-        loaded = load(self.tpf, parse_aperture(self._aperture()))
+        loaded = load(self.tpf, parse_aperture(self._aperture()), host=parse_host(host))
         photometry = loaded.star
-        shown = np.asarray(self.tpf.quality_mask)  # lightkurve hides the other rows
-        times = np.asarray(self.tpf.hdu[1].data["TIME"], float)
-        if np.any(np.diff(times[times > 0]) < 0):
+        shown = photometry.shown  # lightkurve hides the other rows
+        if shown is None:
             raise InputError("the target pixel file's rows are not in order of time. Use detrend(), which sorts them")
         transits = np.zeros(len(shown), bool)
-        if (use := as_switches("cadence_mask", cadence_mask, int(shown.sum()))) is not None:
-            transits[shown] = ~use
+        covered = np.ones(len(shown), bool) if np.asarray(cadence_mask).shape == shown.shape else shown
+        if (use := as_switches("cadence_mask", cadence_mask, int(covered.sum()))) is not None:
+            transits[covered] = ~use
         check_room(photometry.usable, transits | ~shown)
         photometry = replace(photometry, bad=photometry.bad | (~shown & ~photometry.missing))
         loaded = loaded._replace(star=photometry)

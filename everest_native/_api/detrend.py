@@ -33,6 +33,7 @@ from .._model.options import Settings, parse_neighbors
 from .._model.steps import steps_for
 from .._pixels.aperture import parse_aperture
 from .._pixels.arrays import from_arrays
+from .._pixels.magnitude_bound import with_host
 from .._pixels.photometry import Photometry
 from .._planets.ephemeris import parse_planets
 from .._result.masks import as_switches
@@ -100,10 +101,11 @@ def detrend(
         For the choice of neighbours. Nothing in the fit itself is random.
     safeguards
         Whether to keep the star's signals and slow trends at their size in `fraw`, and to flag foreign light.
-        In TESS a weak trend of weeks may go with the drift. False gives the paper's fit and nothing more.
+        A weak trend of weeks in TESS, or of months in Kepler, may go with the drift. False gives the paper's fit.
     quality_bitmask
         The QUALITY bits that keep a cadence out of the fit. By default, the paper's, less K2's bit 16 where
-        the mission ignores it. "none", "default", "hard" and "hardest" mean what they do in lightkurve.
+        the mission ignores it, and with TESS's bit 13 unless the file is a cutout. "none", "default", "hard" and
+        "hardest" mean what they do in lightkurve.
     progress
         Whether to show a progress bar. By default, for short cadence and downloads on a terminal.
     campaign
@@ -112,7 +114,8 @@ def detrend(
     cadence
         "long", which is an EPIC number's default, or "short". A file must be of this cadence.
     host
-        What is known of the star, for the search. It is stored with the result. By default, the header's values.
+        What is known of the star; by default, the header's values. It is stored with the result, for the search. Its
+        magnitude bounds `crowding`, and its proper motion tells where a cutout's target is now.
 
     Returns
     -------
@@ -141,14 +144,14 @@ def detrend(
         from .._archive.target import by_number
 
         loaded, home = by_number(epic, campaign, cadence, mask, wanted.count, settings)
+        loaded = loaded._replace(star=with_host(loaded.star, host))
         chosen = gather(loaded, wanted, settings, home)
     elif isinstance(source, numbers.Integral):
         raise InputError(f"source is {source!r}, but must be a path or an EPIC number, such as 201367065")
     else:
-        loaded = load(source, mask, settings.quality_bitmask)
+        loaded = load(source, mask, settings.quality_bitmask, host=host)
         _check_choice(loaded.star, campaign, cadence)
         chosen = gather(loaded, wanted, settings)
-    loaded.star.host = host or loaded.star.host
     record = fit(loaded, chosen, known, settings)
     record.inputs += [mask.file.resolve()] if mask.file else []
     issue(record.warnings, loaded.star.label)

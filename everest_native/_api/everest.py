@@ -21,6 +21,7 @@ from .._model.loading import open_record
 from .._model.options import parse_breakpoints, thread_count
 from .._model.response import amplitude_kept
 from .._model.transit_fit import with_transit
+from .._pixels.magnitude_bound import with_host
 from .._planets.ephemeris import FittedTransit, Planet, check_ephemeris, check_room, place
 from .._result.curve import make_curve
 from .._result.fcor import corrected_flux
@@ -129,6 +130,11 @@ class Everest:
         return self._record.photometry.target.id
 
     @property
+    def name(self) -> str:
+        """Such as "TIC 261136679". Without a number: lightkurve's `targetid`, OBJECT, or a name from the position."""
+        return self._record.photometry.target.name
+
+    @property
     def time(self) -> Floats:
         """BJD - 2454833, or BJD - 2457000 for TESS. Missing times are interpolated, and in `nanmask`."""
         return self._record.photometry.time.copy()
@@ -202,7 +208,7 @@ class Everest:
 
     @host.setter
     def host(self, host: Host | None) -> None:
-        self._record.photometry = replace(self._record.photometry, host=parse_host(host) or Host())
+        self._record.photometry = with_host(self._record.photometry, parse_host(host) or Host())
 
     @property
     def transits(self) -> list[FittedTransit]:

@@ -57,6 +57,11 @@ class Mission:
     rolling_bands: bool = field(default=True, compare=False)  # whether its electronics make them
     exact_wcs: bool = field(default=False, compare=False)  # a star lies within a small part of a pixel from its place
     cutouts: bool = field(default=False, compare=False)  # a file without a magnitude is cut from full frames
+    # The first and last column, and row, of the CCD that see the sky, if a stamp can reach beyond them.
+    science_pixels: tuple[tuple[int, int], ...] | None = field(default=None, compare=False)
+    stray_light_bits: int = field(default=0, compare=False)  # bad too, unless the background is there to be tested
+    exact_magnitudes: bool = field(default=False, compare=False)  # the EPIC's and the KIC's can be wrong by one
+    flux_error: float = field(default=0.3, compare=False)  # relative, of the flux that a right magnitude predicts
     neighbor_separation: float = field(default=0.0, compare=False)  # degrees; a nearer stamp holds the target's light
     proper_motion_unit: float = field(default=1000.0, compare=False)  # mas a year in one unit of PMRA and PMDEC
     limb_darkening: tuple[float, float] = field(default=(0.4, 0.26), compare=False)  # the Sun's, in its band
@@ -137,6 +142,11 @@ TESS = Mission(
     rolling_bands=False,
     exact_wcs=True,
     cutouts=True,
+    science_pixels=((45, 2092), (1, 2048)),
+    stray_light_bits=bits(13),
+    exact_magnitudes=True,
+    flux_error=0.1,
+    limb_darkening=(0.32, 0.23),  # after Claret (2017)
     neighbor_separation=0.04,  # seven pixels
     proper_motion_unit=1.0,
     catalogue_errors=(0.1, 0.3),  # the TIC's radii are from Gaia's parallaxes

@@ -78,7 +78,13 @@ def prepare(job: Job, file: str) -> None:
     if neighbor is None or neighbor.objection:
         refuse(job, file)
     else:
-        arrays = {"time": neighbor.time, "cadn": neighbor.cadn, "fractions": neighbor.fractions, "flux": neighbor.flux}
+        arrays = {
+            "time": neighbor.time,
+            "clock": neighbor.clock,
+            "cadn": neighbor.cadn,
+            "fractions": neighbor.fractions,
+            "flux": neighbor.flux,
+        }
         job.save_arrays(_store(job, file), arrays | {"target": json.dumps(_plain(neighbor.target))})
 
 
@@ -92,7 +98,9 @@ def _load(job: Job, path: Path) -> Neighbor:
     if not arrays:
         raise InputError("this star cannot serve as a neighbour")
     target = _target(json.loads(str(arrays["target"])))
-    return Neighbor(path, target, arrays["time"], arrays.get("cadn"), arrays["fractions"], arrays["flux"], None)
+    return Neighbor(
+        path, target, arrays["time"], arrays["clock"], arrays.get("cadn"), arrays["fractions"], arrays["flux"], None
+    )
 
 
 @functools.lru_cache(4)

@@ -5,6 +5,7 @@ import sys
 from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ from .._base.warnings import CodedWarning, collecting_warnings, warn
 from .._io.host_table import HostTable, read_host_table
 from .._model.options import Settings
 from .._pixels.aperture import NAMED, parse_aperture
-from .._planets.table import read_planet_table
+from .._planets.table import Star, read_planet_table, table_key
 from .._version import __version__
 from . import searching, stages, summary
 from .cluster import ClusterPool
@@ -69,9 +70,13 @@ def execute(
         while warnings:
             say(warnings.pop(0))
 
+    @cache
+    def names() -> set[str]:
+        return {entry.target.name for entry in list_folder(folder, output).values() if entry and not entry.target.id}
+
     with ExitStack() as stack:
         warnings = stack.enter_context(collecting_warnings())
-        ephemerides = {} if planets is None else read_planet_table(absolute("planets", planets))
+        ephemerides = {} if planets is None else read_planet_table(absolute("planets", planets), names)
         catalogue = HostTable() if hosts is None else read_host_table(absolute("hosts", hosts))
         listed, peers = list_folder(folder, output), list_peers(others)
         state = stack.enter_context(open_state(output))
@@ -106,12 +111,14 @@ def execute(
     return inputs.stars
 
 
-def _absent_hosts(hosts: Collection[int], stars: list[StarFile], folder: Path) -> Iterator[str]:
-    absent = sorted(set(hosts) - {star.target.id for star in stars if star.target})
+def _absent_hosts(hosts: Collection[Star], stars: list[StarFile], folder: Path) -> Iterator[str]:
+    absent = set(hosts) - {table_key(star.target) for star in stars if star.target}
     if absent and len(absent) == len(hosts):
         yield f"none of its stars is in {folder}, so no planet is masked"
     elif 0 < len(absent) <= len(hosts) / 2:  # with more, the table is one of many campaigns
-        shown = ", ".join(map(str, absent[:8])) + ", ..." * (len(absent) > 8)
+        shown = ", ".join(map(str, sorted(absent, key=lambda star: (isinstance(star, str), star))[:8])) + ", ..." * (
+            len(absent) > 8
+        )
         yield f"{folder} lacks {len(absent)} of its {len(hosts)} stars. Check the numbers: {shown}"
 
 

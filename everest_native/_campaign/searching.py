@@ -82,7 +82,7 @@ def search(run: Run, stars: list[StarFile], scope: Scope) -> None:
         run.state.amend(star.result, replace(receipt, searched=searched, candidates=rows, search_warnings=warnings))
 
     listed = [
-        {"id": star.target and star.target.id, "file": star.file, "signal": number, "report": report(star)}
+        {"id": star.target and star.target.key, "file": star.file, "signal": number, "report": report(star)}
         | {"offset": star.target.mission.time_offset if star.target else 0.0}
         | {"target": star.target, "span": receipt.row["step"] * receipt.row["cadences"]}
         | row
@@ -93,13 +93,18 @@ def search(run: Run, stars: list[StarFile], scope: Scope) -> None:
     run.state.remember("search", (list(vars(scope).values()), False))
 
 
+def _word(row: dict[str, Any]) -> str:
+    """A star, in a list that spaces divide."""
+    return str(row["id"] if isinstance(row["id"], int) else row["file"])
+
+
 def _write(state: State, rows: list[dict[str, Any]]) -> None:
     """An equal table is left as it is."""
     with (state.scratch / CANDIDATES).open("w", encoding="utf-8", errors="backslashreplace", newline="") as stream:
         lines = csv.writer(stream)
         lines.writerow(_COLUMNS)
         for row, others, (time, at_once) in zip(rows, sharing(rows), shared_events(rows), strict=True):
-            names = list(dict.fromkeys(str(rows[other]["id"] or rows[other]["file"]) for other in [*at_once, *others]))
+            names = list(dict.fromkeys(_word(rows[other]) for other in [*at_once, *others]))
             row = row | {"shared_with": " ".join(names[:_MOST_NAMED]) + " ..." * (len(names) > _MOST_NAMED)}
             if at_once:
                 row["verdict"] = ARTEFACT if row["verdict"] in (PLANET, SINGLE) else row["verdict"]

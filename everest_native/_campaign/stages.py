@@ -17,6 +17,7 @@ from .._base.output_names import candidates_name, dvs_name
 from .._base.warnings import CodedWarning, pass_on, warn
 from .._cbv.members import OUT_OF_STEP
 from .._io.host_table import HostTable
+from .._planets.table import Star, table_key
 from .._version import __version__
 from . import cotrending, neighbors, peers, tasks
 from .cotrending import Member
@@ -26,7 +27,7 @@ from .neighbors import Needs
 from .pool import Failure, Pool, Task
 from .state import CANDIDATES, Receipt, State, key
 
-Planets = Mapping[int, tasks.Masks]
+Planets = Mapping[Star, tasks.Masks]
 
 
 @dataclass
@@ -102,9 +103,9 @@ class Fitting:
 
     def _known(self, star: StarFile) -> tasks.Known:
         target = star.target
-        return (
-            tasks.Known(self._planets.get(target.id or 0, ()), self._hosts.host_of(target)) if target else tasks.Known()
-        )
+        if target is None:
+            return tasks.Known()
+        return tasks.Known(self._planets.get(table_key(target) or 0, ()), self._hosts.host_of(target))
 
     def _plan(self, star: StarFile) -> str:
         return key(tasks.own_key(self._run.job, star.digest, self._known(star)), self._census, sorted(self._lost))

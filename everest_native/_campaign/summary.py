@@ -43,7 +43,7 @@ def _row(star: StarFile, receipt: Receipt | None) -> dict[str, Any]:
     row: dict[str, Any] = {"file": star.file, "error": star.error}
     if target := star.target:
         module = target.group[0] if target.group else None
-        row |= {"id": target.id, "campaign": target.season, "module": module, "kp": target.magnitude}
+        row |= {"id": target.key, "campaign": target.season, "module": module, "kp": target.magnitude}
         row["mission"] = target.mission.name
     elif named := re.match(r"(?:ktwo|kplr)([0-9]{9})", star.file):
         row["id"] = int(named[1])
@@ -96,6 +96,9 @@ def read_table(output: Path, stars: Iterable[StarFile]) -> "Table":
         cells = [row[name] for row in rows]
         if kind is str:
             table[name] = np.array(cells, str)
+        elif name == "id" and not all(c.isdigit() for c in cells if c):  # some stars have a name and no number
+            names = np.array([int(c) if c.isdigit() else c for c in cells], object)
+            table[name] = MaskedColumn(names if any(map(str.isdigit, cells)) else cells, mask=[not c for c in cells])
         else:
             unit = "ppm" if "cdpp" in name else None
             table[name] = MaskedColumn([kind(c or 0) for c in cells], mask=[not c for c in cells], unit=unit)

@@ -56,7 +56,7 @@ def detrend(
     """None if the fit would be the `earlier` one again."""
     settings, source = job.settings, job.folder / file
     check_replaceable(job.output / result, [source])
-    loaded = load(source, job.aperture, settings.quality_bitmask)
+    loaded = load(source, job.aperture, settings.quality_bitmask, host=known.host)
     job.check_unchanged(file, checksum)
     try:
         chosen = gather(loaded, NeighborChoice(job.neighbors), settings, neighbors.PreparedSupply(job))
@@ -66,7 +66,6 @@ def detrend(
     if fit_key == earlier:
         return None
 
-    loaded.star.host = known.host or loaded.star.host
     record = fit(loaded, chosen, [Planet(*planet) for planet in known.planets], replace(settings, threads=threads))
     write_record(without_pixels(record) if job.lean else record, job.scratch / result)
     job.save_arrays(job.curve(fit_key), vars(Curve.from_record(record)))

@@ -39,7 +39,9 @@ class Curve:
     def from_record(cls, record: Record) -> "Curve":
         star = record.photometry
         errors = np.hypot(star.flux_err, np.nan_to_num(record.kernel_params[0]))
-        return cls(star.cadn, record.flux.astype(np.float32), errors.astype(np.float32), fitted_rows(record), star.time)
+        return cls(
+            star.cadn, record.flux.astype(np.float32), errors.astype(np.float32), fitted_rows(record), star.clock
+        )
 
     def select(self, rows: Ints) -> "Curve":
         time = None if self.time is None else self.time[rows]
@@ -79,9 +81,9 @@ class Basis:
         if self.time is None:
             return star.cadn.astype(float)
         _, rows, known = np.intersect1d(star.cadn, self.cadn, return_indices=True)
-        if len(rows) > len(star.cadn) / 2 and np.median(np.abs(star.time[rows] - self.time[known])) < _SAME_MOMENT:
+        if len(rows) > len(star.cadn) / 2 and np.median(np.abs(star.clock[rows] - self.time[known])) < _SAME_MOMENT:
             return star.cadn.astype(float)
-        at: Floats = np.interp(star.time, self.time, self.cadn, left=self.cadn[0] - 1, right=self.cadn[-1] + 1)
+        at: Floats = np.interp(star.clock, self.time, self.cadn, left=self.cadn[0] - 1, right=self.cadn[-1] + 1)
         return at
 
 

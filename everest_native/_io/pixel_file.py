@@ -13,10 +13,10 @@ from .._base.timeline import extend
 from .._base.types import Bools, Floats, Ints
 from .fits_reader import Columns, Reader, without_nulls
 from .header import AnyHeader, Header, as_astropy, number, value
-from .sky import sky_matrix, to_tangent_plane
+from .names import catalogue_number, proper_name
 
 _POSITIONS = ("POS_CORR1", "POS_CORR2")
-_IDENTITY = ("TELESCOP", "KEPLERID", "TICID", "RA_OBJ", "DEC_OBJ")  # in the table's header as well
+_IDENTITY = ("TELESCOP", "KEPLERID", "TICID", "OBJECT", "RA_OBJ", "DEC_OBJ")  # in the table's header as well
 
 
 @dataclass
@@ -44,20 +44,27 @@ class PixelFile:
     has_quality: bool  # if not, `quality` is all zero
     quality_unknown: Bools  # (n) QUALITY is undefined here, and `quality` zero
     positions: Floats | None  # (n, 2) POS_CORR1 and POS_CORR2, pixels
+    time_correction: Floats | None  # (n) TIMECORR: the days by which `time` is ahead of the spacecraft's clock
+    from_full_frames: bool  # whether TESScut or astrocut made it
 
 
 def read_pixel_file(reader: Reader, primary: Header, whole_stamp: bool) -> PixelFile:
     """`reader` stands at the table of pixels. `whole_stamp` says that all of them will be the aperture."""
     table, shapes = reader.header, reader.column_shapes()
+    _refuse_tica(primary)
     columns = reader.table(_wanted(reader.shape[0], shapes, whole_stamp))
     aperture_header = reader.next_header()
     mask = None if aperture_header is None else reader.image()
     reader.finish()
-    return _pixel_file(Headers(primary, table, aperture_header or Header()), columns, mask)
+    return _pixel_file(Headers(primary, table, aperture_header or Header()), columns, mask, "FFI_FILE" in shapes)
 
 
-def from_hdus(hdus: Any, whole_stamp: bool) -> PixelFile:
-    """A file that lightkurve holds in memory. Writing it out first would garble lightkurve's own cutouts."""
+def from_hdus(hdus: Any, whole_stamp: bool, name: object = None) -> PixelFile:
+    """A file that lightkurve holds in memory. Writing it out first would garble lightkurve's own cutouts.
+
+    `name` is lightkurve's `targetid`: what the user asked the archive for.
+    """
+    _refuse_tica(hdus[0].header)
     table = hdus[1].data
     arrays = {name.upper(): table[name] for name in table.names}
     wanted = _wanted(len(table), {name: array.shape[1:] for name, array in arrays.items()}, whole_stamp)
@@ -72,7 +79,20 @@ def from_hdus(hdus: Any, whole_stamp: bool) -> PixelFile:
     mask = aperture.data
     if mask is not None:
         mask = without_nulls(mask, mask, value(aperture.header, "BLANK"))
-    return _pixel_file(Headers(*(hdu.header.copy() for hdu in (hdus[0], hdus[1], aperture))), columns, mask)
+    primary = hdus[0].header.copy()
+    numbered = any(catalogue_number(value(primary, key), "TIC") for key in ("TICID", "KEPLERID"))
+    if not numbered and (called := catalogue_number(name, "TIC") or proper_name(name)):
+        primary["OBJECT"] = str(called)
+    headers = Headers(primary, hdus[1].header.copy(), aperture.header.copy())
+    return _pixel_file(headers, columns, mask, "FFI_FILE" in arrays)
+
+
+def _refuse_tica(primary: AnyHeader) -> None:
+    if str(value(primary, "FFI_TYPE")).strip().upper() == "TICA":
+        raise InputError(
+            "this is a cutout of TICA's frames (FFI_TYPE), whose flux is in electrons a frame and whose times are not "
+            "barycentric. Use a cutout of the mission's own frames, which TESScut calls SPOC"
+        )
 
 
 def _wanted(rows: int, shapes: dict[str, tuple[int, ...]], whole_stamp: bool) -> list[str]:
@@ -82,14 +102,17 @@ def _wanted(rows: int, shapes: dict[str, tuple[int, ...]], whole_stamp: bool) ->
     check_limit("pixels in the stamp", size, MOST_STAMP_PIXELS, "Cut out a smaller stamp")
     if whole_stamp:
         check_aperture_pixels(size)
-    sizes = {"TIME": 1, "CADENCENO": 1, "QUALITY": 1, "FLUX": size, "FLUX_ERR": size} | dict.fromkeys(_POSITIONS, 1)
+    sizes = dict.fromkeys(("TIME", "TIMECORR", "CADENCENO", "QUALITY", *_POSITIONS), 1) | {
+        "FLUX": size,
+        "FLUX_ERR": size,
+    }
     wanted = [name for name, count in sizes.items() if math.prod(shapes.get(name, (0,))) == count]
     if "TIME" not in wanted or size == 0:
         raise InputError("the table has no TIME column or no pixels. Give the archive's target pixel file")
     return wanted
 
 
-def _pixel_file(headers: Headers, columns: Columns, mask: Any) -> PixelFile:
+def _pixel_file(headers: Headers, columns: Columns, mask: Any, lists_frames: bool) -> PixelFile:
     primary, table = headers.primary, headers.table
     for key in _IDENTITY:  # astropy's Table.write keeps only the table's header
         if key not in primary and value(table, key) is not None:
@@ -115,7 +138,7 @@ def _pixel_file(headers: Headers, columns: Columns, mask: Any) -> PixelFile:
     time = columns["TIME"].ravel()
     quality = columns.get("QUALITY", np.zeros(len(time))).ravel()
     # Some writers name 0 as every column's null, which in this one still means that nothing is wrong.
-    unknown = np.isnan(quality) & (value(table, f"TNULL{_column_number(table, 'QUALITY')}") != 0)
+    unknown = np.isnan(quality) & (value(table, f"TNULL{column_number(table, 'QUALITY')}") != 0)
     return PixelFile(
         headers=headers,
         time=time,
@@ -129,6 +152,8 @@ def _pixel_file(headers: Headers, columns: Columns, mask: Any) -> PixelFile:
         positions=np.column_stack(positions).astype(float) if len(positions) == 2 else None,
         has_quality="QUALITY" in columns,
         quality_unknown=unknown,
+        time_correction=columns["TIMECORR"].ravel().astype(float) if "TIMECORR" in columns else None,
+        from_full_frames=lists_frames or "astrocut" in str(value(primary, "CREATOR")).lower(),
     )
 
 
@@ -148,7 +173,7 @@ def _cadence_numbers(cadn: Floats | Ints, time: Floats) -> Ints:
     return _integers(cadn)
 
 
-def _column_number(table: AnyHeader, name: str) -> int:
+def column_number(table: AnyHeader, name: str) -> int:
     """Counted from 1, as in the keywords; 0 if there is no such column."""
     fields = range(1, int(number(table, "TFIELDS") or 0) + 1)
     return next((i for i in fields if str(value(table, f"TTYPE{i}")).strip().upper() == name), 0)
@@ -161,35 +186,14 @@ def _logical(content: object) -> bool | None:
     return {"T": True, "TRUE": True, "F": False, "FALSE": False}.get(str(content).strip().upper())
 
 
-def catalogue_position(file: PixelFile) -> tuple[float, float] | None:
-    """The target's (row, column) by the WCS, or None if that is unknown or off the stamp."""
-    position = wcs_position(file)
-    if position is None or not all(-1 < at < size for at, size in zip(position, file.flux.shape[1:], strict=True)):
-        return None
-    return position
+def stamp_origin(headers: Headers) -> tuple[float, float] | None:
+    """The CCD's column and row of the stamp's first pixel.
 
-
-def wcs_position(file: PixelFile, reference: bool = False) -> tuple[float, float] | None:
-    """The same, also off the stamp. With `reference`, that of the WCS's own reference point."""
-    primary, table = file.headers.primary, file.headers.table
-    n = _column_number(table, "FLUX")
-    # The table's keywords come first: lightkurve's cutouts leave the aperture's as they were.
-    spellings = (
-        (table, f"{{}}CRPX{n}", f"{{}}CRVL{n}", f"{{}}CDLT{n}", f"{{}}{{}}PC{n}"),
-        (file.headers.aperture, "CRPIX{}", "CRVAL{}", "CDELT{}", "PC{}_{}"),
-    )
-    target = np.array([number(primary, "RA_OBJ"), number(primary, "DEC_OBJ")], float)
-    for header, *keys, scale_key, matrix_key in spellings:
-        pixel, world = np.array([[number(header, key.format(i)) for i in (1, 2)] for key in keys], float)
-        if not np.isfinite([*pixel, *world, *target]).all():
-            continue
-        # The missions put the reference point on the target, and TESS moves it on by the proper motion.
-        motion = math.hypot(number(primary, "PMRA") or 0, number(primary, "PMDEC") or 0)  # mas/yr
-        degrees = to_tangent_plane(target, world)
-        if not reference and np.hypot(*degrees) > 1e-5 + 50 * motion / 3.6e6:
-            if (matrix := sky_matrix(header, scale_key, matrix_key)) is None:
-                continue
-            pixel = pixel + np.linalg.solve(matrix, degrees)
-        column, row = (pixel - 1).tolist()
-        return row, column
+    The table's keywords come first: TESScut writes no others, and lightkurve's cutout() leaves the others stale.
+    """
+    n = column_number(headers.table, "FLUX")
+    for header, key in ((headers.table, f"{{}}CRV{n}P"), (headers.aperture, "CRVAL{}P")):
+        column, row = (number(header, key.format(axis)) for axis in (1, 2))
+        if column is not None and row is not None:
+            return column, row
     return None

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from .._base.errors import InputError
 from .._base.missions import K2, KEPLER, MISSIONS, TESS, Mission, default_bitmask
 from .header import AnyHeader, number, value, whole
+from .names import catalogue_number, position_name, proper_name
 
 
 @dataclass(frozen=True)
@@ -19,15 +20,19 @@ class Target:
     mode: str | None = None  # "long" or "short" cadence, where the header says
     position: tuple[float, float] | None = None  # RA and Dec in degrees
     release: int | None = None  # DATA_REL, which tells the version of the mission's pipeline
+    called: str | None = None  # OBJECT, if that is a name and no catalogue number
 
     @classmethod
     def from_header(cls, header: AnyHeader) -> "Target":
         mission = _mission(header)
         ra, dec = number(header, "RA_OBJ"), number(header, "DEC_OBJ")
         mode = str(value(header, "OBSMODE")).lower().split(" ")[0]
+        texts = value(header, mission.id_key), value(header, "OBJECT")
+        numbers = [whole(header, mission.id_key), *(catalogue_number(text, mission.catalogue) for text in texts)]
+        star = next(filter(None, numbers), None)  # TESScut writes zeros for what it does not know
         return cls(
             mission=mission,
-            id=whole(header, mission.id_key) or None,  # TESScut writes zeros for what it does not know
+            id=star,
             season=whole(header, mission.season_key),
             group=tuple(whole(header, key) for key in mission.group_keys),
             channel=whole(header, "CHANNEL"),
@@ -35,11 +40,17 @@ class Target:
             mode=mode if mode in ("long", "short") else None,
             position=None if ra is None or dec is None else (ra, dec),
             release=whole(header, "DATA_REL"),
+            called=None if star else proper_name(texts[1]),
         )
 
     @property
+    def key(self) -> int | str | None:
+        """What the `id` column of a table holds: the catalogue number, or else a name, or else the position."""
+        return self.id or self.called or (position_name(self.mission.name, *self.position) if self.position else None)
+
+    @property
     def name(self) -> str:
-        return f"{self.mission.catalogue} {self.id}" if self.id else f"{self.mission.name} target"
+        return f"{self.mission.catalogue} {self.id}" if self.id else str(self.key or f"{self.mission.name} target")
 
     @property
     def whole_season(self) -> int | None:

@@ -23,6 +23,7 @@ def diagnose(record: Record) -> list[CodedWarning]:
         _one_pixel(record),
         _flagged_signal(record, score),
         _crowded(record),
+        _outshone(record),
     )
     return [warning for warning in found if warning]
 
@@ -87,6 +88,20 @@ def _flagged_signal(record: Record, score: Floats) -> CodedWarning | None:
         f"{suspect.sum()} cadences that the mission flagged (QUALITY bit {', '.join(map(str, numbers))}) look "
         "astrophysical, like eclipses or flares. Their flux is kept, but they are in badmask; "
         f"quality_bitmask={star.target.bad_bits & ~bits(*numbers)} takes them out of it",
+    )
+
+
+def _outshone(record: Record) -> CodedWarning | None:
+    """A star that the pixels take for the target, and that has over twice its light."""
+    star = record.photometry
+    crowding, seen = star.stamp.crowding, star.stamp.seen_crowding
+    told = any(each.code in ("brighter_than_catalogue", "target_not_detected") for each in star.warnings)
+    if told or seen is None or seen < 2 * crowding or crowding > 1 / 2:
+        return None
+    return CodedWarning(
+        "brighter_than_catalogue",
+        f"the target's magnitude accounts for only {crowding:.0%} of the aperture's light (crowding). Most of the "
+        "flux, and any signal in it, may be that of a star too close to be seen apart",
     )
 
 

@@ -11,14 +11,16 @@ import numpy as np
 
 from .._base.convert import as_path
 from .._base.errors import InputError, naming
-from .._base.types import BitmaskLike, Floats
+from .._base.types import BitmaskLike, Bools, Floats
 from .._base.warnings import collecting_warnings
 from .._io.fits_reader import open_fits
 from .._io.header import Header, value
+from .._io.host import Host
 from .._io.pixel_file import PixelFile, from_hdus, read_pixel_file
 from .._pixels.aperture import AUTOMATIC, ApertureChoice
 from .._pixels.extract import extract
 from .._pixels.foreign.patch import Patch
+from .._pixels.magnitude_bound import with_host
 from .._pixels.photometry import Photometry, check_usable, flag_bad
 from .._pixels.steps import steps_for
 from .._result.read import FORMAT_KEY, read_record
@@ -98,7 +100,11 @@ def _keep_freed_memory() -> None:
 
 
 def load(
-    source: Any, aperture: ApertureChoice = AUTOMATIC, quality_bitmask: BitmaskLike = None, as_neighbor: bool = False
+    source: Any,
+    aperture: ApertureChoice = AUTOMATIC,
+    quality_bitmask: BitmaskLike = None,
+    as_neighbor: bool = False,
+    host: Host | None = None,
 ) -> Loaded:
     """A star ready for the fit, and the earlier result if `source` is an EVEREST file."""
     _keep_freed_memory()
@@ -106,8 +112,7 @@ def load(
     if on_disk:
         path: Path | None = as_path(source)
     elif hasattr(source, "hdu") and hasattr(source, "pipeline_mask"):  # lightkurve's, perhaps edited in memory
-        origin = getattr(source, "path", None)
-        path = Path(origin) if isinstance(origin, str | os.PathLike) and os.path.isfile(origin) else None
+        path = _origin(source)
     else:
         raise InputError(
             f"source is a {type(source).__name__}, but must be the path of a target pixel file or an EVEREST file, "
@@ -115,22 +120,41 @@ def load(
         )
     with naming(path or "the lightkurve target pixel file"), collecting_warnings() as warnings:
         whole_stamp = aperture.kind == "all"
-        contents = read(as_path(source), whole_stamp, as_neighbor) if on_disk else from_hdus(source.hdu, whole_stamp)
+        if on_disk:
+            contents = read(as_path(source), whole_stamp, as_neighbor)
+        else:
+            contents = from_hdus(source.hdu, whole_stamp, getattr(source, "targetid", None))
         if isinstance(contents, PixelFile):
             try:
-                star, patch, positions, companions = extract(contents, aperture, quality_bitmask, as_neighbor)
+                star, patch, positions, companions = extract(contents, aperture, quality_bitmask, as_neighbor, host)
             except MemoryError:
                 raise InputError("the pixels do not fit in memory. Cut out a smaller stamp or a shorter time") from None
-            return Loaded(replace(star, path=path, warnings=warnings), None, patch, positions, companions)
+            shown = None if on_disk else _shown_rows(source, contents)
+            return Loaded(replace(star, path=path, warnings=warnings, shown=shown), None, patch, positions, companions)
         check_has_pixels(contents)
         if aperture.kind != "auto":
             raise InputError(
                 "an EVEREST file holds only the pixels of its own aperture. "
                 "To choose another, give the target pixel file"
             )
-        star = _reflag(contents.photometry, quality_bitmask)
+        star = with_host(_reflag(contents.photometry, quality_bitmask), host)
         positions = contents.guard.positions if contents.guard else None
         return Loaded(replace(star, path=path, warnings=[*star.warnings, *warnings]), contents, positions=positions)
+
+
+def _origin(tpf: Any) -> Path | None:
+    """The file that lightkurve read. A slice has no path of its own, but keeps that file's first HDU."""
+    origin = getattr(tpf, "path", None)
+    if not isinstance(origin, str | os.PathLike):
+        origin = getattr((tpf.hdu[0].fileinfo() or {}).get("file"), "name", None)
+    return Path(origin) if isinstance(origin, str | os.PathLike) and os.path.isfile(origin) else None
+
+
+def _shown_rows(tpf: Any, file: PixelFile) -> Bools | None:
+    """(n) The rows of `tpf.time`. None if they are not in order of time, as the result's are."""
+    shown = np.array(getattr(tpf, "quality_mask", ()), bool)
+    in_order = np.all(np.diff(file.time[file.time > 0]) >= 0)
+    return shown if in_order and shown.shape == file.time.shape else None
 
 
 def _reflag(star: Photometry, quality_bitmask: BitmaskLike) -> Photometry:

@@ -32,6 +32,7 @@ class Neighbor:
     path: Path
     target: Target
     time: Floats
+    clock: Floats  # as Photometry.clock
     cadn: Ints | None  # the mission's numbers
     fractions: Floats  # (good cadences, pixels); single precision is far below their noise
     flux: Floats  # (good cadences) their sum, over its median
@@ -54,16 +55,19 @@ def prepare(path: Path) -> Neighbor:
     with np.errstate(all="ignore"):  # at the cadences that are then left out
         fractions = np.divide(star.pixels, flux[:, None], out=np.empty(star.pixels.shape, np.float32))[good]
     cadn = star.cadn[good] if star.numbered else None
-    return Neighbor(path, star.target, star.time[good], cadn, fractions, flux[good] / np.median(level), objection)
+    relative = flux[good] / np.median(level)
+    return Neighbor(path, star.target, star.time[good], star.clock[good], cadn, fractions, relative, objection)
 
 
 def _keys(star: Photometry, neighbor: Neighbor) -> tuple[Floats, Floats]:
     """The target's and the neighbour's cadences, counted on one scale."""
     if star.numbered and neighbor.cadn is not None:
         return star.cadn.astype(float), neighbor.cadn.astype(float)
-    # Cutouts have no numbers. Barycentric times differ by far less than a cadence within a CCD.
-    step = star.step
-    ours, theirs = star.time / step, neighbor.time / step
+    # Cutouts have no numbers. Two stars' barycentric times can differ by most of the shortest cadence.
+    placed = star.target.position and neighbor.target.position
+    ours, theirs = (
+        each / star.step for each in ((star.clock, neighbor.clock) if placed else (star.time, neighbor.time))
+    )
     nearest = ours[np.rint(np.interp(theirs, ours, np.arange(len(ours)))).astype(int)]
     return ours, np.where(np.abs(nearest - theirs) < 0.5, nearest, theirs)
 

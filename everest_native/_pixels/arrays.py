@@ -48,6 +48,7 @@ def from_arrays(
     flags = per_cadence("quality", quality, count)
     flags = (np.zeros(count, np.int64) if flags is None else flags)[timeline.order]
     bad = flag_bad(flags, timeline.time, target, quality_bitmask)
+    bad |= (flags & mission.stray_light_bits > 0) & (quality_bitmask is None)
     if (masked := per_cadence("mask", mask, count)) is not None:
         bad |= masked[timeline.order] != 0
 

@@ -16,9 +16,8 @@ _FEWEST_TO_OVERRULE = 16  # pixels; a smaller stamp may be all star, and then th
 # A floor counts as background if it has this many e-/s, and this share of the upper percentile. Zodiacal light alone
 # gives about 50 e-/s a pixel in TESS and over 100 in Kepler. It takes that much, and flat, to overrule a header.
 _CLEAR_BACKGROUND, _CLEAR_FLATNESS = 50, 0.8
-_LIKELY_BACKGROUND, _LIKELY_FLATNESS = 20, 0.6  # where the header is silent; a subtraction leaves a few e-/s
+LIKELY_BACKGROUND, _LIKELY_FLATNESS = 20, 0.6  # where the header is silent; a subtraction leaves a few e-/s
 _FAINTEST_PERCENTILE = 30  # of the pixels, which stand for the background if the aperture fills the stamp
-_MOST_RESIDUAL = 0.1  # of the star's flux; every depth is wrong by as much
 
 
 class Background(NamedTuple):
@@ -27,6 +26,12 @@ class Background(NamedTuple):
     level: Floats | float  # in one pixel: (n), or one for all cadences
     pixels: Floats  # it broadcasts to (n, the aperture's pixels)
     ruined: Bools  # (n) the cadences at which it is too bright or too uncertain
+
+
+def is_background(image: Floats) -> bool:
+    """Whether these pixels' usual values are likely to lie on a background."""
+    floor, middle = np.percentile(image, _FLOOR_PERCENTILES)
+    return bool(floor > max(LIKELY_BACKGROUND, _LIKELY_FLATNESS * middle))
 
 
 def has_background(subtracted: bool | None, frames: Floats) -> bool:
@@ -43,7 +48,7 @@ def has_background(subtracted: bool | None, frames: Floats) -> bool:
             "They are removed",
         )
     elif subtracted is None:
-        if not floor > max(_LIKELY_BACKGROUND, _LIKELY_FLATNESS * middle):
+        if not is_background(image):
             return False
         warn(
             "background_header",
@@ -81,18 +86,19 @@ def background_level(cube: Floats, scene: Scene, aperture: Bools) -> Floats:
     return level
 
 
-def residual_level(scene: Scene, aperture: Bools) -> float:
-    """What the mission's subtraction left in each pixel, if that matters to this star; else 0.
+def residual_level(scene: Scene, aperture: Bools, tolerated: float) -> float:
+    """What the mission's subtraction left in each pixel, if that is over this share of the star's flux; else 0.
 
-    One level serves for all cadences, since a median of few pixels would add noise to a faint star.
+    Every depth is wrong by that share. One level serves for all cadences, since a median of few pixels would add
+    noise to a faint star.
     """
     light = scene.typical[aperture].sum()
-    if not 0 < _MOST_RESIDUAL * light < abs(scene.residual) * aperture.sum():
+    if not 0 < tolerated * light < abs(scene.residual) * aperture.sum():
         return 0.0
     warn(
         "background_corrected",
         f"the background was subtracted too {'little' if scene.residual > 0 else 'much'}, by "
-        f"{abs(scene.residual):.3g} e-/s in each pixel, or {abs(scene.residual) * aperture.sum() / light:.0%} of the "
+        f"{abs(scene.residual):.3g} e-/s in each pixel, or {abs(scene.residual) * aperture.sum() / light:.1%} of the "
         "star's flux. That is corrected",
     )
     return scene.residual

@@ -10,7 +10,8 @@ from .._base.warnings import warn
 from .._io.header import number
 from .._io.pixel_file import PixelFile
 from .._io.target import Target
-from .locate import LocatedTarget, Position
+from .._io.wcs import Position
+from .locate import LocatedTarget
 from .morphology import dilate
 from .photometry import Photometry
 from .saturation import nearly_full

@@ -11,17 +11,22 @@ from .._base.statistics import percentiles, sample_rows, white_noise
 from .._base.timeline import cadence_length, cadences_per_bin, make_timeline
 from .._base.types import BitmaskLike, Bools, Floats
 from .._base.warnings import warn
-from .._io.host import host_from_header
+from .._io.host import Host, host_from_header
 from .._io.pixel_file import PixelFile
 from .._io.target import Target
+from .._io.wcs import Position
 from . import background, saturation
-from .aim import aim
+from .aim import aim, travel
 from .aperture import ApertureChoice
+from .ccd_edge import within_ccd
 from .crowding import fit_target_psf, share, warn_if_forced
+from .cutout_times import target_times
 from .foreign.cutting import cut_patch
 from .foreign.patch import Patch
-from .locate import LocatedTarget, Position, locate, locate_within
+from .locate import LocatedTarget, locate, locate_within
+from .magnitude_bound import listed_flux, with_host
 from .margin import cut_margin
+from .moving_star import star_instead
 from .photometry import Photometry, assemble, check_usable, empty_frames, flag_bad, steady_pixels
 from .scene import Scene, survey
 from .stamp_choice import choose_stamp
@@ -43,7 +48,11 @@ class Extracted(NamedTuple):
 
 
 def extract(
-    file: PixelFile, aperture: ApertureChoice, quality_bitmask: BitmaskLike, as_neighbor: bool = False
+    file: PixelFile,
+    aperture: ApertureChoice,
+    quality_bitmask: BitmaskLike,
+    as_neighbor: bool = False,
+    host: Host | None = None,
 ) -> Extracted:
     if not file.has_quality:
         warn("quality_missing", "the file has no QUALITY column, so no cadence is left out for the mission's flags")
@@ -54,7 +63,7 @@ def extract(
             "Give one value for each pixel"
         )
     target = Target.from_header(file.headers.primary)
-    timeline = make_timeline(file.time, file.cadn, target.mission, file.time_offset)
+    timeline = make_timeline(target_times(file, target), file.cadn, target.mission, file.time_offset)
     cube, quality = file.flux[timeline.order], file.quality[timeline.order]
     errors = None if file.flux_err is None else file.flux_err[timeline.order]
     empty = empty_frames(cube)
@@ -70,15 +79,28 @@ def extract(
     if unflagged := np.sum(empty & (quality == 0) & ~bad & ~timeline.undated):
         warn("empty_frames", f"{unflagged} frames are all zero or NaN with no QUALITY flag, and are flagged as missing")
 
+    cube = within_ccd(cube, usable, file, target.mission)
     has_background = background.has_background(file.background_subtracted, cube[sample_rows(usable)])
+    if has_background:
+        _check_frames_differ(cube[sample_rows(usable)])
+    elif quality_bitmask is None and not as_neighbor:  # a neighbour must cover the target's cadences
+        bad = bad | (quality & target.mission.stray_light_bits > 0)
+        check_usable(usable := usable & ~bad)
     steps = steps_for(target.mission)
     quiet = steps.quiet_frames(cube, usable) if has_background else usable
     sample, per_bin = sample_rows(quiet), cadences_per_bin(cadence_length(timeline.time))
     noise = _pixel_noise(cube, errors, quiet) / np.sqrt(per_bin)
-    scene = survey(cube[sample], _faint(noise), has_background, target.mission.saturation_limit(target.channel))
-    position, exact = aim(file, target, aperture.image is None)
+    limit = target.mission.saturation_limit(target.channel)
+    scene = survey(cube[sample], _faint(noise), has_background, limit, steps.left_over)
+    host = host or host_from_header(file.headers.primary, target.mission)
+    degrees = travel(file, target, timeline.time, host.proper_motion)
+    position, exact = aim(file, target, aperture.image is None, degrees)
     star = _find_target(scene, file, target, aperture, position, exact)
     psf_fit = fit_target_psf(scene, star, target) if steps.always_fits_psf or not as_neighbor else None
+    header = aim(file, target, False, None)[0] if exact and file.from_full_frames and aperture.image is None else None
+    if header and psf_fit and (found := star_instead(psf_fit, header, degrees is not None, listed_flux(target, host))):
+        position, star = found, _find_target(scene, file, target, aperture, found, exact)
+        psf_fit = fit_target_psf(scene, star, target)
     stamp = choose_stamp(aperture, scene, star, file, target, psf_fit, noise)
     stamp.position = position if exact and position and math.dist(position, star.center) < _SAME_PEAK else None
 
@@ -97,6 +119,7 @@ def extract(
         pixels += _shortfall(pixels[sample], scene, psf_fit, stamp.aperture)
     warn_if_forced(star, psf_fit, target.mission.exact_wcs)
     stamp.crowding = share(psf_fit, steps.starlight(frames), stamp.aperture, star, file)
+    stamp.flux_fraction = min(float(psf_fit.unit[stamp.aperture].sum()), 1.0) if psf_fit else 1.0
     stamp.saturated_columns = tuple(c for c in stamp.saturated_columns if stamp.aperture[:, c].any())
     pixels = saturation.collapse(pixels, stamp.aperture, stamp.saturated_columns)
     stamp.frames = cube[sample[[0, len(sample) // 2, -1]]].astype(float)
@@ -105,13 +128,18 @@ def extract(
     photometry.headers = file.headers
     if as_neighbor:
         return Extracted(photometry)
-    photometry.host = host_from_header(file.headers.primary, target.mission)
+    photometry = with_host(photometry, host)
     photometry.margin = cut_margin(cube, subtracted.level, whole, timeline.time, photometry.usable)
     for measure in steps.measurements:
         measure(frames, photometry)
     positions = None if file.positions is None else _bridged(file.positions[timeline.order], timeline.time, usable)
     patch = cut_patch(photometry, cube, subtracted.level)
     return Extracted(photometry, patch, positions, steps.companions(frames, stamp.aperture))
+
+
+def _check_frames_differ(frames: Floats) -> None:
+    if np.array_equal(frames[1:], frames[:-1], equal_nan=True):
+        raise InputError("the frames are all the same, so there is no light curve. Check that this is the right file")
 
 
 def _shortfall(pixels: Floats, scene: Scene, psf_fit: PsfFit | None, aperture: Bools) -> float:

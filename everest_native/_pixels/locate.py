@@ -7,9 +7,8 @@ import numpy as np
 from .._base.errors import InputError
 from .._base.types import Bools
 from .._base.warnings import warn
+from .._io.wcs import Position
 from .scene import Peak, Pixel, Scene, distances
-
-Position = tuple[float, float]  # row, column
 
 _REACH = 2.0  # pixels between a star's catalogue position and its peak, given the roll and the PSF
 _ASTRAY = 6.0  # pixels that proper motion or a pointing error can add

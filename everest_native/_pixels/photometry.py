@@ -10,6 +10,7 @@ import numpy as np
 
 from .._base.errors import InputError
 from .._base.former_warnings import with_codes
+from .._base.light_time import light_time
 from .._base.limits import FEWEST_CADENCES
 from .._base.missions import bits
 from .._base.statistics import percentiles, sample_rows, white_noise
@@ -54,6 +55,8 @@ class Stamp:
     center: tuple[int, int] | None = None  # row and column of the target's peak
     position: tuple[float, float] | None = None  # the target's row and column, where an exact WCS gives them
     crowding: float = math.nan  # the target's share of the aperture's light
+    seen_crowding: float | None = None  # the same before the host's magnitude bounded it, if it did
+    flux_fraction: float = 1.0  # the aperture's share of the target's light; 1 if unknown
     drift_scale: float = 0.0  # e-/s by which a TESS sector's usual drift and change of focus move that light
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -80,9 +83,10 @@ class Photometry:
     screened: bool = False  # whether foreign light was sought, and `pixels` holds the corrections
     foreign: tuple[int, ...] = ()  # the rows that it spoils
     pointing: Floats | None = None  # (n, 3) TESS's shift in rows and columns, and change of log width
-    target_image: Floats | None = None  # (pixels) each one's share of a blended target's own light, in TESS
+    target_image: Floats | None = None  # (pixels) each one's share of a blended target's own light
     margin: Margin | None = None  # None if the source had only the aperture's pixels
     host: Host = field(default_factory=Host)
+    shown: Bools | None = None  # (n) the rows of `tpf.time`, if the star came from lightkurve
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -97,6 +101,14 @@ class Photometry:
     def step(self) -> float:
         """Days from one cadence to the next."""
         return cadence_length(self.time)
+
+    @cached_property
+    def clock(self) -> Floats:
+        """(n) Days by which stars without cadence numbers are matched: in TESS, the spacecraft's own."""
+        target = self.target
+        if not (target.mission.cutouts and target.position):
+            return self.time
+        return self.time - light_time(self.time, target.mission.time_offset, target.position)
 
     @property
     def bin(self) -> int:
@@ -124,7 +136,7 @@ class Photometry:
     @property
     def label(self) -> str:
         """For messages."""
-        return str(self.path) if self.path else self.target.name if self.target.id else "the given pixels"
+        return str(self.path) if self.path else self.target.name if self.target.key else "the given pixels"
 
 
 def flag_bad(quality: Ints, time: Floats, target: Target, bitmask: BitmaskLike) -> Bools:

@@ -1,5 +1,6 @@
 """What the stamp shows: the background and the stars."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -52,8 +53,10 @@ def collected_pixels(frames: Floats) -> Bools:
     return np.asarray(np.any(np.isfinite(frames) & (frames != 0), axis=0))
 
 
-def survey(frames: Floats, noise: float, has_background: bool, limit: float) -> Scene:
-    """Find the stars in a sample of good `frames`. A pixel is full at `limit` e-/s."""
+def survey(
+    frames: Floats, noise: float, has_background: bool, limit: float, left_over: Callable[[Floats, float], float]
+) -> Scene:
+    """Find the stars in a sample of good `frames`. A pixel is full at `limit` e-/s; `left_over` is in `PixelSteps`."""
     collected = collected_pixels(frames)
     typical, swept, highest = percentiles(frames, 50, 95, 97.5)
     residual = level = 0.0
@@ -62,9 +65,7 @@ def survey(frames: Floats, noise: float, has_background: bool, limit: float) -> 
         typical, swept = percentiles(frames - background[:, None, None], 50, 95)
         level = float(np.median(background))
     elif collected.sum() >= _FEWEST_FOR_FLOOR:
-        # No star makes a pixel negative. A positive floor may be a star's wings, unless it is flat.
-        low, middle, half = np.percentile(typical[collected], [10, 40, 50])
-        residual = float(half if half < 0 else low if low > 0.6 * middle else 0)
+        residual = left_over(typical[collected], noise)
     typical, covered = _bridge(typical - residual, collected)
     swept, _ = _bridge(swept - residual, collected)
 

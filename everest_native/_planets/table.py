@@ -1,5 +1,6 @@
 """Reads a table of known planets: ID, t0, period and duration."""
 
+from collections.abc import Callable, Container
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -7,6 +8,7 @@ from .._base.errors import InputError, naming
 from .._base.timeline import FULL_JULIAN_DATE
 from .._base.types import PathLike
 from .._base.warnings import collecting_warnings, pass_on, warn
+from .._io.names import is_position_name
 from .._io.star_table import (
     BLANKS,
     STAR,
@@ -22,11 +24,13 @@ from .._io.star_table import (
     wrong_width,
 )
 from .._io.table_text import SEPARATORS, Numbers, is_comment, plain_lines, read_text, split_rows
+from .._io.target import Target
 from .columns import ROLES, Layout, find_roles, is_unit_row, lacking, make_layout
 from .ephemeris import check_ephemeris
 from .formats import read_declared
 
 Ephemeris = tuple[float, float, float]
+Star = int | str  # a catalogue number, or the name of a star that has none
 
 
 @dataclass(frozen=True)
@@ -34,7 +38,7 @@ class _Entry:
     """One row, in days. None stands for an empty cell."""
 
     line: int
-    star: int | None
+    star: Star | None
     t0: float | None
     period: float | None
     duration: float | None
@@ -42,16 +46,23 @@ class _Entry:
     default: bool
 
 
-def read_planet_table(path: PathLike) -> dict[int, list[Ephemeris]]:
-    """The (t0, period, duration) in days of each star's planets, by catalogue number.
+def table_key(target: Target) -> Star | None:
+    """Under which a table holds this star. A name such as 'KIC 6922244' is read there as its number."""
+    key = target.key
+    return star_number(key, set(), True) if isinstance(key, str) and STAR.fullmatch(key) else key
 
+
+def read_planet_table(path: PathLike, names: Callable[[], Container[str]] = tuple) -> dict[Star, list[Ephemeris]]:
+    """The (t0, period, duration) in days of each star's planets, by `table_key`.
+
+    `names` gives those of the stars without a catalogue number. It is called only if an ID is no number.
     t0 is as given: a full BJD, or in the mission's system. If the header names an offset, it is added.
     What was assumed or left out gets a warning.
     """
     with naming(path), collecting_warnings() as found:
         content = read_text(Path(path))
         layout, rows = read_declared(content) or _table(plain_lines(content))
-        planets = _planets(_entries(layout, rows), layout)
+        planets = _planets(_entries(layout, rows, names), layout)
         if not planets:
             warn("planet_table_empty", "it lists no usable planet, so nothing is masked")
     pass_on(each.about(path) for each in found)
@@ -89,7 +100,7 @@ def _below_header(lines: list[str], index: int, header: list[str], separator: st
         return replace(make_layout(header, unit_row, lines[:index]), commas=separator == ","), rows
 
 
-def _entries(layout: Layout, rows: Rows) -> list[_Entry]:
+def _entries(layout: Layout, rows: Rows, known: Callable[[], Container[str]]) -> list[_Entry]:
     rows = [(line, without_comment(cells, layout.width)) for line, cells in rows]
     numbers = Numbers(cells[i] for _, cells in rows for i in layout.values if i < len(cells))
     catalogues = {"TIC"} if layout.tic else set()
@@ -105,7 +116,9 @@ def _entries(layout: Layout, rows: Rows) -> list[_Entry]:
                 short.append(line)
             _check_unsplit(cells, layout)
             cells = cells + [""] * (layout.width - len(cells))
-            star = star_number(cells[layout.star], catalogues, layout.archive)
+            name = cells[layout.star].removeprefix("'")  # which keeps a spreadsheet from running it as a formula
+            named = not STAR.fullmatch(name) and (is_position_name(name) or name in known())
+            star = name if named else star_number(cells[layout.star], catalogues, layout.archive)
             t0, period, duration = _days(cells, layout, numbers)
             names = tuple("" if cells[column].lower() in BLANKS else cells[column] for column in layout.planet)
             default = layout.default is not None and cells[layout.default] in ("1", "1.0")
@@ -153,9 +166,9 @@ def _days(cells: list[str], layout: Layout, numbers: Numbers) -> list[float | No
     return [t0, period, duration]
 
 
-def _planets(entries: list[_Entry], layout: Layout) -> dict[int, list[Ephemeris]]:
+def _planets(entries: list[_Entry], layout: Layout) -> dict[Star, list[Ephemeris]]:
     """One ephemeris for each planet. The archive has a row for each paper, and most papers give only some values."""
-    planets: dict[int, list[Ephemeris]] = {}
+    planets: dict[Star, list[Ephemeris]] = {}
     incomplete, disputed = [], []
     for (star, _), group in _groups(entries).items():
         ephemeris = _ephemeris(group)
@@ -182,14 +195,14 @@ def _planets(entries: list[_Entry], layout: Layout) -> dict[int, list[Ephemeris]
     return planets
 
 
-def _groups(entries: list[_Entry]) -> dict[tuple[int, str], list[_Entry]]:
+def _groups(entries: list[_Entry]) -> dict[tuple[Star, str], list[_Entry]]:
     """The rows of each planet, by star and name. A candidate's rows go with those that also have its later name."""
-    later: dict[tuple[int | None, str], set[str]] = {}
+    later: dict[tuple[Star | None, str], set[str]] = {}
     for entry in entries:
         names = list(filter(None, entry.names))
         for name in names[1:]:
             later.setdefault((entry.star, name), set()).add(names[0])
-    groups: dict[tuple[int, str], list[_Entry]] = {}
+    groups: dict[tuple[Star, str], list[_Entry]] = {}
     for entry in entries:
         if entry.star is not None:
             name = next(filter(None, entry.names), f"line {entry.line}")

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._base.errors import import_extra
 from .._base.types import Floats
-from .._io.header import number
+from .._io.pixel_file import stamp_origin
 from .._pixels.photometry import Photometry
 from .good import good_rows
 from .record import Record, full_quality
@@ -25,7 +25,7 @@ def make_curve(record: Record, only_good: bool) -> "LightCurve":
     target, good, flags = star.target, good_rows(record), full_quality(record)
     meta: dict[str, object] = {
         "MISSION": target.mission.name,
-        "TARGETID": target.id,
+        "TARGETID": target.key,
         "LABEL": target.name,
         "AUTHOR": "EVEREST",
         target.mission.season_key: target.season,
@@ -55,9 +55,9 @@ def _centroids(star: Photometry) -> tuple[Floats, Floats]:
     summed = star.stamp.saturated_columns
     single = ~np.isin(columns, summed)
     places = np.array([np.r_[columns[single], summed], np.r_[rows[single], np.full(len(summed), np.nan)]], float)
-    origin = [number(star.headers.aperture, key) for key in ("CRVAL1P", "CRVAL2P")]
-    if places.shape[1] != star.pixels.shape[1] or (len(star.stamp.aperture) == 1 and None in origin):
+    origin = stamp_origin(star.headers)
+    if places.shape[1] != star.pixels.shape[1] or (len(star.stamp.aperture) == 1 and origin is None):
         places = np.full((2, star.pixels.shape[1]), np.nan)
     total = star.pixels.sum(axis=1)
     column, row = places @ star.pixels.T / np.where(total > 0, total, np.nan)
-    return column + (origin[0] or 0), row + (origin[1] or 0)
+    return (column + origin[0], row + origin[1]) if origin else (column, row)

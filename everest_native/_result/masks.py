@@ -7,7 +7,25 @@ import numpy as np
 from .._base.convert import as_floats, per_cadence
 from .._base.errors import InputError
 from .._base.limits import FEWEST_CADENCES
-from .._base.types import Bools, Ints
+from .._base.types import Bools, Floats, Ints
+
+_LONGEST_BRIDGED = 0.25  # days; a longer pause may part two transits
+
+
+def on_all_rows(mask: Any, shown: Bools | None, time: Floats) -> Any:
+    """A mask with True or False for each of lightkurve's `shown` rows (n), for all rows. Any other is left as it is.
+
+    A row that lightkurve hides is masked if those on both sides of it are, as within a transit, but not across a gap.
+    """
+    values = np.asarray(mask)
+    if shown is None or values.shape != (shown.sum(),) or values.dtype.kind not in "biuf" or not shown.any():
+        return mask
+    if not np.all((values == 0) | (values == 1)):
+        return mask
+    times = np.r_[-np.inf, time[shown], np.inf]
+    before, after = np.cumsum(shown), np.cumsum(shown) + ~shown
+    padded = np.r_[False, values != 0, False]
+    return padded[before] & padded[after] & (times[after] - times[before] < _LONGEST_BRIDGED)
 
 
 def as_rows(name: str, mask: Any, count: int) -> Ints:

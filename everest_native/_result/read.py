@@ -282,6 +282,9 @@ def _read_stamp(reader: Reader, header: Header, whole_file: bool) -> tuple[Stamp
     )
     crowding = number(header, "CROWDING")
     stamp.crowding, stamp.drift_scale = math.nan if crowding is None else crowding, number(header, "SWAY") or 0.0
+    if "CROWDPIX" in header:
+        stamp.seen_crowding = number(header, "CROWDPIX") or math.nan
+    stamp.flux_fraction = number(header, "FLUXFRAC") or 1.0
     row, column = whole(header, "PEAKROW"), whole(header, "PEAKCOL")
     stamp.center = None if row is None or column is None else (row, column)
     place = number(header, "WCSROW"), number(header, "WCSCOL")

@@ -14,8 +14,9 @@ from .._base.errors import InputError
 from .._base.types import Floats
 from .._io.fits_reader import peek
 from .._io.fits_writer import Column, Entry, Hdu, image_hdu, primary_hdu, table_hdu, write_hdus
-from .._io.header import AnyHeader, comment, number, value
+from .._io.header import AnyHeader, comment, value
 from .._io.host import Host
+from .._io.pixel_file import stamp_origin
 from .._version import __version__
 from .read import FORMAT_KEY, FORMAT_VERSION, HOST_KEYS, SIGNAL_KEYS
 from .record import CBV_PATTERNS, Record, full_quality, usual_padding
@@ -30,6 +31,7 @@ _TIMING = (
     "READTIME FRAMETIM NUM_FRM TIMEDEL DATE-OBS DATE-END BACKAPP DEADAPP VIGNAPP GAIN READNOIS NREADOUT CROWDSAP"
 )
 _WCS = re.compile(r"WCS(AXES|NAME)P?|(CTYPE|CRPIX|CRVAL|CUNIT|CDELT)[12]P?|(PC|CD)[12]_[12]|RADESYS|EQUINOX")
+_UNMASKED = "lightkurve.read keeps the bad rows: QUALITY bits 23, 24 and 28 mark them"
 
 
 def check_replaceable(path: Path, inputs: list[Path]) -> None:
@@ -46,7 +48,9 @@ def write_record(record: Record, path: Path) -> None:
     check_replaceable(path, record.inputs)
     stamp = record.photometry.stamp
     source = record.photometry.headers.aperture
-    wcs = list(_copied(source, [key for key in source if _WCS.fullmatch(key)]))
+    origin = dict(zip(("CRVAL1P", "CRVAL2P"), stamp_origin(record.photometry.headers) or (), strict=False))
+    wcs = list(_copied(source, [key for key in source if _WCS.fullmatch(key) and key not in origin]))
+    wcs += [(key, int(at) if at % 1 == 0 else at, "the stamp's first pixel on the CCD") for key, at in origin.items()]
     frames = np.full((3, *stamp.aperture.shape), np.nan) if stamp.frames is None else stamp.frames
     stamps: list[Column] = [(f"STAMP{i + 1}", frame, "e-/s") for i, frame in enumerate(frames)]
     survey = None if stamp.survey_image is None else _widened(stamp.survey_image)
@@ -96,7 +100,7 @@ def _primary(record: Record) -> Hdu:
     mission = record.photometry.target.mission
     # lightkurve takes this word in a comment to mean Kepler's time offset. Without it, and without a
     # CREATOR, its generic reader takes the offset from BJDREFI.
-    remark = "A light curve de-trended by the EVEREST 2.0 method" if mission.time_format == "bkjd" else None
+    remark = "A light curve de-trended by the EVEREST 2.0 method" if mission.time_format == "bkjd" else _UNMASKED
     return primary_hdu(
         [
             *_copied(record.photometry.headers.primary, _STAR.split()),
@@ -131,6 +135,8 @@ def _array_keywords(record: Record) -> Iterator[Entry]:
     yield "SCREENED", star.screened, "the pixels were searched for foreign light"
     yield "CONTAM", stamp.contamination, "brightest other source over the target"
     yield "CROWDING", stamp.crowding, "the target's share of the aperture's light"
+    yield "CROWDPIX", stamp.seen_crowding, "the same without the host's magnitude"
+    yield "FLUXFRAC", stamp.flux_fraction, "the aperture's share of the target's light"
     yield "SWAY", stamp.drift_scale, "[e-/s] usual change of that light by drift"
     yield "CDPP", record.cdpp, "[ppm] of FLUX"
     yield "CDPPR", record.cdppr, "[ppm] of FRAW"
@@ -158,7 +164,7 @@ def _array_keywords(record: Record) -> Iterator[Entry]:
     }
     fitted = [(*t.planet, t.impact, *t.limb_darkening, t.depth, t.depth_err) for t in record.transits]
     yield from _numbered("F", ephemeris | shape, fitted)
-    x0, y0 = (number(star.headers.aperture, key) or 0.0 for key in ("CRVAL1P", "CRVAL2P"))
+    x0, y0 = stamp_origin(star.headers) or (0.0, 0.0)
     place = {
         "ID": "nearby source",
         "X": "CCD column",

@@ -1,7 +1,7 @@
 """Searches a star's seasons, and gives each signal its verdict."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import starmap
 from typing import Any
 
@@ -11,6 +11,7 @@ from .._base.progress import progress_bar
 from .._base.types import Floats
 from .._base.warnings import warn
 from .._io.host import Host
+from .._pixels.magnitude_bound import with_host
 from .._result.good import good_rows
 from .._result.record import Record
 from .._result.seasons import Season, believed_crowding, best_host, in_order, star_name
@@ -54,6 +55,9 @@ class Outcome:
 def search_records(
     records: Sequence[Record], scope: Scope, threads: int, progress: bool | None = False, host: Host | None = None
 ) -> Outcome:
+    telescopes = {record.photometry.target.mission.time_format for record in records}
+    if host and len(telescopes) == 1:  # its magnitude is of one band
+        records = [replace(record, photometry=with_host(record.photometry, host)) for record in records]
     host = host or best_host(records)
     if len(records) == 1:  # its depths stay fractions of the aperture's light
         star = records[0].photometry

@@ -11,7 +11,7 @@ from astropy.io import fits
 
 import everest_native as everest
 from everest_native._base.missions import K2
-from everest_native._io.pixel_file import catalogue_position
+from everest_native._io.wcs import catalogue_position
 from everest_native._model import neighbors
 from everest_native._model.loading import load, read
 from everest_native._model.options import parse_bitmask

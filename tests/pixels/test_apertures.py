@@ -12,7 +12,7 @@ from astropy.wcs import WCS
 
 import everest_native as everest
 from everest_native._io.header import as_astropy
-from everest_native._io.pixel_file import catalogue_position
+from everest_native._io.wcs import catalogue_position
 from everest_native._model.loading import load, read
 from everest_native._pixels.aperture import above_threshold, parse_aperture
 from everest_native._sim import Companion, Star, signals

@@ -94,7 +94,7 @@ def test_a_damaged_cutout(tmp_path, damage):
 
 
 def test_all_real_cutouts_have_a_positive_light_curve_at_their_position(data):
-    from everest_native._io.pixel_file import catalogue_position
+    from everest_native._io.wcs import catalogue_position
     from everest_native._model.loading import load, read
 
     for path in sorted((data / "tess-ic2391").iterdir()):

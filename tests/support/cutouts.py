@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from everest_native._io.pixel_file import catalogue_position, from_hdus
+from everest_native._io.pixel_file import from_hdus
+from everest_native._io.wcs import catalogue_position
 from everest_native._sim import Field, Star
 
 from support.tpf_edits import Tpf

@@ -10,6 +10,7 @@ from ..._base.convert import as_path
 from ..._base.epic import epic_number
 from ..._base.errors import EverestError, InputError
 from ..._base.output_names import candidates_name, result_name, stem
+from ..._campaign.summary import cell
 from ..._io.host_table import HostTable, read_host_table
 from ..._model.loading import is_result, open_record
 from ..._search.options import Scope
@@ -100,8 +101,8 @@ def _search(
         complain("warning", f"{arguments.hosts}: it lacks the star of {sources[0]}, which keeps its own values")
     found = search(stars, **vars(scope), host=host, threads=arguments.threads, progress=arguments.progress)
     text, rows = io.StringIO(), found.to_table()
-    if stars[0].id:  # which lets it serve as a table of planets
-        rows.add_column([stars[0].id] * len(rows), 0, "id")
+    if key := stars[0]._record.photometry.target.key:  # which lets it serve as a table of planets
+        rows.add_column([key if isinstance(key, int) else cell(key)] * len(rows), 0, "id")
     rows.write(text, format="ascii.csv")
     with replacing(table) as stream:
         stream.write(text.getvalue().encode())

@@ -60,7 +60,7 @@ def fit_quarter(star: Photometry, rows: Bools) -> QuarterDrift | None:
 def _allowed_share(flux: Floats, drift: Floats) -> float:
     """The largest share, up to 1, of `drift` whose removal does not enlarge the changes of `flux`."""
     square, along, room = drift @ drift, flux @ drift, (_BY_CHANCE**2 - 1) * (flux @ flux)
-    return float(min((along + np.sqrt(along**2 + square * room)) / square, 1)) if square > 0 else 0.0
+    return min(float((along + np.sqrt(along**2 + square * room)) / square), 1.0) if square > 0 else 0.0
 
 
 def with_drift(star: Photometry, vectors: Floats, transits: Bools, flagged: bool) -> tuple[Photometry, Floats | None]:
@@ -73,7 +73,7 @@ def with_drift(star: Photometry, vectors: Floats, transits: Bools, flagged: bool
 def divided_out(star: Photometry, vectors: Floats, drift: Floats, rows: Bools) -> tuple[Floats, Floats]:
     """The pixels and the neighbours' vectors for the rest of the fit.
 
-    The aperture loses a share of the star's light. So every pixel is scaled alike, and their fractions stay as they are.
+    The aperture loses a share of the star's light. So every pixel is scaled alike, which leaves their fractions.
     """
     level = np.median(star.pixels[rows].sum(axis=1) - drift[rows])
     return star.pixels / np.clip(1 + drift / level, 0.1, 10)[:, None], vectors

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._base.native import core
 from ..._base.types import Bools, Floats
-from ..locate import Position
+from ..._io.wcs import Position
 from ..scene import Pixel
 
 LONE = 0.95  # the target's share of the light, above which its image is the aperture's to within the model's error
@@ -55,6 +55,7 @@ class PsfFit:
     flux: float  # the target's
     flux_error: float
     position: Floats  # (2) the target's row and column
+    sources: Floats  # (k, 3) the row, column and flux of each of the other stars
     shape: Floats  # of every star's image, as the core describes it
 
     def share(self, light: Floats, aperture: Bools) -> float:
@@ -105,7 +106,10 @@ def fit_psf(image: Floats, known: Bools, noise: float, target: PsfTarget) -> Psf
     own &= ratios[:, 0] == 0
     mine, others = lights[own].sum(axis=0), lights[~own].sum(axis=0)
     flux = float(fluxes[own].sum())
-    return PsfFit(window, planes[3], mine, others, lights, planes[:3], background, flux, flux_error, stars[0], shape)
+    rest = np.hstack([stars, fluxes])[~own]
+    return PsfFit(
+        window, planes[3], mine, others, lights, planes[:3], background, flux, flux_error, stars[0], rest, shape
+    )
 
 
 def _first_guess(light: Floats, peaks: Floats, target: PsfTarget) -> list[tuple[float, float, float, float, float]]:

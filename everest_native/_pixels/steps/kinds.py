@@ -30,6 +30,8 @@ class PixelSteps:
 
     # (cube, usable) The frames of low background, where that is still to be subtracted.
     quiet_frames: Callable[[Floats, Bools], Bools]
+    # (the pixels' usual values, their noise) What an earlier subtraction left of the background in each.
+    left_over: Callable[[Floats, float], float]
     # Also for a neighbour. The target's own image is then kept, and never sought in a file's three frames.
     always_fits_psf: bool
     # (scene, target, PSF fit, each pixel's noise, saturation limit) The automatic one, if the star is not saturated.

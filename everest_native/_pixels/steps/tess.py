@@ -11,6 +11,7 @@ from ..._base.missions import bits
 from ..._base.statistics import sample_rows
 from ..._base.types import Bools, Floats
 from ..._base.warnings import warn
+from ..._io.header import value
 from ..background import Background
 from ..companions import companions
 from ..locate import LocatedTarget
@@ -27,6 +28,16 @@ from .kinds import Frames, PixelSteps
 
 _MANY = 0.1  # of the cadences; nearly every sector loses a few to scattered light
 _STRAY_LIGHT = bits(12, 13)  # the mission's own flags for it
+_MOST_OVERSUBTRACTED = 0.002  # of the star's flux, and so of any depth
+
+
+def dimmest_pixels(image: Floats, noise: float) -> float:
+    """Until sector 27 the mission took the light of a crowded stamp's faint stars for background.
+
+    Since then it lifts the dimmest pixels to zero. Taking the third allows for two that are cold.
+    """
+    third = float(np.partition(image, 2)[2])
+    return third if third < -noise else kepler.flat_floor(image, noise)
 
 
 def optimal_aperture(scene: Scene, star: LocatedTarget, psf_fit: PsfFit | None, noise: Floats, limit: float) -> Bools:
@@ -43,6 +54,8 @@ def starlight(frames: Frames) -> Floats:
 
 
 def uneven_background(frames: Frames, aperture: Bools, whole: Bools, errors: Floats | None) -> Background:
+    if frames.scene.residual < -frames.scene.noise:
+        return kepler.level_background(frames, aperture, whole, errors, _MOST_OVERSUBTRACTED)
     if not frames.has_background:
         return kepler.level_background(frames, aperture, whole, errors)
     found = fit_uneven_background(
@@ -85,12 +98,14 @@ def mostly_other_light(stamp: Stamp) -> str | None:
 
 def ruined_rows(star: Photometry) -> Bools:
     """Those that the pixels showed to be bad, and no flag of the mission's."""
-    ruined: Bools = star.bad & (star.quality & ~_STRAY_LIGHT == 0)
+    tested = value(star.headers.table, "BACKAPP") is not True
+    ruined: Bools = star.bad & (star.quality & ~(_STRAY_LIGHT * tested) == 0)
     return ruined
 
 
 STEPS = PixelSteps(
     quiet_frames=quiet_frames,
+    left_over=dimmest_pixels,
     always_fits_psf=True,
     aperture=optimal_aperture,
     starlight=starlight,
