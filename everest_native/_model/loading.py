@@ -18,6 +18,7 @@ from .._io.header import Header, value
 from .._io.host import Host
 from .._io.pixel_file import PixelFile, from_hdus, read_pixel_file
 from .._pixels.aperture import AUTOMATIC, ApertureChoice
+from .._pixels.crowding import with_target_image
 from .._pixels.extract import extract
 from .._pixels.foreign.patch import Patch
 from .._pixels.magnitude_bound import with_host
@@ -138,6 +139,7 @@ def load(
                 "To choose another, give the target pixel file"
             )
         star = with_host(_reflag(contents.photometry, quality_bitmask), host)
+        star = star if as_neighbor else with_target_image(star)
         positions = contents.guard.positions if contents.guard else None
         return Loaded(replace(star, path=path, warnings=[*star.warnings, *warnings]), contents, positions=positions)
 

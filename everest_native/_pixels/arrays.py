@@ -13,6 +13,7 @@ from .._base.timeline import make_timeline
 from .._base.types import BitmaskLike, Floats, Ints
 from .._base.warnings import warn
 from .._io.target import Target
+from .crowding import with_target_image
 from .photometry import Photometry, Stamp, assemble, check_usable, empty_frames, flag_bad, steady_pixels
 
 
@@ -69,7 +70,7 @@ def from_arrays(
             "Sum each saturated column into one pixel, or pass the file to detrend",
         )
     stamp = Stamp(aperture=keep.reshape(shape[1:] if len(shape) == 3 else (1, -1)))
-    return assemble(target, timeline, flags, table[:, keep], errors, bad, stamp), timeline.order
+    return with_target_image(assemble(target, timeline, flags, table[:, keep], errors, bad, stamp)), timeline.order
 
 
 def _bleeds(image: Floats, mission: Mission) -> bool:

@@ -1,6 +1,7 @@
 """The target's share of its aperture's light, from the model of the stamp and from what catalogues add."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from .morphology import dilate
 from .photometry import Photometry
 from .saturation import nearly_full
 from .scene import Scene, collected_pixels
-from .stars.psf_fit import PsfFit, PsfTarget, fit_psf
+from .stars.psf_fit import LONE, PsfFit, PsfTarget, fit_psf
 
 _DETECTED = 5  # sigma
 _FLANK = 4  # pixels within which a brighter star is named as the cause
@@ -89,6 +90,16 @@ def usual_psf_fit(star: Photometry) -> PsfFit | None:
         image = image + max(float(quick_median((frame - image).ravel())), 0) if star.margin else frame
     found = _fit_stored(star, image, stamp.position)
     return found and found[0]
+
+
+def with_target_image(star: Photometry) -> Photometry:
+    """For a star without its whole stamp: from arrays, where the brightest is the target, or from an earlier result."""
+    if star.target_image is not None or star.stamp.crowding >= LONE or star.places is None:
+        return star
+    psf_fit, light, aperture = usual_psf_fit(star), _usual_image(star), star.stamp.aperture
+    if psf_fit is None or psf_fit.share(light, aperture) >= LONE:
+        return star
+    return replace(star, target_image=psf_fit.image(light, aperture))
 
 
 def _usual_image(star: Photometry) -> Floats:

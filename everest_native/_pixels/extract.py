@@ -30,7 +30,7 @@ from .moving_star import star_instead
 from .photometry import Photometry, assemble, check_usable, empty_frames, flag_bad, steady_pixels
 from .scene import Scene, survey
 from .stamp_choice import choose_stamp
-from .stars.psf_fit import PsfFit
+from .stars.psf_fit import LONE, PsfFit
 from .steps import steps_for
 from .steps.kinds import Frames
 
@@ -130,6 +130,8 @@ def extract(
         return Extracted(photometry)
     photometry = with_host(photometry, host)
     photometry.margin = cut_margin(cube, subtracted.level, whole, timeline.time, photometry.usable)
+    if psf_fit and stamp.crowding < LONE and not stamp.saturated:
+        photometry.target_image = psf_fit.image(steps.starlight(frames), stamp.aperture)
     for measure in steps.measurements:
         measure(frames, photometry)
     positions = None if file.positions is None else _bridged(file.positions[timeline.order], timeline.time, usable)

@@ -22,7 +22,7 @@ from ..scattered_light.subtraction import fit_uneven_background
 from ..scene import Scene
 from ..stars.best_pixels import best_pixels
 from ..stars.pointing import pointing
-from ..stars.psf_fit import LONE, PsfFit
+from ..stars.psf_fit import PsfFit
 from . import kepler
 from .kinds import Frames, PixelSteps
 
@@ -84,11 +84,6 @@ def measure_pointing(frames: Frames, star: Photometry) -> None:
         star.pointing = pointing(frames.cube, frames.psf_fit, _always_there(frames), star)
 
 
-def measure_target_image(frames: Frames, star: Photometry) -> None:
-    if frames.psf_fit and star.stamp.crowding < LONE and not star.stamp.saturated:
-        star.target_image = frames.psf_fit.image(starlight(frames), star.stamp.aperture)
-
-
 def mostly_other_light(stamp: Stamp) -> str | None:
     """A lesser blend does no harm, since only what the neighbours share is used."""
     if not stamp.crowding >= 0:
@@ -110,7 +105,7 @@ STEPS = PixelSteps(
     aperture=optimal_aperture,
     starlight=starlight,
     background=uneven_background,
-    measurements=(measure_drift_scale, measure_pointing, measure_target_image),
+    measurements=(measure_drift_scale, measure_pointing),
     companions=lambda frames, aperture: companions(frames.cube, frames.scene, aperture, frames.usable),
     blend_objection=mostly_other_light,
     lasting_bad_rows=ruined_rows,

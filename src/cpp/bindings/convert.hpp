@@ -46,6 +46,7 @@ class StarArrays {
     star.stellar_groups = get<std::uint8_t>("stellar_groups", 1, nullptr);
     rows_ = static_cast<py::ssize_t>(star.pixels);
     star.target_image = get<double>("target_image", 1, nullptr);
+    star.image_moves = arrays.contains("image_moves");
   }
 
   Star star;

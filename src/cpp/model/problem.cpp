@@ -149,19 +149,35 @@ void Problem::protect(const Safeguards& safeguards) {
           "the safeguards must be finite, below 1e12");
 }
 
-Safeguards Problem::project_out_target() const {
-  Safeguards safeguards;
-  safeguards.applied = true;
-  if (!star_.target_image || own_pixels() < 2) return safeguards;
+void Problem::project_out_target(Safeguards& safeguards, const Vector& treated) const {
+  if (!star_.target_image || own_pixels() < 2) return;
   const Eigen::Map<const Vector> image(star_.target_image, length(pixel_order_));
   require(in_range(image, 1e6) && image.sum() > 0,
           "target_image must be finite, with a positive sum");
-  const Vector usual = in_given_order(typical_fractions_.transpose());
-  const Vector change = image / image.sum() - usual / usual.sum();
-  safeguards.images.assign(change.begin(), change.end());
-  for (Index i = 0; i < size(); ++i)
-    safeguards.signals.push_back(faint[i] || std::isnan(flux[i]) ? 0 : 1 - level / flux[i]);
-  return safeguards;
+  // (pixels) The direction in which the target's signal moves the fractions, brightest first.
+  const Vector usual = typical_fractions_.transpose() / typical_fractions_.sum();
+  const Vector change = take(image, pixel_order_) / image.sum() - usual;
+  const Rows rows = rows_where(size(), [&](Index i) { return !faint[i] && !std::isnan(flux[i]); });
+  Vector along;  // (rows) how far they have moved
+  if (star_.image_moves) {
+    // The flux then holds the motion too, so the fractions must tell. That protects both of two
+    // stars, which move them in opposite directions. A pixel's variance grows with its light, from
+    // a floor that stands for the background.
+    const Eigen::ArrayXd precision = 1 / (usual.array().max(0.0) + 1.0 / usual.size());
+    const Vector weights =
+        precision * (change.array() - (precision * change.array()).sum() / precision.sum());
+    Problem others = *this;
+    others.protect(safeguards);
+    along = product(others.fractions(rows).rowwise() - typical_fractions_, weights) /
+            (weights.dot(change) + kEpsilon);
+  } else {
+    along = 1 - level * (1 + take(treated, rows).array()) / take(flux, rows).array();
+  }
+  const std::size_t first = safeguards.signals.size();
+  safeguards.signals.resize(first + size());
+  for (Index k = 0; k < length(rows); ++k) safeguards.signals[first + rows[k]] = along[k];
+  const Vector given = in_given_order(change);
+  safeguards.images.insert(safeguards.images.end(), given.begin(), given.end());
 }
 
 Vector Problem::in_given_order(const Vector& by_brightness) const {

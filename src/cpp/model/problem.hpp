@@ -26,8 +26,9 @@ class Problem {
   // Projects the safeguards' signals out of the regressors. Their waves leave the data at `adapt`.
   void protect(const Safeguards& safeguards);
 
-  // Safeguards under which a signal with the target's image, if that is given, changes no fraction.
-  Safeguards project_out_target() const;
+  // Adds a last term, with which a signal with the target's image changes no fraction, if that
+  // image is given. `treated` (n) is the part of the relative flux that the earlier terms hold.
+  void project_out_target(Safeguards& safeguards, const Vector& treated) const;
 
   double sigma() const { return std::sqrt(noise_variance); }
   Index size() const { return time.size(); }

@@ -79,23 +79,14 @@ void hide(const std::vector<FoundSignal>& signals, const Options& options, Probl
   if (!waves.isZero(0)) safeguards.waves.assign(waves.begin(), waves.end());
 }
 
-// The term for a blended target's image follows all of the flux. Signals that are about to get
-// their measured images leave it, or they would be taken from the fractions twice.
-void leave_to_own_images(const std::vector<FoundSignal>& signals, const Problem& problem,
-                         Safeguards& safeguards) {
-  if (safeguards.signals.empty()) return;
-  for (const FoundSignal& signal : signals)
-    for (Index i = 0; i < problem.size(); ++i)
-      if (!problem.faint[i] && !std::isnan(problem.flux[i]))
-        safeguards.signals[i] -= signal.trace.shape[i] * problem.level / problem.flux[i];
-}
-
 }  // namespace
 
 Result fit_star(const Problem& given, const Options& options, Workers& workers) {
   Attempt plain{given};
   if (!options.safeguards) return fit_once(plain.problem, options, {}, nullptr, workers, 1);
-  Safeguards safeguards = given.project_out_target();
+  Safeguards safeguards{true, true, {}, {}, {}};
+  Vector treated = Vector::Zero(given.size());
+  given.project_out_target(safeguards, treated);
   const Motion motion(given);
   plain.result = fit_once(plain.problem, options, safeguards, &motion, workers, 1);
   if (!can_leak(given, given.flags)) return plain.result;
@@ -144,8 +135,11 @@ Result fit_star(const Problem& given, const Options& options, Workers& workers) 
       if (apart(signal, kSure) || (leaks && (apart(signal, kLikely) || !signal.trace.localised())))
         marked.push_back(signal);
     }
-    leave_to_own_images(marked, given, safeguards);
-    images.project_out(marked, safeguards);
+    const bool blended = !safeguards.signals.empty();
+    safeguards.signals.clear(), safeguards.images.clear();
+    images.project_out(marked, safeguards, !blended);
+    for (const FoundSignal& signal : marked) treated += signal.trace.shape;
+    given.project_out_target(safeguards, treated);
     if (Attempt projected = fit_again(); mends(projected, best, leaking))
       best = std::move(projected);
   } else if (options.method != Method::kJoint) {

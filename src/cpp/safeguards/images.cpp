@@ -323,8 +323,8 @@ Vector DifferenceImages::signal_in(const Matrix& left, const Matrix& image) cons
   return signal;
 }
 
-void DifferenceImages::project_out(const std::vector<FoundSignal>& signals,
-                                   Safeguards& safeguards) const {
+void DifferenceImages::project_out(const std::vector<FoundSignal>& signals, Safeguards& safeguards,
+                                   bool last) const {
   // On all but the mean image, since a single flare cannot fix them.
   constexpr double kRidge = 1e-4;
   const Index pixels = fractions_.cols(), count = reference_.shifts.cols();
@@ -354,8 +354,8 @@ void DifferenceImages::project_out(const std::vector<FoundSignal>& signals,
   }
   // Irregular variability goes on at frequencies where the reference cannot tell it from noise. The
   // fractions show it there, so all that they hold of its image is projected out. That is not done
-  // if motion is left in them, which PLD needs, or if the target's image already follows the flux.
-  const bool shown = loose_.cols() == 0 && safeguards.signals.empty();
+  // if motion is left in them, which PLD needs, or if other terms come before or after.
+  const bool shown = loose_.cols() == 0 && safeguards.signals.empty() && last;
   for (Index s = 0; s < length(signals); ++s)
     if (shown && signals[s].trace.irregular())
       terms[s].array() +=

@@ -41,8 +41,9 @@ class DifferenceImages {
   std::vector<FoundSignal> signals() const;
   // `flux` (n) is de-trended, in e-/s.
   Loss loss(const Trace& trace, const std::vector<double>& flux) const;
-  // Adds the terms that project these signals out of the fractions.
-  void project_out(const std::vector<FoundSignal>& signals, Safeguards& safeguards) const;
+  // Adds the terms that project these signals out of the fractions. `last`: none will follow them.
+  void project_out(const std::vector<FoundSignal>& signals, Safeguards& safeguards,
+                   bool last) const;
 
   // For the user, from the shares that the first fit and the final one lack.
   Signal describe(const FoundSignal& signal, double lost_unguarded, double lost) const;

@@ -58,7 +58,7 @@ std::optional<TransitLeaks> find_transit_leaks(const Problem& problem, const Mot
   if (leaking.empty()) return std::nullopt;
 
   leaks.safeguards = safeguards;
-  images->project_out(leaking, leaks.safeguards);
+  images->project_out(leaking, leaks.safeguards, true);
   // It holds `reference`, since the images refer to that.
   leaks.describe = [reference, images, leaking, before](const std::vector<double>& mended) {
     std::vector<Signal> signals;

@@ -63,6 +63,8 @@ struct Star {
   // of all the light, as in a blend. Optional: with it, the safeguards also protect those of the
   // target's signals that are too weak to be found.
   const double* target_image = nullptr;
+  // Whether that image moves by more than about a tenth of a pixel, as in K2 and Kepler.
+  bool image_moves = false;
 };
 
 // How the prior variances are chosen.
