@@ -9,6 +9,8 @@ unseen    yet others, which set no threshold
 periodic  real variable stars in TESS cutouts, and the noise of the quiet ones
 noise     CDPP and transit noise of the lone real stars, with and without safeguards
 drift     slow trends, slow sines, and a long transit at a breakpoint
+kepler    the real Kepler stars' trends, slow sines and transit noise, beside the mission's PDCSAP
+weak      shallow transits of the target in K2 blends that --seed draws
 extremes  an 85 % eclipse beside an equal star, and rotators of Kp 20
 lone      a simulated campaign of lone stars, with and without safeguards
 time      what the safeguards add to the time of a quiet star
@@ -19,7 +21,7 @@ real data in the folder that EVEREST_TEST_DATA names.
 
 import argparse
 
-from scoring import blends, drift, extremes, held_out, hosts, lone, periodic, planted, timing
+from scoring import blends, drift, extremes, held_out, hosts, kepler, lone, periodic, planted, timing, weak
 from scoring.run import Run
 
 PARTS = {
@@ -30,6 +32,8 @@ PARTS = {
     "periodic": periodic.report,
     "noise": planted.report,
     "drift": drift.report,
+    "kepler": kepler.report,
+    "weak": weak.report,
     "extremes": extremes.report,
     "lone": lone.report,
     "time": timing.report,

@@ -26,8 +26,18 @@ def bright_files(*without: int) -> list[Path]:
 
 
 def kepler_hosts() -> list[Path]:
-    """KOI-608 and Kepler-8."""
+    """KOI-608, KIC 6804648 and Kepler-8."""
     return _matching("kepler/kplr00*")
+
+
+def kepler_field() -> list[Path]:
+    """Ten stars side by side, of ten days each."""
+    return _matching("kepler-16-field/*.fits")
+
+
+def kepler_8_curves() -> list[Path]:
+    """The mission's light curves of 16 quarters."""
+    return _matching("curves/kplr006922244*")
 
 
 def cutouts() -> list[Path]:

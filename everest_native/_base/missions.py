@@ -55,7 +55,8 @@ class Mission:
     thruster_period: float | None = field(default=None, compare=False)  # days between corrections of a roll
     named_bitmasks: Mapping[str, int] = field(default_factory=dict, compare=False)  # by BITMASK_NAMES
     rolling_bands: bool = field(default=True, compare=False)  # whether its electronics make them
-    image_moves: bool = field(default=True, compare=False)  # by more than a tenth of a pixel in a season
+    # Whether a blended target's own image is projected out. Kepler's fit draws too little on the pixels to need it.
+    projects_target: bool = field(default=True, compare=False)
     exact_wcs: bool = field(default=False, compare=False)  # a star lies within a small part of a pixel from its place
     cutouts: bool = field(default=False, compare=False)  # a file without a magnitude is cut from full frames
     # The first and last column, and row, of the CCD that see the sky, if a stamp can reach beyond them.
@@ -121,7 +122,7 @@ K2 = _kepler_telescope(
     split_seasons={91: 9, 92: 9, 101: 10, 102: 10, 111: 11, 112: 11},
     thruster_period=12 * LONG_CADENCE,
 )  # fmt: skip
-KEPLER = _kepler_telescope("Kepler", "KIC", "QUARTER")
+KEPLER = _kepler_telescope("Kepler", "KIC", "QUARTER", projects_target=False)
 TESS = Mission(
     name="TESS",
     catalogue="TIC",
@@ -141,7 +142,6 @@ TESS = Mission(
     short_cadence_neighbor_magnitudes=(7.5, 10),
     named_bitmasks=_named_bitmasks(bits(*range(1, 7), 8, 10, 15), bits(7, 11, 12, 13), bits(*range(1, 17))),
     rolling_bands=False,
-    image_moves=False,
     exact_wcs=True,
     cutouts=True,
     science_pixels=((45, 2092), (1, 2048)),

@@ -56,7 +56,7 @@ def detrend(
     """None if the fit would be the `earlier` one again."""
     settings, source = job.settings, job.folder / file
     check_replaceable(job.output / result, [source])
-    loaded = load(source, job.aperture, settings.quality_bitmask, host=known.host)
+    loaded = load(source, job.aperture, settings.quality_bitmask, False, known.host)
     job.check_unchanged(file, checksum)
     try:
         chosen = gather(loaded, NeighborChoice(job.neighbors), settings, neighbors.PreparedSupply(job))

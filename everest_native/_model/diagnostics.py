@@ -109,8 +109,8 @@ def _crowded(record: Record) -> CodedWarning | None:
     """Only where other stars may do more harm than the dilution that `crowding` gives."""
     star = record.photometry
     crowding, contamination = star.stamp.crowding, star.stamp.contamination
-    # Where the image moves, the share of the light changes with it.
-    protected = record.guard is not None and star.target_image is not None and not star.target.mission.image_moves
+    # In K2 that protection is not always possible.
+    protected = record.guard is not None and star.target_image is not None and not star.target.mission.thruster_period
     if crowding < _DILUTED and not protected:
         sign = f"the target has a share of only {crowding:.0%} of its light (crowding)"
     elif math.isnan(crowding) and contamination >= _CROWDED:

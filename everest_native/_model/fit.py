@@ -129,7 +129,7 @@ def _fit(
     positions = positions if settings.safeguards and not neighbor_vectors.size else None
     arrays = core_arrays(star, neighbor_vectors, flags, positions, drift)
     arrays |= {} if star.target_image is None else {"target_image": star.target_image}
-    arrays |= {"image_moves": True} if star.target.mission.image_moves else {}
+    arrays |= {"image_moves": True} if star.target.mission.thruster_period else {}
 
     def search(stellar: dict[str, Any]) -> dict[str, Any]:
         with progress_bar(star.target.name, settings.progress, len(star.time) > _LONG) as progress:

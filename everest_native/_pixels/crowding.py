@@ -94,7 +94,8 @@ def usual_psf_fit(star: Photometry) -> PsfFit | None:
 
 def with_target_image(star: Photometry) -> Photometry:
     """For a star without its whole stamp: from arrays, where the brightest is the target, or from an earlier result."""
-    if star.target_image is not None or star.stamp.crowding >= LONE or star.places is None:
+    wanted = star.target.mission.projects_target and star.target_image is None
+    if not wanted or star.stamp.crowding >= LONE or star.places is None:
         return star
     psf_fit, light, aperture = usual_psf_fit(star), _usual_image(star), star.stamp.aperture
     if psf_fit is None or psf_fit.share(light, aperture) >= LONE:

@@ -130,7 +130,7 @@ def extract(
         return Extracted(photometry)
     photometry = with_host(photometry, host)
     photometry.margin = cut_margin(cube, subtracted.level, whole, timeline.time, photometry.usable)
-    if psf_fit and stamp.crowding < LONE and not stamp.saturated:
+    if psf_fit and stamp.crowding < LONE and not stamp.saturated and target.mission.projects_target:
         photometry.target_image = psf_fit.image(steps.starlight(frames), stamp.aperture)
     for measure in steps.measurements:
         measure(frames, photometry)

@@ -43,7 +43,7 @@ def assert_dated(path, bjd):
 
 @pytest.mark.parametrize(
     ("field", "masked"),
-    [(KEPLER, [*range(1, 10), 11, 12, 13, 14, 16, 17]), (TESS, [*range(1, 9), 10, 15])],
+    [(KEPLER, [*range(1, 10), 11, 12, 13, 14, 16, 17]), (TESS, [*range(1, 9), 10, 13, 15])],
     ids=["Kepler", "TESS"],
 )
 def test_quality_bits(tmp_path, field, masked):
@@ -170,7 +170,7 @@ def test_tesscut_cutouts(tmp_path):
     tpf.write(tmp_path / "again.fits")
     cutout(Star(2, 9.0)).write(tmp_path / "other.fits")
     star = run(path, neighbors=10, planets=[(1712.5, 2.3, 0.2)])
-    assert (star.model, star.neighbors) == ("nPLD", [0])
+    assert (star.model, star.neighbors) == ("nPLD", [2])
     assert np.nanmedian(star.flux) == pytest.approx(2.4e3 * 10**0.4, rel=0.07)
     assert depth_kept(star, tpf.sim.truth) == pytest.approx(1, abs=0.05)
 

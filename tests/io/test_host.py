@@ -56,7 +56,7 @@ def test_headers_give_each_missions_units():
 
 def test_the_host_is_stored_with_the_star(fitted, field_files, tmp_path):
     assert fitted.host == Host(magnitude=12.5)
-    host = Host(0.35, 0.01, 7.8, 0.7, 14.6, (0.2, 0.4), (-42.0, 29.1))
+    host = Host(0.35, 0.01, 7.8, 0.7, 12.6, (0.2, 0.4), (-42.0, 29.1))
     star = everest.detrend(field_files[0], host=host, model="rPLD", pld_order=1)
     assert everest.Everest(star.write(tmp_path / "lean.fits", pixels=False)).host == host
     assert everest.detrend(star.write(tmp_path / "whole.fits"), model="rPLD", pld_order=1).host == host

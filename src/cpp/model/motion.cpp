@@ -63,13 +63,14 @@ Matrix own_motion(const Problem& problem, const Rows& valid, const Rows& present
 // Of the fast changes only what lasts into the next cadence counts as motion; photon noise does
 // not.
 bool mostly_slow(const Vector& motion, const Spline& spline) {
-  constexpr double kLeast =
-      0.02;  // of their variance; white noise puts 0.007 of it into the spline
+  // K2's roll reaches 2 in the weeks in which it changes direction. Kepler's drift has over 10.
+  constexpr double kRatio = 5;
+  constexpr double kLeast = 0.004;  // of their variance, so that noise alone stays under that ratio
   const Vector slow = spline.smooth(motion), fast = take(motion - slow, spline.rows());
   const Index pairs = fast.size() - 1;
   const double lasting =
       std::max(fast.head(pairs).dot(fast.tail(pairs)), kLeast * fast.squaredNorm()) / pairs;
-  return deviation(take(slow, spline.rows())) > 2 * std::sqrt(lasting);
+  return deviation(take(slow, spline.rows())) > kRatio * std::sqrt(lasting);
 }
 
 }  // namespace

@@ -30,6 +30,7 @@ class Problem {
   // image is given. `treated` (n) is the part of the relative flux that the earlier terms hold.
   void project_out_target(Safeguards& safeguards, const Vector& treated) const;
 
+  bool image_moves() const { return star_.image_moves; }
   double sigma() const { return std::sqrt(noise_variance); }
   Index size() const { return time.size(); }
   // The target's fractional pixel fluxes (rows, pixels), brightest pixel first.

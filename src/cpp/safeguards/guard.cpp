@@ -84,16 +84,19 @@ void hide(const std::vector<FoundSignal>& signals, const Options& options, Probl
 Result fit_star(const Problem& given, const Options& options, Workers& workers) {
   Attempt plain{given};
   if (!options.safeguards) return fit_once(plain.problem, options, {}, nullptr, workers, 1);
+  const Motion motion(given);
   Safeguards safeguards{true, true, {}, {}, {}};
   Vector treated = Vector::Zero(given.size());
-  given.project_out_target(safeguards, treated);
-  const Motion motion(given);
-  plain.result = fit_once(plain.problem, options, safeguards, &motion, workers, 1);
-  if (!can_leak(given, given.flags)) return plain.result;
-
+  if (!can_leak(given, given.flags)) {
+    given.project_out_target(safeguards, treated);
+    return fit_once(plain.problem, options, safeguards, &motion, workers, 1);
+  }
   const ReferenceCurve reference(given, motion, given.flags, true);
   const DifferenceImages images(given, reference);
   const std::vector<FoundSignal> signals = images.signals();
+  // A moving image protects a strong signal only in part, and would hide the need for more.
+  if (!given.image_moves()) given.project_out_target(safeguards, treated);
+  plain.result = fit_once(plain.problem, options, safeguards, &motion, workers, 1);
   const auto judge = [&](Attempt& attempt) {
     for (const FoundSignal& signal : signals)
       attempt.losses.push_back(images.loss(signal.trace, attempt.result.flux));
@@ -139,7 +142,7 @@ Result fit_star(const Problem& given, const Options& options, Workers& workers) 
     safeguards.signals.clear(), safeguards.images.clear();
     images.project_out(marked, safeguards, !blended);
     for (const FoundSignal& signal : marked) treated += signal.trace.shape;
-    given.project_out_target(safeguards, treated);
+    if (blended) given.project_out_target(safeguards, treated);
     if (Attempt projected = fit_again(); mends(projected, best, leaking))
       best = std::move(projected);
   } else if (options.method != Method::kJoint) {
@@ -155,6 +158,21 @@ Result fit_star(const Problem& given, const Options& options, Workers& workers) 
       if (noise_beside(known, given, reference, quiet.result) < kQuieter * noise &&
           harmed(quiet).empty())
         best = std::move(quiet);
+    }
+  }
+  if (given.image_moves()) {
+    safeguards = best.result.hyperparameters.safeguards;
+    const std::size_t before = safeguards.signals.size();
+    given.project_out_target(safeguards, treated);
+    if (safeguards.signals.size() > before) {
+      Attempt both{best.problem};
+      both.result = fit_once(both.problem, options, safeguards, &motion, workers, 0);
+      judge(both);
+      // PLD may need that very direction, if the roll moves the stars along the line between them.
+      constexpr double kNoisier = 1.5;  // times; a weak signal is seldom resized by as much
+      if (harmed(both).size() <= harmed(best).size() &&
+          both.result.cdpp < kNoisier * best.result.cdpp)
+        best = std::move(both);
     }
   }
   Rows left = harmed(best);

@@ -27,23 +27,30 @@ struct Terms {
   Matrix fast, slow;  // (rows, k); the slow part is centred
 };
 
-// (k, m) The part of `weights` (k, m) that the fast changes show beyond doubt. `misfit` (rows) is
-// what the first column leaves of the flux's fast changes.
+struct TrendEvidence {
+  Matrix significant;  // (k, m) the part of the weights that the fast changes show beyond doubt
+  double error;        // of the first column's whole trend, as a norm over the rows
+};
+
+// `misfit` (rows) is what the first column of `weights` (k, m) leaves of the model's fast changes.
+// The model has taken on the flux's white `noise`, a variance, in each of these terms.
 //
 // The terms are turned into combinations that are orthogonal in both bands. Those that are mostly
 // slow, and so rest on little, are then judged by themselves.
-Matrix significant_part(const Terms& terms, const Matrix& weights, const Vector& misfit) {
+TrendEvidence weigh_trend(const Terms& terms, const Matrix& weights, const Vector& misfit,
+                          double noise) {
   constexpr double kBlock = 0.5;  // days, or two rolls: the misfits of two blocks are independent
-  constexpr double kSigmas = 4;   // noise passes 3 in one of the 36 terms for one star in ten
+  constexpr double kSigmas = 5;   // of some 36 terms, whose errors are themselves estimates
   Matrix lower = normal_matrix(terms.fast);
   require(cholesky(lower), "the trend cannot be anchored: the pixels are out of range");
   Matrix fast = terms.fast, slow = terms.slow;
   solve_right(lower, fast);
   solve_right(lower, slow);
-  const Matrix axes = Eigen::SelfAdjointEigenSolver<Matrix>(inner(slow, slow)).eigenvectors();
+  const Eigen::SelfAdjointEigenSolver<Matrix> modes(inner(slow, slow));
+  const Matrix& axes = modes.eigenvectors();
   fast = product(fast, axes);
 
-  Vector variance = Vector::Zero(axes.cols());
+  Vector variance = Vector::Constant(axes.cols(), noise);
   for (Index first = 0, last = 0; first < fast.rows(); first = last) {
     while (last < fast.rows() && terms.time[last] - terms.time[first] < kBlock) ++last;
     variance += inner(fast.middleRows(first, last - first), misfit.segment(first, last - first))
@@ -56,7 +63,7 @@ Matrix significant_part(const Terms& terms, const Matrix& weights, const Vector&
   }
   Matrix significant = product(axes, scores);
   solve_upper(lower, significant);
-  return significant;
+  return {significant, std::sqrt(std::max(modes.eigenvalues().dot(variance), 0.0))};
 }
 
 // The largest share, up to 1, of `trend` that `flux` can lose and keep a norm of at most `limit`.
@@ -116,16 +123,26 @@ Matrix unfounded_trend(const Problem& problem, const Motion& motion, View models
     trust = kCorrelated * problem.bin * misfit / length(rows) / correction;
   }
 
-  // A trend that would make the slow changes larger is kept only as far as it is significant.
-  const Vector slow_flux = spline.smooth(problem.data), flux = centred(slow_flux);
-  const Vector trend = product(slow, weights.col(0));
-  if ((flux - trend).norm() > flux.norm()) {
-    const Vector misfit = take(problem.data - slow_flux, rows) - product(fast, weights.col(0));
-    const Matrix sure = significant_part({take(problem.time, rows), fast, slow}, weights, misfit);
-    const Vector sure_trend = product(slow, sure.col(0));
-    const double share = allowed_share(flux - sure_trend, trend - sure_trend, flux.norm());
-    weights = sure + share * (weights - sure);
-  }
+  // What is not significant by itself needs a reason: the whole trend is well determined, or the
+  // slow flux is seen to follow it. Even then it must not make the slow changes larger.
+  constexpr double kDetermined = 2.5;  // the trend over its error; half of it is kept from there
+  constexpr double kFollowed = 0.35;   // the share of the variance that it removes, likewise
+  const Vector flux = centred(spline.smooth(problem.data));
+  const Vector left_over = take(problem.data - models.col(0), rows);
+  const double noise =
+      std::pow(robust_sigma(left_over.tail(length(rows) - 1) - left_over.head(length(rows) - 1)),
+               2) /
+      2;
+  const Vector misfit = fast_data.col(0) - product(fast, weights.col(0));
+  const auto [sure, error] =
+      weigh_trend({take(problem.time, rows), fast, slow}, weights, misfit, noise);
+  const Vector trend = product(slow, weights.col(0)), left = flux - product(slow, sure.col(0));
+  const double followed = 1 - (flux - trend).squaredNorm() / (left.squaredNorm() + 1e-300);
+  const double reason =
+      std::max(trend.norm() / (error + 1e-300) / kDetermined, followed / kFollowed);
+  const double share = std::min(std::clamp(0.5 + 2.5 * (reason - 1), 0.0, 1.0),
+                                allowed_share(left, left - (flux - trend), flux.norm()));
+  if (share < 1) weights = sure + share * (weights - sure);
   return bridged(slow_models - product(slow_terms, weights), problem.time, rows);
 }
 

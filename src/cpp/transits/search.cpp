@@ -7,6 +7,7 @@
 #include "transits/judgement.hpp"
 #include "transits/pairs.hpp"
 #include "transits/refine.hpp"
+#include "transits/timing.hpp"
 #include "transits/vetting_metrics.hpp"
 
 namespace everest::detail {
@@ -65,7 +66,8 @@ void refit(Series& series, const Plan& plan, Transits& found, Index which) {
   series.subtract(found);
   const Weights weights = weights_for(series, plan, found[which]);
   series.subtract(without(found, which));
-  found[which] = refine(series, plan, found[which], weights, true);
+  found[which] = found[which].times.empty() ? refine(series, plan, found[which], weights, true)
+                                            : retimed(series, plan, found[which], weights);
 }
 
 // `periodogram` of the wider plan, in the bins of the narrower.

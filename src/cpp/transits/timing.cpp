@@ -103,7 +103,32 @@ bool is_mostly(const Transit& strict, const std::vector<Event>& events, double w
          5 * std::count_if(events.begin(), events.end(), on_time) >= 3 * length(events);
 }
 
+// Days by which a transit of this train may be early or late.
+double latest(const Transit& train, double width) {
+  return std::min(kLatest * width, kLatestShare * train.period);
+}
+
 }  // namespace
+
+Transit retimed(const Series& series, const Plan& plan, const Transit& train,
+                const Weights& weights) {
+  const auto snr = [&](const Transit& one) {
+    return series.measure(series.curve(one), weights).snr();
+  };
+  Transit best = refine(series, plan, train, weights, true);
+  // Too short a transit fits anywhere within the true one, and its times then keep it short.
+  for (const double longer : {1.0, 2.0}) {
+    Transit tried = best;
+    tried.duration *= longer, tried.depth /= longer;
+    const double width = plan.width(tried.duration);
+    for (int round = 0; round < 2; ++round) {
+      time_cycles(tried, Table(series, tried, width / 48, plan.whole), plan, latest(tried, width));
+      tried = refine(series, plan, tried, weights, true);
+    }
+    if (snr(tried) > snr(best)) best = tried;
+  }
+  return best;
+}
 
 std::optional<Transit> uneven_train(const Series& series, const Plan& plan, const Transit& loudest,
                                     const Weights& weights, const Peak& rival) {
@@ -116,9 +141,6 @@ std::optional<Transit> uneven_train(const Series& series, const Plan& plan, cons
   const auto gain = [&](const Transit& train) {
     return std::pow(series.measure(series.curve(train), weights).snr(), 2);
   };
-  const auto latest = [&](const Transit& train) {
-    return std::min(kLatest * width, kLatestShare * train.period);
-  };
 
   std::optional<Transit> best;
   double most = 0;
@@ -127,8 +149,8 @@ std::optional<Transit> uneven_train(const Series& series, const Plan& plan, cons
       Transit train = loudest;
       train.period = events[next + 1] - events[next];
       if (train.period < 5 * width ||
-          follow_events(train, events, first, latest(train)) < kFewestEvents ||
-          time_cycles(train, table, plan, latest(train)) < kMostlySeen)
+          follow_events(train, events, first, latest(train, width)) < kFewestEvents ||
+          time_cycles(train, table, plan, latest(train, width)) < kMostlySeen)
         continue;
       if (const double value = gain(train); value > most) most = value, best = train;
     }
@@ -137,7 +159,7 @@ std::optional<Transit> uneven_train(const Series& series, const Plan& plan, cons
   Transit train = *best;
   for (int round = 0; round < 2; ++round) {  // one event gave the shape only roughly
     train = refine(series, plan, train, weights, true);
-    time_cycles(train, Table(series, train, step, plan.whole), plan, latest(train));
+    time_cycles(train, Table(series, train, step, plan.whole), plan, latest(train, width));
   }
   Transit strict = train;
   strict.times.clear();

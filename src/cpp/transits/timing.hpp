@@ -15,4 +15,8 @@ constexpr double kSeenSingly = 4.5;  // sigma, which noise reaches about once in
 std::optional<Transit> uneven_train(const Series& series, const Plan& plan, const Transit& loudest,
                                     const Weights& weights, const Peak& rival);
 
+// A train with times of its own, after its shape and those times have been fitted again.
+Transit retimed(const Series& series, const Plan& plan, const Transit& train,
+                const Weights& weights);
+
 }  // namespace everest::detail
