@@ -25,7 +25,7 @@ _BANDS = ("Kepler magnitude", "TESS magnitude")
 
 def draw(rows: Iterable[dict[str, str]], folder: Path) -> list[str]:
     """Returns the names of the figures that there were data for."""
-    columns = {name: array("d") for name, kind in COLUMNS.items() if kind is not str}
+    columns = {name: array("d") for name, kind in COLUMNS.items() if kind is not str and name != "id"}
     short, tess = array("d"), array("d")
     for row in (row for row in rows if row["result"]):
         short.append(row["cadence"] == "short")

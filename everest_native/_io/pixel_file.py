@@ -59,10 +59,10 @@ def read_pixel_file(reader: Reader, primary: Header, whole_stamp: bool) -> Pixel
     return _pixel_file(Headers(primary, table, aperture_header or Header()), columns, mask, "FFI_FILE" in shapes)
 
 
-def from_hdus(hdus: Any, whole_stamp: bool, name: object = None) -> PixelFile:
+def from_hdus(hdus: Any, whole_stamp: bool, asked: object = None) -> PixelFile:
     """A file that lightkurve holds in memory. Writing it out first would garble lightkurve's own cutouts.
 
-    `name` is lightkurve's `targetid`: what the user asked the archive for.
+    `asked` is lightkurve's `targetid`: what the user asked the archive for.
     """
     _refuse_tica(hdus[0].header)
     table = hdus[1].data
@@ -81,7 +81,7 @@ def from_hdus(hdus: Any, whole_stamp: bool, name: object = None) -> PixelFile:
         mask = without_nulls(mask, mask, value(aperture.header, "BLANK"))
     primary = hdus[0].header.copy()
     numbered = any(catalogue_number(value(primary, key), "TIC") for key in ("TICID", "KEPLERID"))
-    if not numbered and (called := catalogue_number(name, "TIC") or proper_name(name)):
+    if not numbered and (called := catalogue_number(asked, "TIC") or proper_name(asked)):
         primary["OBJECT"] = str(called)
     headers = Headers(primary, hdus[1].header.copy(), aperture.header.copy())
     return _pixel_file(headers, columns, mask, "FFI_FILE" in arrays)

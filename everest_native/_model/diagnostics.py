@@ -109,12 +109,21 @@ def _crowded(record: Record) -> CodedWarning | None:
     """Only where other stars may do more harm than the dilution that `crowding` gives."""
     star = record.photometry
     crowding, contamination = star.stamp.crowding, star.stamp.contamination
-    # In K2 that protection is not always possible.
-    protected = record.guard is not None and star.target_image is not None and not star.target.mission.thruster_period
+    # In K2 the share changes with the roll, and the fit may be unable to spare the target's image.
+    rolls = star.target.mission.thruster_period is not None
+    protected = record.guard is not None and star.target_image is not None and not rolls
     if crowding < _DILUTED and not protected:
         sign = f"the target has a share of only {crowding:.0%} of its light (crowding)"
     elif math.isnan(crowding) and contamination >= _CROWDED:
         sign = f"other light in or beside it is about {contamination:.0%} of the target's"
+    elif (
+        rolls
+        and record.guard
+        and record.guard.own_pixels
+        and star.target_image is not None
+        and not record.protects_target
+    ):
+        sign = "it holds another star, and the fit was too noisy with the target's own image projected out"
     else:
         return None
     return CodedWarning(

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._base.errors import InputError
 from .._base.former_warnings import with_codes
+from .._base.statistics import quick_median, sample_rows
 from .._base.types import Floats, Ints
 from .._base.warnings import CodedWarning
 from .._pixels.photometry import BAD_BIT, FOREIGN_BIT, NAN_BIT, OUTLIER_BIT, TRANSIT_BIT, Photometry
@@ -97,8 +98,18 @@ class Record:
 
     @property
     def has_projections(self) -> bool:
-        """Whether a signal was projected out of the regressors. A blended target's image takes one term in any case."""
+        """Whether a signal was projected out of the regressors. A blended target's image takes one term of its own."""
         return self.guard is not None and self.guard.terms.shape[1] > (self.photometry.target_image is not None)
+
+    @property
+    def protects_target(self) -> bool:
+        """Whether a blended target's image was projected out."""
+        star, guard = self.photometry, self.guard
+        if guard is None or star.target_image is None or not guard.images.size:
+            return False
+        usual = quick_median(star.pixels[sample_rows(star.usable)])
+        change = star.target_image - usual / usual.sum()
+        return bool(np.any(guard.images @ change > 0.8 * np.linalg.norm(guard.images, axis=1) * np.linalg.norm(change)))
 
     @property
     def leaked(self) -> bool:

@@ -92,3 +92,23 @@ def test_jpld_does_not_fit_out_the_eclipses_of_a_blend(small_field, tmp_path):
     simulation = simulate(small_field, Star(201000009, 13, signal, companions=[Companion(3.0, 0.0, 0.0)]))
     star = everest.detrend(simulation.write(tmp_path), model="jPLD", aperture="all", neighbors=0, threads=1)
     assert depth_kept(star, simulation.truth) == pytest.approx(0.5, abs=0.04)  # the companion dilutes by half
+
+
+@pytest.mark.parametrize("source", ["file", "arrays", "table"])
+def test_a_k2_blend_keeps_transits_that_are_too_shallow_to_be_found(small_field, tmp_path, source):
+    """A table of pixels has no image to fit."""
+    stars, options = [], {"model": "rPLD", "threads": 1, "pld_order": 2}
+    for signal in (signals.transit(2306.9, 0.71, 0.12, 2.5e-4), None):
+        made = simulate(small_field, Star(201000009, 12.0, signal, (5, 8), (Companion(2.4, 0.2, 0.3),)))
+        pixels = made.flux.reshape(len(made.time), -1) if source == "table" else made.flux
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", everest.EverestWarning)
+            if source == "file":
+                stars.append(everest.detrend(made.write(tmp_path), aperture="all", **options))
+            else:
+                errors = made.flux_err.reshape(pixels.shape)
+                stars.append(everest.detrend_arrays(made.time, pixels, errors, quality=made.quality, **options))
+    rows = stars[0].good & stars[1].good
+    kept = np.polyfit((stars[0].fraw - stars[1].fraw)[rows], (stars[0].flux - stars[1].flux)[rows], 1)[0]
+    assert stars[0]._record.protects_target == (source != "table")
+    assert source == "table" or kept == pytest.approx(1, abs=0.03)

@@ -169,7 +169,8 @@ Result fit_star(const Problem& given, const Options& options, Workers& workers) 
       both.result = fit_once(both.problem, options, safeguards, &motion, workers, 0);
       judge(both);
       // PLD may need that very direction, if the roll moves the stars along the line between them.
-      constexpr double kNoisier = 1.5;  // times; a weak signal is seldom resized by as much
+      constexpr double kNoisier =
+          2;  // times, which is about the most that a weak signal is resized
       if (harmed(both).size() <= harmed(best).size() &&
           both.result.cdpp < kNoisier * best.result.cdpp)
         best = std::move(both);
