@@ -15,6 +15,7 @@ from ..._base.types import Bools, Floats
 from ..._pixels.photometry import Photometry
 from ..._pixels.stars.psf_fit import SECTOR_MOTION
 from .bins import Bins
+from .measuring import allowed_share
 
 _BINS_PER_PATTERN = 6  # with fewer, the patterns would match anything
 _TIMESCALES = (0.4, 1.3, 4.0, 13.0, 40.0)  # days, of the star's own changes
@@ -25,6 +26,7 @@ _MATCH = 0.02  # the patterns describe a drift no better than to this share of i
 _SWING, _UNUSUAL = 3.0, 6.0  # a swing departs from the days around it by this many times as much as most cadences do
 _UNCERTAIN = 3.0  # times the noise; an error of twice that still stays under ten
 _MOVED = 0.5  # of the light that shifts between an aperture's pixels, about this much crosses its edge
+_SLOW_DEGREE, _SURE = 3, 5.0  # a sector's slow trend is a cubic in time; the sigma from which it needs no other proof
 
 
 @dataclass(frozen=True)
@@ -91,7 +93,25 @@ def fit_drift(star: Photometry, vectors: Floats, rows: Bools) -> DriftFit | None
         prior += (np.trace(prior) / 3 + count * scale**2) * np.diag(sizes[strong] ** 2 / np.sum(sizes**2))
     noise = np.median(star.flux_err[rows]) ** 2 / np.median(bins.counts) + _MATCH**2 * np.trace(prior) / count
     weigher, covariance = _weigher(bins.time, flux, design, prior, noise)
-    return DriftFit(bins, patterns, weigher - weigher.mean(axis=1, keepdims=True), covariance)
+    weigher = weigher - weigher.mean(axis=1, keepdims=True)
+    return DriftFit(bins, patterns, _adding_no_trend(bins.time, flux, design, weigher, covariance), covariance)
+
+
+def _adding_no_trend(time: Floats, flux: Floats, design: Floats, weigher: Floats, covariance: Floats) -> Floats:
+    """The `weigher` (k, bins), with the doubtful part of its slow trend reduced until the flux's does not grow.
+
+    A strongly variable star leaves that part to the few sharp features of the patterns. These are changed the least.
+    """
+    slow = np.linalg.qr(np.vander((time - time.mean()) / np.ptp(time), _SLOW_DEGREE + 1, increasing=True))[0][:, 1:]
+    variances, modes = np.linalg.eigh(slow.T @ design @ covariance @ design.T @ slow)
+    known = variances > 1e-12 * variances[-1]
+    variances, shapes = variances[known], slow @ modes[:, known]
+    trend = shapes.T @ design  # (modes, k)
+    sizes, seen = trend @ weigher @ flux, shapes.T @ flux
+    sure = np.maximum(1 - _SURE**2 * variances / (sizes**2 + 1e-300), 0)
+    dropped = (1 - sure) * (1 - allowed_share(seen - sure * sizes, (1 - sure) * sizes, float(np.linalg.norm(seen))))
+    changed: Floats = weigher - covariance @ trend.T @ ((dropped / variances)[:, None] * (trend @ weigher))
+    return changed
 
 
 def _kernels(time: Floats, flux: Floats, design: Floats) -> Iterator[Floats]:

@@ -13,7 +13,7 @@ from ..._base.statistics import without_events
 from ..._base.types import Bools, Floats
 from ..._pixels.photometry import Photometry
 from .bins import Bins
-from .measuring import drift_rows, measured
+from .measuring import allowed_share, drift_rows, measured
 
 _PROTECTED = (10.0, 30.0)  # days: the periods of most rotators that are slow enough to resemble a drift
 _PROTECTION = 10.0  # their variance over that of the rest. More would enlarge periods of 40 to 60 days
@@ -54,13 +54,9 @@ def fit_quarter(star: Photometry, rows: Bools) -> QuarterDrift | None:
     # (k) An aperture cannot gain or lose more light than moves between its pixels. A larger trend is the star's.
     moved = np.abs(weigher @ (pixels - np.outer(total, pixels.sum(axis=0) / total.sum()))).sum(axis=1) / 2
     weigher *= (moved**4 / (moved**4 + (weigher @ total) ** 4 + 1e-300))[:, None]
-    return QuarterDrift(bins, shapes, weigher * _allowed_share(total - total.mean(), design @ weigher @ total))
-
-
-def _allowed_share(flux: Floats, drift: Floats) -> float:
-    """The largest share, up to 1, of `drift` whose removal does not enlarge the changes of `flux`."""
-    square, along, room = drift @ drift, flux @ drift, (_BY_CHANCE**2 - 1) * (flux @ flux)
-    return min(float((along + np.sqrt(along**2 + square * room)) / square), 1.0) if square > 0 else 0.0
+    changes = total - total.mean()
+    share = allowed_share(changes, design @ weigher @ total, _BY_CHANCE * float(np.linalg.norm(changes)))
+    return QuarterDrift(bins, shapes, weigher * share)
 
 
 def with_drift(star: Photometry, vectors: Floats, transits: Bools, flagged: bool) -> tuple[Photometry, Floats | None]:
