@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from ._api.corrector import EverestCorrector
     from ._api.cotrend import cotrend
     from ._api.example import example_field
+    from ._api.planets import fit_planets
     from ._archive import fetch
     from ._campaign import campaign
     from ._inject import inject
@@ -34,6 +35,7 @@ _LAZY = {
     "cotrend": "._api.cotrend",
     "example_field": "._api.example",
     "fetch": "._archive",
+    "fit_planets": "._api.planets",
     "inject": "._inject",
 }
 
@@ -51,6 +53,7 @@ __all__ = [
     "detrend_arrays",
     "example_field",
     "fetch",
+    "fit_planets",
     "inject",
     "likelihood",
     "search",

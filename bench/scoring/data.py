@@ -40,6 +40,11 @@ def kepler_8_curves() -> list[Path]:
     return _matching("curves/kplr006922244*")
 
 
+def toi_519_curves() -> list[Path]:
+    """TGLC's light curves of four sectors."""
+    return _matching("curves/hlsp_tglc*")
+
+
 def cutouts() -> list[Path]:
     """TESS sector 8, in the young cluster IC 2391."""
     return _matching("tess-ic2391/*.fits*")

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, overload
 from .._base.convert import as_path
 from .._base.errors import integer, naming
 from .._base.former_warnings import with_codes
+from .._base.tables import as_table
 from .._base.types import PathLike
 from .._base.warnings import CodedWarning, collecting_warnings, table_meta
 from .._io.host import Host
@@ -20,7 +21,7 @@ from .._search.vetting import Outcome, search_records
 if TYPE_CHECKING:
     from astropy.table import Table
 
-_UNITS = {"t0": "d", "period": "d", "duration": "d", "radius": "earthRad"}
+_UNITS = {"t0": "d", "period": "d", "duration": "d", "radius": "earthRad", "t0_bjd": "d", "ra": "deg", "dec": "deg"}
 
 
 class Candidates(Sequence[Candidate]):
@@ -72,17 +73,9 @@ class Candidates(Sequence[Candidate]):
             A row for each, with its attributes and each test's figure as `test_NAME`. What a single event or a test
             lacks is masked.
         """
-        import numpy as np
-        from astropy.table import MaskedColumn, Table
-
-        rows, outcome = [as_row(candidate) for candidate in self], self._outcome
-        table = Table(meta={"target": outcome.name, "time_offset": outcome.time_offset, **table_meta(self.warnings)})
-        for name, kind in (COLUMNS | LATER_COLUMNS).items():
-            cells: Any = np.array([row[name] or kind() for row in rows], kind)
-            absent = [row[name] is None for row in rows]
-            unit = _UNITS.get(name.removesuffix("_err"))
-            table[name] = cells if kind is str else MaskedColumn(cells, mask=np.array(absent, bool), unit=unit)
-        return table
+        meta = {"target": self._outcome.name, "time_offset": self._outcome.time_offset, **table_meta(self.warnings)}
+        rows = [as_row(candidate) for candidate in self]
+        return as_table(COLUMNS | LATER_COLUMNS, rows, lambda name: _UNITS.get(name.removesuffix("_err")), meta)
 
     def periodogram(self, signal: int = 0) -> "Table":
         """The highest snr at each period, as the report shows it. A candidate's peak is its `snr`.

@@ -8,9 +8,8 @@ import numpy as np
 
 from .._base.errors import InputError
 from .._base.types import Floats
-from .._planets.ephemeris import check_ephemeris, place
+from .._planets.ephemeris import NEVER_AGAIN, check_ephemeris, place
 from .._result.record import Record, check_has_pixels
-from .._search.findings import NEVER_AGAIN
 from .._search.locating import source_of, transit_of, wave_of
 from .._search.options import parse_period
 

@@ -75,6 +75,11 @@ class Mission:
         today = vars(MISSIONS[state["name"].lower()])
         vars(self).update({name: state.get(name, value) for name, value in today.items()})
 
+    @property
+    def band(self) -> str:
+        """K2 has Kepler's."""
+        return "Kepler" if self.time_format == "bkjd" else self.name
+
     def preferred_magnitudes(self, short_cadence: bool) -> tuple[float, float]:
         """Of neighbours."""
         return self.short_cadence_neighbor_magnitudes if short_cadence else self.neighbor_magnitudes

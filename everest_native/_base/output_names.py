@@ -20,5 +20,9 @@ def candidates_name(source: Path, ending: str = "pdf") -> str:
     return f"{stem(source)}_candidates.{ending}"
 
 
+def planets_name(source: Path, ending: str) -> str:
+    return f"{stem(source)}_planets.{ending}"
+
+
 def dvs_name(source: Path, ending: str = "pdf") -> str:
     return f"{stem(source)}_dvs.{ending}"

@@ -31,6 +31,7 @@ def campaign(
     compare: PathLike | Sequence[PathLike] | None = None,
     dvs: bool = False,
     search: bool | Mapping[str, float | None] = False,
+    fit: bool = False,
     pixels: bool = True,
     workers: int | None = None,
     scheduler: "str | Client | Cluster | None" = None,
@@ -58,6 +59,9 @@ def campaign(
     search
         Whether to find and vet each star's transits, for `candidates.csv` and a report for each star that has any.
         A dict gives the options of `Everest.search`, such as `{"min_period": 1}`.
+    fit
+        Whether to search and then run `fit_planets` on the planet candidates, for `planets.csv`, `transit_times.csv`
+        and further pages of each report.
     pixels
         False writes light curves alone, 0.3 MB each. Each star is then searched as it is fitted, so another
         `search` fits it again.
@@ -103,6 +107,7 @@ def campaign(
         compare=compare,
         dvs=dvs,
         search=search,
+        fit=fit,
         pixels=pixels,
         workers=workers,
         scheduler=scheduler,

@@ -27,6 +27,7 @@ class Job:
     neighbors: int
     lean: bool = False  # the light curves are written without their pixels
     scope: Scope | None = None  # of a search that must therefore come straight after the fit
+    fit: bool = False  # whether each search goes on to fit its planet candidates
 
     def curve(self, fit: str) -> Path:
         """Where the arrays that SysRem needs of that fit are kept."""

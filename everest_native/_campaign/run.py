@@ -19,7 +19,7 @@ from .._model.options import Settings
 from .._pixels.aperture import NAMED, parse_aperture
 from .._planets.table import Star, read_planet_table, table_key
 from .._version import __version__
-from . import searching, stages, summary
+from . import fitting, searching, stages, summary
 from .cluster import ClusterPool
 from .inputs import Inputs, StarFile, list_folder, list_peers, take_stock
 from .job import Job
@@ -46,6 +46,7 @@ def execute(
     compare: Any,
     dvs: bool,
     search: Any,
+    fit: bool,
     pixels: bool,
     workers: Any,
     scheduler: Any,
@@ -60,7 +61,7 @@ def execute(
     cores = usable_cores() if workers is None else integer("workers", workers, 1, 4096)
     if dvs and not pixels:
         raise InputError("dvs needs each star's pixels, which are not to be written. Give only one of the two")
-    asked = searching.parse_search(search)
+    asked = searching.parse_search(search) or searching.parse_search(bool(fit))
     several = isinstance(compare, list | tuple)
     others = [absolute("compare", path) for path in (compare if several else [] if compare is None else [compare])]
     progress = sys.stderr is not None and sys.stderr.isatty() if settings.progress is None else settings.progress
@@ -85,6 +86,7 @@ def execute(
         job = Job(
             folder, output, state.scratch, settings, parse_aperture(aperture), 0 if settings.model == "rPLD" else count
         )
+        job = replace(job, fit=scope is not None and fitting.wanted(state, bool(fit)))
         job = job if pixels else replace(job, lean=True, scope=scope)
         pool: Pool = LocalPool(cores) if scheduler is None else ClusterPool(scheduler, state.scratch, say)
         with closing(pool):
@@ -100,6 +102,8 @@ def execute(
             stages.draw(run, inputs.stars, dvs)
             if scope:
                 searching.search(run, inputs.stars, scope)
+            if job.fit:
+                fitting.write_tables(run, inputs.stars)
             if not stages.compare(run, inputs) and others:
                 warn(
                     "not_compared",

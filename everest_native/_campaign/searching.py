@@ -24,6 +24,7 @@ from .state import CANDIDATES, Receipt, State, digest
 from .summary import cell
 
 _COLUMNS = ("id", "file", "signal", *COLUMNS, "shared_with", "report", *LATER_COLUMNS)
+_DIGITS = {"t0": 11, "period": 11, "t0_bjd": 14, "ra": 10, "dec": 10}
 _MOST_NAMED = 20  # other stars in `shared_with`
 
 
@@ -57,7 +58,7 @@ def search(run: Run, stars: list[StarFile], scope: Scope) -> None:
         return candidates_name(Path(star.file))
 
     def origin(receipt: Receipt) -> str:
-        return tasks.search_key(receipt.fit, scope)
+        return tasks.search_key(run.job, receipt.fit, scope)
 
     def outdated(star: StarFile, receipt: Receipt) -> bool:
         lost = receipt.candidates and not (run.job.output / report(star)).exists()
@@ -111,6 +112,6 @@ def _write(state: State, rows: list[dict[str, Any]]) -> None:
                 row["reasons"] = f"{len(names)} other stars dim at time {time:.2f} too | alone, {row['reasons']}"
             elif names:
                 row["reasons"] += f" | {len(names)} other star{'s share' if names[1:] else ' shares'} its ephemeris"
-            lines.writerow(cell(row[name], 11 if name in ("t0", "period") else 6) for name in _COLUMNS)
+            lines.writerow(cell(row[name], _DIGITS.get(name, 6)) for name in _COLUMNS)
     if digest(state.scratch / CANDIDATES) != digest(state.output / CANDIDATES):
         state.publish(CANDIDATES)

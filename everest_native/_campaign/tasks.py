@@ -10,16 +10,20 @@ import numpy as np
 
 from .._base.errors import InputError
 from .._base.output_names import candidates_name
-from .._base.warnings import CodedWarning, collecting_warnings
+from .._base.warnings import CodedWarning, collecting_warnings, warn
 from .._cbv.sysrem import Basis, Curve
+from .._fitting.outcome import Outcome
+from .._fitting.tables import planet_rows, time_rows
 from .._io.host import Host
 from .._model.fit import fit
 from .._model.loading import load, open_record
 from .._model.neighbors import gather
 from .._model.options import NeighborChoice
 from .._planets import Planet
+from .._planets.ephemeris import parse_planets
 from .._result.record import Record, check_has_pixels, without_pixels
 from .._result.write import check_replaceable, write_record
+from .._search.candidate import Candidate, planets_among
 from .._search.options import Scope
 from .._search.rows import as_row
 from .._search.vetting import search_records
@@ -46,7 +50,7 @@ _DRAWING = threading.Lock()  # matplotlib's settings are global, and a Dask work
 def own_key(job: Job, checksum: str | None, known: Known) -> str:
     """All that the star's file depends on, its neighbours aside."""
     masks = [[float(value) for value in planet] for planet in known.planets]
-    options = job.settings, job.aperture.kind, job.neighbors, *[job.scope] * job.lean
+    options = job.settings, job.aperture.kind, job.neighbors, *[job.scope, job.fit] * job.lean
     return key(__version__, options, checksum, masks, known.host)
 
 
@@ -76,11 +80,11 @@ def detrend(
         rows, warnings = _search(job, record, job.scope, candidates_name(Path(file)))
     except InputError as error:  # the light curve is valid all the same
         rows, warnings = [], [CodedWarning("not_searched", f"it was not searched: {error}")]
-    return replace(receipt, searched=search_key(fit_key, job.scope), candidates=rows, search_warnings=warnings)
+    return replace(receipt, searched=search_key(job, fit_key, job.scope), candidates=rows, search_warnings=warnings)
 
 
-def search_key(fit_key: str, scope: Scope) -> str:
-    return key(__version__, fit_key, scope)
+def search_key(job: Job, fit_key: str, scope: Scope) -> str:
+    return key(__version__, fit_key, scope, job.fit)
 
 
 def _row(record: Record) -> dict[str, Any]:
@@ -129,13 +133,36 @@ def search(job: Job, result: str, scope: Scope, report: str) -> tuple[list[dict[
 def _search(job: Job, record: Record, scope: Scope, report: str) -> tuple[list[dict[str, Any]], list[CodedWarning]]:
     with collecting_warnings() as warnings:
         outcome = search_records([record], scope, 1)
+    with collecting_warnings() as later:
+        fitted, fits = _fit_planets(record, outcome.candidates, job.settings.seed) if job.fit else (None, {})
     if outcome.candidates:
         with _DRAWING:
+            from .._plots.planets import planet_pages
             from .._plots.report import write_report
 
-            write_report(outcome, job.scratch / report)
+            write_report(outcome, job.scratch / report, planet_pages(fitted, later) if fitted else [])
     few = [each.events.time.tolist() * (len(each.events.time) <= _FEW_EVENTS) for each in outcome.findings.found]
-    return [as_row(each) | {"events": times} for each, times in zip(outcome.candidates, few, strict=True)], warnings
+    rows = [as_row(each) | {"events": few[i]} | fits.get(i, {}) for i, each in enumerate(outcome.candidates)]
+    return rows, warnings + later
+
+
+def _fit_planets(record: Record, found: list[Candidate], seed: int) -> tuple[Outcome | None, dict[int, dict[str, Any]]]:
+    """Also the rows of the tables, by each planet's place among the candidates. A failure costs only the fit."""
+    from .._fitting.fit import fit as fit_planets
+
+    planets, others = planets_among(found)
+    if not planets:
+        return None, {}
+    try:
+        outcome = fit_planets([record], parse_planets(planets), parse_planets(others), None, seed, 1, False)
+    except InputError as error:
+        warn("not_fitted", f"its planet candidates were not fitted: {error}")
+        return None, {}
+    times = time_rows(outcome)
+    return outcome, {
+        found.index(planet): {"fit": row, "times": [each for each in times if each["planet"] == row["planet"]]}
+        for planet, row in zip(planets, planet_rows(outcome), strict=True)
+    }
 
 
 def draw(job: Job, result: str, name: str) -> None:

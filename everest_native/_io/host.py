@@ -12,6 +12,8 @@ from .._base.missions import Mission
 from .header import AnyHeader, number
 
 SOLAR_DENSITY = 1.41  # g/cm^3
+EARTHS = 109.08  # in one solar radius, by the IAU's nominal values
+SOLAR_AXIS = 4.2083  # solar radii, of an orbit of one day about the Sun
 _SOLAR_LOG_G = 4.438  # cm/s^2
 # From a white dwarf to a supergiant. A value beyond these is in other units, or stands for "unknown".
 _RANGES = {"radius": (1e-3, 2e3), "density": (1e-9, 1e9), "magnitude": (-2.0, 25.0)}

@@ -26,14 +26,16 @@ def modelled_rows(season: Season) -> Bools:
     return rows
 
 
-def season_inputs(season: Season, time: Floats) -> tuple[dict[str, Any], dict[str, Any], float]:
-    """An everest::Season, with `time` (n) in place of the record's."""
+def season_inputs(
+    season: Season, time: Floats, transits: Bools | bool = False
+) -> tuple[dict[str, Any], dict[str, Any], float]:
+    """An everest::Season, with `time` (n) in place of the record's. The noise is not learnt from `transits` (n)."""
     record = season.record
     arrays, hyperparameters, _ = solve_inputs(record)
     flags = arrays["flags"]
     rows = modelled_rows(season) & ~(arrays["transit_shapes"].any(axis=1) & (flags > 0))  # outliers in fitted transits
     masked = np.where(known_transits(record), TRANSIT, OUTLIER * (flags > 0)) * (flags > 0)
-    arrays["flags"] = np.where(rows, masked, BAD | flags & MISSING).astype(np.uint8)
+    arrays["flags"] = np.where(rows, np.where(transits, TRANSIT, masked), BAD | flags & MISSING).astype(np.uint8)
     arrays["time"] = np.ascontiguousarray(time)
     if record.guard and record.guard.drift is not None:
         steps = steps_for(record.photometry.target.mission)

@@ -19,6 +19,7 @@ from .shape import transit_shape
 # Days in each mission's own system within which its catalogues' epochs lie: Kepler's quarters 0 to 17, and TESS from
 # sector 1 on. K2 has none, since its dates are also those of TESS, which came back to its fields.
 _EPOCHS = {"Kepler": (120.0, 1592.0), "TESS": (1325.0, math.inf)}
+NEVER_AGAIN = 1e5  # days: the period of a single event, wherever one is needed
 _NEAR = 30.0  # days by which a file may be trimmed, so that an epoch from its own season lies outside it
 _EARLIEST_DATE = 50.0  # Kepler's first data in BJD - 2454900. A smaller "period" cannot be a date
 

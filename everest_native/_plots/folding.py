@@ -69,15 +69,18 @@ def draw_fold(axes: Axes, record: Record, fold: Fold) -> None:
     offsets = planet.offsets(time)
     rows = (kinds.fitted | kinds.outlier | kinds.transit) & (np.abs(offsets) <= half) & np.isfinite(record.fcor)
     title = f"P = {planet.period:.7g} d, t₀ = {planet.t0:.4f}"
-    flat = None
+    flat, others = None, [each for each in record.transits if each.planet[:2] != planet[:2]]
+    left = 1 - sum(
+        (each.depth * each.shape(time) for each in others), np.zeros(len(time))
+    )  # by the other fitted planets
     if not fold.whole_orbit:
         # Outliers anchor the baseline only at transits that would otherwise have none.
-        flat, loose = (flatten(time, record.fcor, planet, rows & ok) for ok in (kinds.fitted, ~kinds.transit))
+        flat, loose = (flatten(time, record.fcor / left, planet, rows & ok) for ok in (kinds.fitted, ~kinds.transit))
         flat = np.where(np.isfinite(flat), flat, loose)
     if flat is None or not np.isfinite(flat[rows]).any():
-        flat = _whole_orbit(record, planet, kinds.fitted)
+        flat = _whole_orbit(record, planet, kinds.fitted) / left
     else:
-        for other in known_folds(record):  # their dips would blur this one
+        for other in (each for each in known_folds(record) if not each.fit):  # their dips would blur this one
             if abs(other.planet.period / planet.period - 1) > 0.01 and other.planet.covers(time)[rows].mean() < 0.1:
                 rows &= ~other.planet.covers(time)
         epochs, inside = np.rint((time - planet.t0) / planet.period), rows & planet.covers(time)

@@ -1,6 +1,7 @@
 """The report of a search: one page for each candidate."""
 
 import textwrap
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -39,11 +40,11 @@ _MOST_WARNINGS, _LINE = 2, 135  # warnings shown, and characters in a line
 _FLUX = "Flux change (ppm)"
 
 
-def write_report(outcome: Outcome, path: Path) -> None:
+def write_report(outcome: Outcome, path: Path, further_pages: Sequence[Figure] = ()) -> None:
     checked_format(path, PAGE_FORMATS)
     with house_style():
         pages = [_page(outcome, number) for number in range(len(outcome.candidates))]
-        save_pages(pages or [_empty_page(outcome)], path)
+        save_pages([*(pages or [_empty_page(outcome)]), *further_pages], path)
 
 
 def _empty_page(outcome: Outcome) -> Figure:

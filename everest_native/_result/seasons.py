@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +13,15 @@ from .._base.types import Bools, Floats
 from .._base.warnings import warn
 from .._io.host import Host
 from .._io.target import Target
+from .._pixels.magnitude_bound import with_host
 from .good import good_rows
 from .record import Record
 
 _SAME_STAR = 0.006  # degrees: a TESS pixel, which also covers decades of all but the highest proper motions
 _FEWEST_ROWS = 100  # that a season must add, or the core would refuse it
 _TOO_CROWDED = 0.1  # the target's share of the light, below which that is no larger than its error
+# The error of a crowding c is the first, plus the second times c (1 - c). docs/crowding.md has the trials behind them.
+_LEAST_CROWDING_ERROR, _BLEND_ERROR = 0.005, 0.25
 
 
 class Season(NamedTuple):
@@ -51,6 +55,19 @@ def best_host(records: Sequence[Record]) -> Host:
 def believed_crowding(record: Record) -> float:
     crowding = record.photometry.stamp.crowding
     return crowding if crowding >= _TOO_CROWDED else 1.0
+
+
+def crowding_error(season: Season) -> float:
+    """Relative; 0 if the season is not corrected. It is largest where the stars are equal, as in real blends."""
+    crowding = season.record.photometry.stamp.crowding
+    return _LEAST_CROWDING_ERROR / crowding + _BLEND_ERROR * (1 - crowding) if crowding == season.crowding else 0.0
+
+
+def hosted(records: Sequence[Record], host: Host | None) -> Sequence[Record]:
+    """With the `crowding` that this host's magnitude allows, if they are all of one band."""
+    if host is None or len({record.photometry.target.mission.band for record in records}) > 1:
+        return records
+    return [replace(record, photometry=with_host(record.photometry, host)) for record in records]
 
 
 def join_seasons(records: Sequence[Record]) -> list[Season]:

@@ -1,11 +1,11 @@
 """One signal that the search found, with its verdict."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from .findings import NEVER_AGAIN
+from .._planets.ephemeris import NEVER_AGAIN
 
 PLANET, SINGLE, BINARY, OFF_TARGET, ARTEFACT = (
     "planet candidate", "single event", "eclipsing binary", "off target", "artefact",
@@ -42,6 +42,12 @@ class Candidate:
         From first to fourth contact.
     depth
         At mid-transit, as a fraction of the aperture's light. For several seasons, of the target's own light.
+    diluted_depth, undiluted_depth
+        As a fraction of the aperture's light, and of the target's own, for any number of seasons. They are equal if
+        `crowding` is unknown or under 0.1.
+    t0_bjd, radius_ratio, ra, dec, crowding
+        `t0` as a full BJD; the planet's radius over the star's, undiluted; the target's position in degrees; and its
+        share of the light, as the mean of the seasons.
     impact
         The impact parameter of the fitted shape. Only a strong signal shows it.
     t0_err, period_err, duration_err, depth_err
@@ -84,6 +90,13 @@ class Candidate:
     radius: float | None = None
     radius_err: float | None = None
     periods: tuple[float, ...] = ()
+    t0_bjd: float | None = None
+    diluted_depth: float | None = None
+    undiluted_depth: float | None = None
+    radius_ratio: float | None = None
+    ra: float | None = None
+    dec: float | None = None
+    crowding: float | None = None
 
     def __iter__(self) -> Iterator[float]:
         return iter((self.t0, self.period or NEVER_AGAIN, self.duration))
@@ -94,3 +107,9 @@ class Candidate:
         size = f"{1e6 * self.depth:,.0f} +/- {1e6 * self.depth_err:,.0f} ppm for {24 * self.duration:.1f} h"
         size += f", {self.radius:.3g} Earth radii" if self.radius and self.verdict in (PLANET, SINGLE) else ""
         return f"{self.verdict}: {when}, {size}, snr {self.snr:.1f}"
+
+
+def planets_among(candidates: Iterable[Candidate]) -> tuple[list[Candidate], list[Candidate]]:
+    """Those that may be planets, and the eclipses that are none."""
+    found = list(candidates)
+    return [c for c in found if c.verdict in (PLANET, SINGLE)], [c for c in found if c.verdict in (BINARY, OFF_TARGET)]

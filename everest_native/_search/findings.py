@@ -11,13 +11,11 @@ from .._base.types import Bools, Floats
 from .._io.host import Host
 from .._model.core_calls import call
 from .._model.noise import season_inputs
-from .._planets.ephemeris import Planet
+from .._planets.ephemeris import NEVER_AGAIN, Planet
 from .._planets.shape import transit_shape
 from .._result.seasons import Season
 from .difference_image import Dimming
 from .options import Scope
-
-NEVER_AGAIN = 1e5  # days: the period of a single event, wherever one is needed
 
 
 class Depths(NamedTuple):

@@ -3,16 +3,16 @@
 import math
 
 from .._base.native import core
-from .._io.host import Host
+from .._io.host import EARTHS, Host
 from .candidate import Check
 from .findings import Finding
 
 SOLAR_DURATION = 0.0758  # days, of a central transit of the Sun at a period of one; it grows as the cube root
-EARTHS, _JUPITERS = 109.08, 9.731  # in one solar radius, by the IAU's nominal values
 # Jupiter radii. The most inflated planets, such as HAT-P-67 b, have 2.1. Those need a hot star, and the giants of
 # stars under 0.7 solar radii stay under 1.5.
 _LARGEST, _LARGEST_OF_DWARF, _DWARF = 2.2, 1.5, 0.7
 _DEEPEST = 0.25  # of the light: Jupiter across the smallest stars that giants are known of. TOI-6894 b takes 0.17
+_JUPITERS = 9.731  # in one solar radius, by the IAU's nominal values
 _M_DWARF_DEPTH = 0.04  # from which no planet is large enough for the Sun
 _USUAL_ERROR = {"radius": 0.1, "density": 0.3}  # relative, where the host has none
 _SHAPE_ERROR = 0.05  # of the radius ratio: a weak signal does not show its impact parameter

@@ -7,8 +7,8 @@ import numpy as np
 from .._base.statistics import Ends, robust_scatter, running_median
 from .._base.types import Bools, Floats
 from .._base.warnings import warn
-from .._planets.ephemeris import Planet
-from .findings import NEVER_AGAIN, Findings
+from .._planets.ephemeris import NEVER_AGAIN, Planet
+from .findings import Findings
 
 _LOUD = 10.0  # times the scatter of the running median; that of real stars has far heavier tails than a Gaussian
 _HOURS = (1.5, 3.5, 7.5)  # of the windows. The median of three long cadences ignores a single low one

@@ -11,10 +11,9 @@ from .._base.progress import progress_bar
 from .._base.types import Floats
 from .._base.warnings import warn
 from .._io.host import Host
-from .._pixels.magnitude_bound import with_host
 from .._result.good import good_rows
 from .._result.record import Record
-from .._result.seasons import Season, believed_crowding, best_host, in_order, star_name
+from .._result.seasons import Season, believed_crowding, best_host, hosted, in_order, star_name
 from .._result.variability import variability
 from . import artefacts, binaries, host_limits, position
 from .candidate import ARTEFACT, BINARY, OFF_TARGET, PLANET, SINGLE, Candidate, Check
@@ -55,10 +54,7 @@ class Outcome:
 def search_records(
     records: Sequence[Record], scope: Scope, threads: int, progress: bool | None = False, host: Host | None = None
 ) -> Outcome:
-    telescopes = {record.photometry.target.mission.time_format for record in records}
-    if host and len(telescopes) == 1:  # its magnitude is of one band
-        records = [replace(record, photometry=with_host(record.photometry, host)) for record in records]
-    host = host or best_host(records)
+    records, host = hosted(records, host), host or best_host(records)
     if len(records) == 1:  # its depths stay fractions of the aperture's light
         star = records[0].photometry
         seasons, times, offset = (
@@ -88,7 +84,8 @@ def search_records(
     candidates = []
     for finding, place, seen in zip(findings.found, places, elsewhere, strict=True):
         tests = _tests(finding, findings, seasons, times, place, seen, crowding, host)
-        candidates.append(_candidate(finding, tests, findings.exposure_at(finding.t0), crowding, host))
+        candidate = _candidate(finding, tests, findings.exposure_at(finding.t0), crowding, host)
+        candidates.append(_for_other_tools(candidate, finding, seasons, offset, crowding))
     if any(map(predates_margin, records)) and any(each.verdict in (PLANET, SINGLE) for each in candidates):
         warn_of_no_margin()
     warnings: list[str] = list(dict.fromkeys(text for record in records for text in record.warnings))
@@ -97,6 +94,26 @@ def search_records(
     warn_of_periodic_dimming(curves, findings)
     flat = np.hstack(flats) if candidates else np.zeros((2, 0))
     return Outcome(star_name(records), offset, candidates, findings, places, warnings, flat)
+
+
+def _for_other_tools(
+    candidate: Candidate, finding: Finding, seasons: Sequence[Season], offset: float, crowding: float
+) -> Candidate:
+    """`crowding` is the target's share of the light that `finding.depth` is a fraction of."""
+    stars = [season.record.photometry for season in seasons]
+    known = [star.stamp.crowding for star in stars if star.stamp.crowding >= 0]
+    share = float(np.mean([believed_crowding(season.record) for season in seasons]))
+    ra, dec = next((star.target.position for star in stars if star.target.position), (None, None))
+    return replace(
+        candidate,
+        t0_bjd=finding.t0 + offset,
+        diluted_depth=finding.depth / crowding * share,
+        undiluted_depth=finding.depth / crowding,
+        radius_ratio=host_limits.radius_ratio(finding, crowding),
+        ra=ra,
+        dec=dec,
+        crowding=float(np.mean(known)) if known else None,
+    )
 
 
 def _flat_and_variability(season: Season, time: Floats) -> tuple[Floats, Floats]:

@@ -38,6 +38,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_pixels(parser)
     add("--dvs", action="store_true", help="also write each star's data validation summary, a PDF")
     add("--search", action="store_true", help="also find and vet transits: candidates.csv, and a report for each host")
+    add(
+        "--fit",
+        action="store_true",
+        help="also search, and fit the planet candidates: planets.csv and transit_times.csv",
+    )
     add_search_options(parser)
     add("--progress", action=argparse.BooleanOptionalAction, help="show progress bars (default: on a terminal)")
     where = parser.add_mutually_exclusive_group().add_argument
@@ -58,6 +63,7 @@ def _run(arguments: argparse.Namespace) -> int:
     from ..._campaign.run import execute
 
     options, scope = fit_options(arguments), search_options(arguments)
+    arguments.search |= arguments.fit
     if scope and not arguments.search:
         raise InputError(f"--{next(iter(scope)).replace('_', '-')} is an option of --search, which is not given")
     stars = execute(
@@ -69,7 +75,7 @@ def _run(arguments: argparse.Namespace) -> int:
         say=partial(complain, "warning"),
         **{
             name: getattr(arguments, name)
-            for name in ("neighbors", "planets", "hosts", "compare", "dvs", "pixels", "workers", "scheduler")
+            for name in ("neighbors", "planets", "hosts", "compare", "dvs", "fit", "pixels", "workers", "scheduler")
         },
     )
     failed = [star for star in stars if star.error]

@@ -1,6 +1,7 @@
 import argparse
 import io
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ..._api.detrend import detrend
 from ..._api.everest import Everest, wrap
@@ -9,7 +10,7 @@ from ..._base.atomic import replacing
 from ..._base.convert import as_path
 from ..._base.epic import epic_number
 from ..._base.errors import EverestError, InputError
-from ..._base.output_names import candidates_name, result_name, stem
+from ..._base.output_names import candidates_name, planets_name, result_name, stem
 from ..._campaign.summary import cell
 from ..._io.host_table import HostTable, read_host_table
 from ..._model.loading import is_result, open_record
@@ -26,6 +27,9 @@ from ..common import (
     star_options,
 )
 
+if TYPE_CHECKING:
+    from astropy.table import Table
+
 HELP = "find and vet transits, and write a table and a report for each star"
 
 
@@ -36,6 +40,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_output(parser)
     add_search_options(parser)
     add("--hosts", metavar="FILE", help="a table of the stars' radii and densities, such as rows of the TIC")
+    add(
+        "--fit",
+        action="store_true",
+        help="also fit the planet candidates: tables of their parameters and times, and a report",
+    )
     add("--seasons", action="store_true", help="the files are seasons of one star, to be searched together")
     add("--campaign", type=int, metavar="N", help="which of an EPIC number's campaigns")
     add("--progress", action=argparse.BooleanOptionalAction, help="show a bar (default: for long waits on a terminal)")
@@ -100,15 +109,33 @@ def _search(
     if (host := next(filter(None, listed), None)) is None and hosts:
         complain("warning", f"{arguments.hosts}: it lacks the star of {sources[0]}, which keeps its own values")
     found = search(stars, **vars(scope), host=host, threads=arguments.threads, progress=arguments.progress)
-    text, rows = io.StringIO(), found.to_table()
+    rows = found.to_table()
     if key := stars[0]._record.photometry.target.key:  # which lets it serve as a table of planets
         rows.add_column([key if isinstance(key, int) else cell(key)] * len(rows), 0, "id")
-    rows.write(text, format="ascii.csv")
-    with replacing(table) as stream:
-        stream.write(text.getvalue().encode())
+    _write(rows, table)
     found.report(report)
     say(f"{table}: {len(found) or 'no'} signal{'s' * (len(found) != 1)}; the report is {report.name}")
     for candidate in found:
         say(f"  {candidate}")
         for reason in candidate.reasons:
             say(f"    {reason}")
+    if arguments.fit:
+        from ..._api.planets import fit_planets
+
+        fit = fit_planets(stars, found, host, arguments.seed, threads=arguments.threads, progress=arguments.progress)
+        paths = [fit.write(arguments.output / planets_name(named, ending)) for ending in ("csv", "ecsv", "tex")]
+        _write(fit.transit_times(), arguments.output / f"{stem(named)}_transit_times.csv")
+        report = fit.report(arguments.output / planets_name(named, "pdf"))
+        count = len(fit.samples.T)
+        say(f"{paths[0]}: {count or 'no'} planet{'s' * (count != 1)}; the report is {report.name}")
+        for line in repr(fit).splitlines()[1:]:
+            say(line)
+
+
+def _write(rows: "Table", path: Path) -> None:
+    from ..._plots.figure import check_not_fits
+
+    check_not_fits(path)
+    rows.write(text := io.StringIO(), format="ascii.csv")
+    with replacing(path) as stream:
+        stream.write(text.getvalue().encode())

@@ -2,7 +2,7 @@ find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(pybind11 CONFIG REQUIRED)
 
 # The bindings see only headers without Eigen, so one copy serves every level.
-add_library(bindings OBJECT bindings.cpp c_api.cpp noise.cpp search.cpp)
+add_library(bindings OBJECT bindings.cpp c_api.cpp noise.cpp planets.cpp search.cpp)
 target_include_directories(bindings PRIVATE .. ../include)
 target_link_libraries(bindings PUBLIC pybind11::headers Python::Module)
 

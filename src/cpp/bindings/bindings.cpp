@@ -80,6 +80,7 @@ int cpu_level() {
 
 void define(py::module_& module) {
   define_noise(module);
+  define_planets(module);
   define_search(module);
   module.def("cpu_level", cpu_level);
   module.def("factors_reused", [] { return detail::factors_reused(*shared_cache()); });

@@ -148,6 +148,7 @@ auto released(Settings options, const py::object& progress, Fit fit) {
 }
 
 void define_noise(py::module_& module);
+void define_planets(py::module_& module);
 void define_search(py::module_& module);
 
 }  // namespace everest::bindings

@@ -47,6 +47,20 @@ Matrix Covariance::solve(View y) const {
   return out;
 }
 
+Matrix Covariance::precision(const Rows& rows) const {
+  constexpr Index kChunk = 128;  // columns at a time, which bounds the memory
+  const Index count = length(rows);
+  Matrix block(count, count), projected(projector_.rows(), count);
+  for (Index first = 0; first < count; first += kChunk) {
+    Matrix units = Matrix::Zero(projector_.cols(), std::min(kChunk, count - first));
+    for (Index j = 0; j < units.cols(); ++j) units(rows[first + j], j) = 1;
+    block.middleCols(first, units.cols()) = take_rows(process_.solve(units), rows);
+  }
+  for (Index j = 0; j < count; ++j) projected.col(j) = projector_.col(rows[j]);
+  if (projected.size() > 0) add_inner(block, -1, projected, projected);
+  return block;
+}
+
 double Covariance::quadratic(Index first, Eigen::Ref<const Vector> values) const {
   Vector projected = Vector::Zero(projector_.rows());
   for (Index i = 0; i < values.size(); ++i)

@@ -28,7 +28,8 @@ class Covariance {
         projector_(std::move(projector)),
         log_determinant_(log_determinant) {}
 
-  Matrix solve(View y) const;  // (n, m) C^-1 y
+  Matrix solve(View y) const;                // (n, m) C^-1 y
+  Matrix precision(const Rows& rows) const;  // (rows, rows) that block of C^-1
   // s^T C^-1 s, for the s that has these values from row `first` on and is 0 elsewhere.
   double quadratic(Index first, Eigen::Ref<const Vector> values) const;
   double log_determinant() const { return log_determinant_; }

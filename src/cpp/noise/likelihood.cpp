@@ -23,8 +23,10 @@ LikelihoodTerms::Part::Part(Vector all_time, Vector all_variance, const Vector& 
 
 LikelihoodTerms::LikelihoodTerms(const NoiseModel& model) {
   for (const NoiseModel::Part& part : model.parts())
-    parts.emplace_back(part.time, part.variance, part.data, part.exposure, part.process_kernel,
-                       part.covariance->projector(), part.covariance->log_determinant());
+    parts
+        .emplace_back(part.time, part.variance, part.data, part.exposure, part.process_kernel,
+                      part.covariance->projector(), part.covariance->log_determinant())
+        .season = part.season;
   sum_up();
 }
 

@@ -16,6 +16,7 @@ struct LikelihoodTerms {
 
     Vector time, variance, data;  // (n) with the rows that are ignored
     double exposure;
+    Index season = 0;  // it is not saved
     NoiseKernel kernel;
     Covariance covariance;
     Rows used;      // the rows that are not

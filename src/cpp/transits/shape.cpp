@@ -27,9 +27,9 @@ std::vector<std::array<double, 2>> ring_rule(int count) {
   return rule;
 }
 
-const std::vector<std::array<double, 2>>& rule_for(bool precise) {
-  static const auto fine = ring_rule(24), coarse = ring_rule(6);
-  return precise ? fine : coarse;
+const std::vector<std::array<double, 2>>& rule_for(StellarDisc::Precision precision) {
+  static const std::array rules{ring_rule(6), ring_rule(10), ring_rule(24)};
+  return rules[precision];
 }
 
 }  // namespace
@@ -47,14 +47,13 @@ double Transit::centre(double number) const {
 double Transit::reach() const { return 1 + std::sqrt(std::clamp(depth, 4e-4, 0.5)); }
 
 Shape::Shape(const Transit& transit, bool precise)
-    : rule_(rule_for(precise)),
-      darkening_(transit.limb_darkening),
+    : star_(transit.limb_darkening, precise ? StellarDisc::kExact : StellarDisc::kRough),
       half_(transit.duration / 2),
       impact_(transit.impact()),
-      radius_(radius_for(std::clamp(transit.depth, 1e-6, 0.9999))),
+      radius_(star_.radius_for(std::clamp(transit.depth, 1e-6, 0.9999), impact_)),
       angle_(std::clamp(transit.period > 0 ? kPi * transit.duration / transit.period : 0, 1e-6,
                         kPi / 2)),
-      central_(blocked(impact_, radius_)),
+      central_(star_.blocked(impact_, radius_)),
       sums_{0} {
   const int steps = precise ? 2048 : 64;
   for (int i = 0; i < steps; ++i)
@@ -62,8 +61,11 @@ Shape::Shape(const Transit& transit, bool precise)
   sums_.push_back(sums_.back());
 }
 
-// The share of the star's light behind the disc, summed over rings about the star's centre.
-double Shape::blocked(double z, double k) const {
+StellarDisc::StellarDisc(const std::array<double, 2>& limb_darkening, Precision precision)
+    : rule_(rule_for(precision)), darkening_(limb_darkening) {}
+
+// Summed over rings about the star's centre.
+double StellarDisc::blocked(double z, double k) const {
   const auto [u1, u2] = darkening_;
   const auto outside = [u1 = u1, u2 = u2](double mu) {  // the light from that ring to the limb
     return mu * mu * (1 - u1 - u2 + mu * (2.0 / 3 * (u1 + 2 * u2) - mu * u2 / 2));
@@ -83,12 +85,12 @@ double Shape::blocked(double z, double k) const {
 
 // The light that is blocked grows about as a power of the radius beyond that of touching. So the
 // secant method works on logarithms, and halves its bracket whenever it would leave that.
-double Shape::radius_for(double depth) const {
-  const double touching = std::max(impact_ - 1, 0.0);
-  double low = std::log(1e-7), high = std::log(impact_ + 1 - touching);
+double StellarDisc::radius_for(double depth, double impact) const {
+  const double touching = std::max(impact - 1, 0.0);
+  double low = std::log(1e-7), high = std::log(impact + 1 - touching);
   double x = std::log(depth) / 2, last_x = kNaN, last_miss = kNaN;
   for (int step = 0; step < 100; ++step) {
-    const double miss = std::log(blocked(impact_, touching + std::exp(x)) / depth + 1e-300);
+    const double miss = std::log(blocked(impact, touching + std::exp(x)) / depth + 1e-300);
     if (std::abs(miss) < 1e-10) break;
     (miss > 0 ? high : low) = x;
     const double next = x - miss * (step ? (x - last_x) / (miss - last_miss) : 0.5);
@@ -103,7 +105,7 @@ double Shape::at(double offset) const {
   const double along = std::sin(angle_ * offset / half_) / std::sin(angle_), contact = 1 + radius_;
   const double squared =
       impact_ * impact_ + along * along * (contact * contact - impact_ * impact_);
-  return blocked(std::sqrt(squared), radius_) / central_;
+  return star_.blocked(std::sqrt(squared), radius_) / central_;
 }
 
 double Shape::integral(double offset) const {

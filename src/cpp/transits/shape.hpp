@@ -26,6 +26,21 @@ struct Transit {
   double impact() const { return grazing * reach(); }
 };
 
+// A limb-darkened star behind a dark disc. Lengths are in its radii.
+class StellarDisc {
+ public:
+  // The light is summed over 6, 10 or 24 rings, which is right to about 1e-3, 1e-5 or 1e-9 of it.
+  enum Precision { kRough, kFine, kExact };
+  StellarDisc(const std::array<double, 2>& limb_darkening, Precision precision);
+
+  double blocked(double separation, double radius) const;  // the share of its light
+  double radius_for(double depth, double impact) const;    // of the disc that blocks this share
+
+ private:
+  const std::vector<std::array<double, 2>>& rule_;  // nodes and weights, over the planet's rings
+  std::array<double, 2> darkening_;
+};
+
 // The share of the depth that is lost, by the days from mid-transit.
 class Shape {
  public:
@@ -41,11 +56,7 @@ class Shape {
   double radius() const { return radius_; }  // the planet's, over the star's
 
  private:
-  double blocked(double separation, double radius) const;
-  double radius_for(double depth) const;
-
-  const std::vector<std::array<double, 2>>& rule_;  // nodes and weights, over the planet's rings
-  std::array<double, 2> darkening_;
+  StellarDisc star_;
   double half_;               // of the duration
   double impact_, radius_;    // in stellar radii
   double angle_;              // of the orbit, from mid-transit to fourth contact

@@ -1,0 +1,53 @@
+"""Lists the fitted planets of a campaign, and their transit times."""
+
+import csv
+import re
+from pathlib import Path
+from typing import Any
+
+from .._base.errors import InputError
+from .._fitting.tables import COLUMNS, EXACT, TIME_COLUMNS
+from .inputs import StarFile
+from .stages import Run
+from .state import State, digest
+from .summary import cell
+
+PLANETS, TIMES = "planets.csv", "transit_times.csv"
+_STAR = ("id", "file", "signal")  # as in candidates.csv
+
+
+def wanted(state: State, asked: bool) -> bool:
+    """Even unasked, tables that an earlier run wrote are kept true to the light curves."""
+    paths = [path for name in (PLANETS, TIMES) if (path := state.output / name).is_file()]
+    foreign = [path for path in paths if not _is_ours(path)]
+    if asked and foreign:
+        raise InputError(f"{foreign[0]}: this is not a campaign's table, and would be replaced. Move it away")
+    if fitting := asked or (bool(paths) and not foreign):
+        state.with_summary += [PLANETS, TIMES]
+    return fitting
+
+
+def _is_ours(path: Path) -> bool:
+    with path.open("rb") as stream:
+        return bool(re.match(rb"\W*id\W+file\W+signal\W+planet\b", stream.read(100)))
+
+
+def write_tables(run: Run, stars: list[StarFile]) -> None:
+    planets, times = [], []
+    for star, receipt in run.finished(stars):
+        for number, row in enumerate(receipt.candidates, 1):
+            whose = dict(zip(_STAR, (star.target and star.target.key, star.file, number), strict=True))
+            planets += [whose | row["fit"]] if "fit" in row else []
+            times += [whose | each for each in row.get("times", ())]
+    _write(run.state, PLANETS, [*_STAR, *COLUMNS], planets)
+    _write(run.state, TIMES, [*_STAR, *TIME_COLUMNS], times)
+
+
+def _write(state: State, name: str, columns: list[str], rows: list[dict[str, Any]]) -> None:
+    """An equal table is left as it is."""
+    with (state.scratch / name).open("w", encoding="utf-8", errors="backslashreplace", newline="") as stream:
+        lines = csv.writer(stream)
+        lines.writerow(columns)
+        lines.writerows([cell(row[column], 14 if column in EXACT else 6) for column in columns] for row in rows)
+    if digest(state.scratch / name) != digest(state.output / name):
+        state.publish(name)
