@@ -19,6 +19,7 @@ nav:
   - Tutorials:
       - tutorials/first-star.md
       - tutorials/planet.md
+      - tutorials/planet-table.md
       - tutorials/variable-star.md
       - tutorials/tess-field.md
   - Guides:
@@ -28,8 +29,10 @@ nav:
       - validation.md
       - search.md
       - vetting.md
+      - planets.md
       - likelihood.md
       - crowding.md
+      - kepler.md
       - tess.md
       - campaigns.md
       - planet-tables.md

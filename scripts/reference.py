@@ -11,18 +11,20 @@ import everest_native as everest
 from everest_native._api.candidates import Candidates
 from everest_native._api.likelihood import Likelihood
 from everest_native._api.location import Location
+from everest_native._api.planets import PlanetFit
 from everest_native._inject.result import Injections
 from everest_native._planets.ephemeris import FittedTransit
 from everest_native._search.candidate import Candidate
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "api.md"
-FIRST = ("detrend", "Everest", "search", "likelihood")
+FIRST = ("detrend", "Everest", "search", "fit_planets", "likelihood")
 RESULTS = (
     Candidates,
     Candidate,
     Location,
     FittedTransit,
     Likelihood,
+    PlanetFit,
     Injections,
 )  # users get these, and never import them
 OPENING = """\

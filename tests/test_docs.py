@@ -72,6 +72,13 @@ def check_first_star(names):
     np.testing.assert_array_equal(everest.Everest("star.fits").flux, names["star"].flux)
 
 
+def check_planet_table(names):
+    row = names["row"]
+    assert row["depth"] == pytest.approx(PLANET_DEPTH, abs=3 * row["depth_err"])
+    assert np.mean(names["depth"]) == pytest.approx(1e6 * PLANET_DEPTH, rel=0.15)
+    assert names["fit"].converged
+
+
 def check_planet_tutorial(names):
     check_planet(names["planet"])
     assert len(names["planet"].tests) == 13
@@ -142,6 +149,7 @@ CHECKS = {
     "embedding.md": check_embedding,
     "first-star.md": check_first_star,
     "inputs.md": check_fitted,
+    "planet-table.md": check_planet_table,
     "planet.md": check_planet_tutorial,
     "search.md": lambda names: check_planet(*names["planets"]),
     "tess-field.md": check_tess_field,

@@ -121,6 +121,5 @@ def report(count: int, seed: int, workers: int) -> None:
             table.row(name, len(group), *cells, times * (key == "ours"))
     snr = [each["snr"] for each in found]
     print(f"\n{count - len(found)} are not detected. The others have {min(snr):.0f} to {max(snr):.0f} sigma.")
-    print(
-        f"{sum(not each['converged'] for each in found)} did not converge, and {sum(each['varies'] for each in found)} seem to have timing variations."
-    )
+    stuck, varying = sum(not each["converged"] for each in found), sum(each["varies"] for each in found)
+    print(f"{stuck} did not converge, and {varying} seem to have timing variations.")

@@ -1,6 +1,5 @@
 """Real planets, beside their published values."""
 
-import numpy as np
 from astropy.io import fits
 from scoring import data, table
 
@@ -32,9 +31,9 @@ def report() -> None:
     table.heading("The search's candidates, fitted", "Star", *_NAMES, "Warnings")
     for name, stars, host in cases:
         fit = everest.fit_planets(stars, everest.search(stars, host=host), host)
-        for row in fit.to_table().filled(np.nan):
+        for row in fit.to_table():
             table.row(
                 name,
-                *(f"{row[key]:.8g} ± {row[f'{key}_err']:.2g}" for key in _NAMES),
+                *(f"{float(row[key]):.8g} ± {float(row[f'{key}_err']):.2g}" for key in _NAMES),
                 " ".join({each.code for each in fit.warnings}),
             )

@@ -222,9 +222,9 @@ def _add_times(
         drawn = random.multivariate_normal(terms, covariance * max(misfit / (times.timed.sum() - 2), 1), len(t0))
         t0[:], period[:] = best["t0"] + drawn[:, 0], best["period"] + drawn[:, 1]
     time = best["t0"] + times.cycles * best["period"] + times.late
-    late = time - np.median(t0) - times.cycles * np.median(period)
-    found.times = np.array([times.cycles + number, time, times.error, late])[:, times.listed]
     t0 -= number * period
+    late = time - np.median(t0) - (times.cycles + number) * np.median(period)
+    found.times = np.array([times.cycles + number, time, times.error, late])[:, times.listed]
     if found.times_vary:
         warn(
             "transit_times_vary",

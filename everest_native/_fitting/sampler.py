@@ -64,7 +64,7 @@ def sample(
 ) -> Chain:
     """From around `start` (coordinates), where the posterior has these `widths`. `curved` is an impact parameter."""
     random = np.random.RandomState(np.random.MT19937(seed))
-    walkers = max(_FEWEST_WALKERS, 4 * len(start))
+    walkers = max(_FEWEST_WALKERS, 2 * len(start) + 2)
     state = emcee.State(_scattered(log_posterior, start, widths, walkers, random), random_state=random.get_state())
 
     def advance(steps: int, earlier: Floats | None) -> tuple[Floats, Floats]:

@@ -82,7 +82,7 @@ def rounded(row: dict[str, Any], name: str, factor: float = 1) -> tuple[str, ...
     if row[name] is None:
         return ()
     stem = name.removesuffix("_bjd")
-    errors = [row.get(f"{stem}_{side}", row.get(f"{stem}_err")) for side in ("minus", "plus")]
+    errors: list[Any] = [row.get(f"{stem}_{side}", row.get(f"{stem}_err")) for side in ("minus", "plus")]
     if None in errors or not min(errors) > 0:
         return (f"{factor * row[name]:.12g}" if stem != "duration" else f"{factor * row[name]:.3g}",)
     digits = max(1 - math.floor(math.log10(factor * min(errors))), 0)  # two of the smaller error

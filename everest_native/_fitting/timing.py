@@ -13,6 +13,8 @@ _TRIES = 161
 _FAR = 1.5  # durations by which a transit is sought early and late, at first
 _USEFUL = 2.0  # the snr that a transit would have; under it, the data say next to nothing of its time
 _TIMED = 5.0  # the same for a time whose error is near enough to a Gaussian to be tested
+_WIDER = 1.2  # on real stars, depths scatter by up to about this many times their errors
+_MANY = 6
 VARIES = 1e-3  # the chance under which a linear ephemeris is rejected
 
 
@@ -42,8 +44,17 @@ class Times(NamedTuple):
 
     @property
     def chance(self) -> float:
-        """That a linear ephemeris leaves as much; NaN for under three times."""
-        return float(chdtrc(self.timed.sum() - 2, self.line()[2])) if self.timed.sum() > 2 else math.nan
+        """That a linear ephemeris leaves as much; NaN for under three times.
+
+        Real noise is not quite the model's. So the errors are widened, and of many times the worst is left out.
+        """
+        if self.timed.sum() < 3:
+            return math.nan
+        times = self
+        if self.timed.sum() >= _MANY:
+            misfit = np.abs(self.late - np.polyval(self.line()[0][::-1], self.cycles)) / self.error * self.timed
+            times = self._replace(snr=np.where(np.arange(len(misfit)) == misfit.argmax(), 0, self.snr))
+        return float(chdtrc(times.timed.sum() - 2, times.line()[2] / _WIDER**2))
 
 
 def measure(posterior: Posterior, planet: int) -> Times:

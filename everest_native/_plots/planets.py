@@ -42,7 +42,8 @@ def planet_pages(outcome: Outcome, warnings: Sequence[str]) -> list[Figure]:
 def _page(outcome: Outcome, row: dict[str, Any], warnings: Sequence[str]) -> Figure:
     planet, page = outcome.planets[row["planet"]], new_figure(*_PAGE)
     page.suptitle(f"{plain(outcome.name)}, planet {row['planet']}: snr {planet.snr:.1f}", fontsize=11)
-    top, bottom = page.subfigures(2, height_ratios=[2, 3])
+    halves = page.add_gridspec(2, height_ratios=[2, 3])
+    top, bottom = page.add_subfigure(halves[0]), page.add_subfigure(halves[1])
     panels = top.subplot_mosaic([["fold", "text"], ["fold", "text"], ["residuals", "times"]])
     _draw_fold(panels["fold"], panels["residuals"], planet)
     _draw_times(panels["times"], planet, outcome.time_offset)

@@ -25,7 +25,7 @@ def drift_rows(star: Photometry, excluded: Bools) -> Bools:
 
 def allowed_share(flux: Floats, drift: Floats, limit: float) -> float:
     """The largest share, up to 1, of `drift` that `flux` can lose and keep a norm of at most `limit`, or its own."""
-    square, along, room = drift @ drift, flux @ drift, max(limit**2 - flux @ flux, 0)
+    square, along, room = float(drift @ drift), float(flux @ drift), max(limit**2 - float(flux @ flux), 0)
     return min(float((along + np.sqrt(along**2 + square * room)) / square), 1.0) if square > 0 else 1.0
 
 
