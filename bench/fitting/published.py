@@ -1,9 +1,13 @@
 """Real planets, beside their published values."""
 
+import numpy as np
 from astropy.io import fits
+from scipy.optimize import least_squares
 from scoring import data, table
 
 import everest_native as everest
+
+from .peer import Orbit
 
 _NAMES = ("period", "radius_ratio", "impact", "duration", "depth", "density", "radius")
 
@@ -18,6 +22,25 @@ def _toi_519() -> list[everest.Everest]:
             everest.detrend_arrays(curve["time"], 100 * flux[:, None], mask=bad, mission="TESS", model="rPLD")
         )
     return seasons
+
+
+def _kepler_8_by_batman() -> Orbit:
+    """Least squares on the mission's own light curves, with a line through the data beside each transit."""
+    start, times, fluxes = Orbit(121.1186, 3.5224991, 0.095, 0.72, 0.133, 0.4, 0.27), [], []
+    for path in data.kepler_8_curves():
+        curve = fits.getdata(path, 1)
+        curve = curve[np.isfinite(curve["PDCSAP_FLUX"]) & (curve["SAP_QUALITY"] == 0)]
+        curve = curve[start.near(curve["TIME"], 2)]
+        numbers = np.rint((curve["TIME"] - start.t0) / start.period)
+        for number in np.unique(numbers):
+            time, flux = (curve[name][numbers == number].astype(float) for name in ("TIME", "PDCSAP_FLUX"))
+            lag = time - start.t0 - number * start.period
+            if min(np.sum(lag < -0.09), np.sum(lag > 0.09)) > 4:
+                times.append(time)
+                fluxes.append(flux / np.polyval(np.polyfit(lag[abs(lag) > 0.09], flux[abs(lag) > 0.09], 1), lag))
+    time, flux = np.concatenate(times), np.concatenate(fluxes)
+    scales = [1e-4, 1e-7, 1e-3, 1e-2, 1e-3, 0.03, 0.03]
+    return Orbit(*least_squares(lambda x: 1e4 * (flux - Orbit(*x).flux(time, 15)), start, x_scale=scales).x)
 
 
 def report() -> None:
@@ -37,3 +60,4 @@ def report() -> None:
                 *(f"{float(row[key]):.8g} ± {float(row[f'{key}_err']):.2g}" for key in _NAMES),
                 " ".join({each.code for each in fit.warnings}),
             )
+    print(f"\nKepler-8 b by batman, in the mission's 16 quarters: {_kepler_8_by_batman()}")

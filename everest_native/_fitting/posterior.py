@@ -23,6 +23,7 @@ _REACH = 3.0  # given durations from the time that is due, within which every tr
 _MASKED = 0.65  # the same for the rows that the noise is not learnt from; a given duration is often a little short
 _DENSITY_ERROR, _LEAST_DENSITY_ERROR = 0.1, 0.005  # relative: if the host gives none, and if it gives 0
 _DARKENING_ERROR = 0.1  # of each coefficient; stellar models and measurements differ by about this much
+_SPREAD_OF_DARKENING = 0.2  # the same about the Sun's, for an unknown star; F to M dwarfs lie within about that
 _USUAL_IMPACT, _USUAL_ROOT = 0.3, 0.03
 
 
@@ -74,8 +75,8 @@ class Posterior:
         if host.density is not None:
             error = _DENSITY_ERROR if host.density_err is None else host.density_err / host.density
             self.density_prior = math.log(host.density), max(error, _LEAST_DENSITY_ERROR)
-        self._darkening = (*host.limb_darkening, _DARKENING_ERROR) if host.limb_darkening else (0.0, 0.0, 0.0)
         u1, u2 = host.limb_darkening or missions[0].limb_darkening
+        self._darkening = u1, u2, _DARKENING_ERROR if host.limb_darkening else _SPREAD_OF_DARKENING
         usual = np.clip([(u1 + u2) ** 2, u1 / max(2 * (u1 + u2), 1e-9)], 0.02, 0.98)
         self.point: Floats = np.r_[np.tile(self.usual(), len(given)), np.tile(usual, len(self.bands))]
 

@@ -63,6 +63,8 @@ def _draw_fold(axes: Axes, below: Axes, planet: FittedPlanet) -> None:
     offsets, model, residuals = planet.folded[:, np.argsort(planet.folded[0])]
     hours = 24 * offsets
     for panel, values in ((axes, model + residuals), (below, residuals)):
+        low, high = 1e6 * np.quantile(values, [0.002, 0.998]) if len(values) else (-1, 1)
+        panel.set_ylim(low - 0.1 * (high - low) - 1, high + 0.1 * (high - low) + 1)
         draw_points(panel, hours, 1e6 * values, "0.65", 2.2 if len(hours) < 2000 else 1.0, "data")
         if len(hours) > 30:
             draw_bins(panel, hours, 1e6 * values, np.ptp(hours) / min(len(hours) // 6, 50), BLUE)

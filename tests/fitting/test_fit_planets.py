@@ -265,6 +265,7 @@ def test_the_commands_fit_every_planet_candidate(tmp_path):
     )
 
 
+@pytest.mark.filterwarnings("ignore:.*is far from that of the dip")  # the first fit, where the two planets overlap
 def test_a_fold_is_drawn_without_the_other_fitted_planets(tmp_path):
     star = observed(tmp_path, lambda time: flux(time) * flux(time, T0, 3.1, 0.1))
     star.fit_transit(T0, PERIOD, duration(), impact=IMPACT)
