@@ -24,6 +24,7 @@ ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 OUTPUT = re.compile(r'\.(?:write|plot\w*|dvs|savefig|report)\([^"\n#]*"([^"]+\.\w+)"')
 SIGNATURES = {".png": b"\x89PNG", ".pdf": b"%PDF", ".fits": b"SIMPLE", ".csv": (b"time,", b"verdict,")}
+SIGNATURES[".tex"] = rb"\begin{table}"
 NUMBER = re.compile(r"\d[\d,]*\.?\d*")
 
 

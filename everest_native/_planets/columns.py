@@ -116,6 +116,8 @@ def make_layout(header: list[str], unit_row: list[str], comments: list[str], dec
     `declared` says that `unit_row` is the format's own record of the units, which a name must not contradict.
     """
     roles = find_roles(header)
+    if {"t0", "t0_err", "t0_bjd"} <= set(header):  # our own tables give the epoch in both time systems
+        roles["t0"] = [column for column in roles["t0"] if header[column] != "t0_bjd"]
     for role, columns in roles.items():
         if len(columns) > 1:
             raise InputError(f"columns {columns[0] + 1} and {columns[1] + 1} both hold the {role}. Remove one")
