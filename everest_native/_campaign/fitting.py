@@ -1,6 +1,5 @@
 """Lists the fitted planets of a campaign, and their transit times."""
 
-import csv
 import re
 from pathlib import Path
 from typing import Any
@@ -9,8 +8,8 @@ from .._base.errors import InputError
 from .._fitting.tables import COLUMNS, EXACT, TIME_COLUMNS
 from .inputs import StarFile
 from .stages import Run
-from .state import State, digest
-from .summary import cell
+from .state import State
+from .summary import cell, write_table
 
 PLANETS, TIMES = "planets.csv", "transit_times.csv"
 _STAR = ("id", "file", "signal")  # as in candidates.csv
@@ -44,10 +43,5 @@ def write_tables(run: Run, stars: list[StarFile]) -> None:
 
 
 def _write(state: State, name: str, columns: list[str], rows: list[dict[str, Any]]) -> None:
-    """An equal table is left as it is."""
-    with (state.scratch / name).open("w", encoding="utf-8", errors="backslashreplace", newline="") as stream:
-        lines = csv.writer(stream)
-        lines.writerow(columns)
-        lines.writerows([cell(row[column], 14 if column in EXACT else 6) for column in columns] for row in rows)
-    if digest(state.scratch / name) != digest(state.output / name):
-        state.publish(name)
+    cells = ([cell(row[column], 14 if column in EXACT else 6) for column in columns] for row in rows)
+    write_table(state, name, columns, cells)

@@ -1,8 +1,7 @@
 """Searches a campaign's light curves, and lists their candidates in one table."""
 
-import csv
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -20,8 +19,8 @@ from .inputs import StarFile
 from .pool import Failure
 from .shared_signals import shared_events, sharing
 from .stages import Run
-from .state import CANDIDATES, Receipt, State, digest
-from .summary import cell
+from .state import CANDIDATES, Receipt, State
+from .summary import cell, write_table
 
 _COLUMNS = ("id", "file", "signal", *COLUMNS, "shared_with", "report", *LATER_COLUMNS)
 _DIGITS = {"t0": 11, "period": 11, "t0_bjd": 14, "ra": 10, "dec": 10}
@@ -90,7 +89,7 @@ def search(run: Run, stars: list[StarFile], scope: Scope) -> None:
         for star, receipt in run.finished(stars)
         for number, row in enumerate(receipt.candidates, 1)
     ]
-    _write(run.state, listed)
+    write_table(run.state, CANDIDATES, _COLUMNS, _cells(listed))
     run.state.remember("search", (list(vars(scope).values()), False))
 
 
@@ -99,19 +98,13 @@ def _word(row: dict[str, Any]) -> str:
     return str(row["id"] if isinstance(row["id"], int) else row["file"])
 
 
-def _write(state: State, rows: list[dict[str, Any]]) -> None:
-    """An equal table is left as it is."""
-    with (state.scratch / CANDIDATES).open("w", encoding="utf-8", errors="backslashreplace", newline="") as stream:
-        lines = csv.writer(stream)
-        lines.writerow(_COLUMNS)
-        for row, others, (time, at_once) in zip(rows, sharing(rows), shared_events(rows), strict=True):
-            names = list(dict.fromkeys(_word(rows[other]) for other in [*at_once, *others]))
-            row = row | {"shared_with": " ".join(names[:_MOST_NAMED]) + " ..." * (len(names) > _MOST_NAMED)}
-            if at_once:
-                row["verdict"] = ARTEFACT if row["verdict"] in (PLANET, SINGLE) else row["verdict"]
-                row["reasons"] = f"{len(names)} other stars dim at time {time:.2f} too | alone, {row['reasons']}"
-            elif names:
-                row["reasons"] += f" | {len(names)} other star{'s share' if names[1:] else ' shares'} its ephemeris"
-            lines.writerow(cell(row[name], _DIGITS.get(name, 6)) for name in _COLUMNS)
-    if digest(state.scratch / CANDIDATES) != digest(state.output / CANDIDATES):
-        state.publish(CANDIDATES)
+def _cells(rows: list[dict[str, Any]]) -> Iterator[list[str]]:
+    for row, others, (time, at_once) in zip(rows, sharing(rows), shared_events(rows), strict=True):
+        names = list(dict.fromkeys(_word(rows[other]) for other in [*at_once, *others]))
+        row = row | {"shared_with": " ".join(names[:_MOST_NAMED]) + " ..." * (len(names) > _MOST_NAMED)}
+        if at_once:
+            row["verdict"] = ARTEFACT if row["verdict"] in (PLANET, SINGLE) else row["verdict"]
+            row["reasons"] = f"{len(names)} other stars dim at time {time:.2f} too | alone, {row['reasons']}"
+        elif names:
+            row["reasons"] += f" | {len(names)} other star{'s share' if names[1:] else ' shares'} its ephemeris"
+        yield [cell(row[name], _DIGITS.get(name, 6)) for name in _COLUMNS]

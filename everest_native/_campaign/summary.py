@@ -63,19 +63,23 @@ def cell(content: Any, digits: int = 6) -> str:
     return "" if content is None else str(content)
 
 
-def write(state: State, stars: Iterable[StarFile]) -> str | None:
+def write_table(state: State, name: str, columns: Iterable[str], rows: Iterable[Iterable[str]]) -> str | None:
     """Returns the table's digest. An equal table is left as it is."""
     # A file name that is not valid text is spelt out as escapes.
-    with (state.scratch / SUMMARY).open("w", encoding="utf-8", errors="backslashreplace", newline="") as stream:
+    with (state.scratch / name).open("w", encoding="utf-8", errors="backslashreplace", newline="") as stream:
         lines = csv.writer(stream)
-        lines.writerow(COLUMNS)
-        for star in stars:
-            row = _row(star, state.receipt(star.result) if star.fitted else None)
-            lines.writerow(cell(row.get(name)) for name in COLUMNS)
-    checksum = digest(state.scratch / SUMMARY)
-    if checksum != digest(state.output / SUMMARY):
-        state.publish(SUMMARY)
+        lines.writerow(columns)
+        lines.writerows(rows)
+    checksum = digest(state.scratch / name)
+    if checksum != digest(state.output / name):
+        state.publish(name)
     return checksum
+
+
+def write(state: State, stars: Iterable[StarFile]) -> str | None:
+    """Returns the summary's digest."""
+    rows = (_row(star, state.receipt(star.result) if star.fitted else None) for star in stars)
+    return write_table(state, SUMMARY, COLUMNS, ([cell(row.get(name)) for name in COLUMNS] for row in rows))
 
 
 def read_rows(output: Path, name: str = SUMMARY) -> Iterator[dict[str, str]]:
