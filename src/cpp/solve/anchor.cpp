@@ -39,8 +39,9 @@ struct TrendEvidence {
 // slow, and so rest on little, are then judged by themselves.
 TrendEvidence weigh_trend(const Terms& terms, const Matrix& weights, const Vector& misfit,
                           double noise) {
-  constexpr double kBlock = 0.5;  // days, or two rolls: the misfits of two blocks are independent
-  constexpr double kSigmas = 5;   // of some 36 terms, whose errors are themselves estimates
+  constexpr double kBlockDays =
+      0.5;                       // days, or two rolls: the misfits of two blocks are independent
+  constexpr double kSigmas = 5;  // of some 36 terms, whose errors are themselves estimates
   Matrix lower = normal_matrix(terms.fast);
   require(cholesky(lower), "the trend cannot be anchored: the pixels are out of range");
   Matrix fast = terms.fast, slow = terms.slow;
@@ -52,7 +53,7 @@ TrendEvidence weigh_trend(const Terms& terms, const Matrix& weights, const Vecto
 
   Vector variance = Vector::Constant(axes.cols(), noise);
   for (Index first = 0, last = 0; first < fast.rows(); first = last) {
-    while (last < fast.rows() && terms.time[last] - terms.time[first] < kBlock) ++last;
+    while (last < fast.rows() && terms.time[last] - terms.time[first] < kBlockDays) ++last;
     variance += inner(fast.middleRows(first, last - first), misfit.segment(first, last - first))
                     .cwiseAbs2();
   }
