@@ -26,13 +26,24 @@ set(levels baseline)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT MSVC AND NOT CMAKE_OSX_ARCHITECTURES MATCHES arm64)
   list(APPEND levels avx2 avx512)
 endif()
-# Exactly the features that cpu_level() in the bindings checks.
+# Exactly the features that cpu_level.h in the bindings checks.
 set(flags_avx2 -mavx2 -mfma)
 set(flags_avx512 ${flags_avx2} -mavx512f -mavx512dq -mavx512vl -mavx512bw)
 if(DEFINED ENV{EVEREST_NATIVE_BASELINE_ONLY})  # a third of the time to build
   set(levels baseline)
+elseif(DEFINED ENV{EVEREST_NATIVE_THIS_CPU_ONLY} AND EVEREST_PYTHON AND avx2 IN_LIST levels)
+  file(WRITE ${PROJECT_BINARY_DIR}/level.cpp
+    "#include \"${PROJECT_SOURCE_DIR}/src/cpp/bindings/cpu_level.h\"\nint main() { return cpu_level(); }\n")
+  try_run(cpu_level compiled ${PROJECT_BINARY_DIR} ${PROJECT_BINARY_DIR}/level.cpp)
+  if(cpu_level EQUAL 4)
+    set(levels avx512)
+  elseif(cpu_level EQUAL 3)
+    set(levels avx2)
+  else()
+    set(levels baseline)
+  endif()
 endif()
-if(NOT EVEREST_LEVEL IN_LIST levels)
+if(NOT EVEREST_PYTHON AND NOT EVEREST_LEVEL IN_LIST levels)
   message(FATAL_ERROR "EVEREST_LEVEL is ${EVEREST_LEVEL}, but this platform has: ${levels}")
 endif()
 

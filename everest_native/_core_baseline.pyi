@@ -7,7 +7,6 @@ from ._base.types import Floats, Ints
 
 c_api: object  # a capsule, for capi.pyx
 
-def cpu_level() -> int: ...
 def factors_reused() -> int: ...
 def detrend(
     arrays: dict[str, Any],

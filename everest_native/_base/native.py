@@ -20,15 +20,20 @@ def load(level: str) -> Any:
 
 def available_levels() -> list[str]:
     """The levels that were built and that this CPU can run, slowest first."""
-    try:
-        best = load("baseline").cpu_level()
-    except ModuleNotFoundError:
+    built = [name for name in LEVELS if importlib.util.find_spec(f"{_PACKAGE}._core_{name}")]
+    folder = Path(__file__).parents[1]
+    if not (built and importlib.util.find_spec(f"{_PACKAGE}._cpu")):
         raise ImportError(
-            f"the copy of everest_native in {Path(__file__).parents[1]} has no compiled core for "
+            f"the copy of everest_native in {folder} has no compiled core for "
             f"{sys.implementation.cache_tag}. If that is the source folder, it hides the installed package: "
             "start Python in another folder, or build in place with 'pip install -e .'"
-        ) from None
-    built = [name for name in LEVELS if importlib.util.find_spec(f"{_PACKAGE}._core_{name}")]
+        )
+    best = importlib.import_module(f"{_PACKAGE}._cpu").level
+    if LEVELS[built[0]] > best:
+        raise ImportError(
+            f"the core in {folder} was built only for {built[0]}, which this CPU cannot run. "
+            "Build it for every CPU with 'pip install .'"
+        )
     return [name for name in built if LEVELS[name] <= best]
 
 

@@ -278,9 +278,17 @@ def test_ctrl_c_stops_the_fit_at_the_next_report(threads):
     assert reports == [0]
 
 
-@pytest.mark.parametrize(("wanted", "said"), [("baseline", "baseline"), ("sse9", "EVEREST_NATIVE_LEVEL is 'sse9'")])
+@pytest.mark.parametrize(
+    ("wanted", "said"), [2 * (native.available_levels()[0],), ("sse9", "EVEREST_NATIVE_LEVEL is 'sse9'")]
+)
 def test_the_environment_can_choose_the_level(wanted, said):
     command = [sys.executable, "-c", "import everest_native; print(everest_native.vector_level())"]
     done = subprocess.run(command, env=os.environ | {"EVEREST_NATIVE_LEVEL": wanted}, capture_output=True, text=True)
     assert said in done.stdout + done.stderr
     assert (done.returncode == 0) == (wanted == said)
+
+
+def test_a_core_built_for_a_better_cpu_is_refused_and_not_run(monkeypatch):
+    monkeypatch.setattr("everest_native._cpu.level", 0)
+    with pytest.raises(ImportError, match="which this CPU cannot run"):
+        native.available_levels()

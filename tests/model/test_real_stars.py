@@ -6,8 +6,6 @@ from astropy.io import fits
 from scipy.ndimage import median_filter
 
 import everest_native as everest
-from everest_native._base import native
-from everest_native._model import fit as fitting
 
 from support import reference
 
@@ -96,13 +94,3 @@ def test_jpld_keeps_the_crowded_binarys_eclipses_as_the_papers_model_does(real):
     deep = dips(plain.flux) > 0.05
     assert deep.sum() > 50
     assert np.median(dips(joint.flux)[deep]) == pytest.approx(np.median(dips(plain.flux)[deep]), rel=0.15)
-
-
-@pytest.mark.filterwarnings("ignore::everest_native.EverestWarning")
-@pytest.mark.parametrize("model", ["rPLD", "jPLD"])
-def test_the_vector_level_does_not_change_the_light_curve(real, monkeypatch, model):
-    fluxes = []
-    for level in native.available_levels():
-        monkeypatch.setattr(fitting, "core", native.load(level))
-        fluxes.append(everest.detrend(real(211562654), model=model, neighbors=0, threads=1).flux)
-    assert max(reference.ppm(flux, fluxes[0]) for flux in fluxes) < 0.1

@@ -14,6 +14,9 @@ foreach(level IN LISTS levels)
   install(TARGETS ${module} LIBRARY DESTINATION everest_native)
 endforeach()
 
+Python_add_library(_cpu MODULE WITH_SOABI cpu.cpp)
+install(TARGETS _cpu LIBRARY DESTINATION everest_native)
+
 set(capi ${PROJECT_SOURCE_DIR}/everest_native/capi)
 add_custom_command(
   OUTPUT capi.cpp

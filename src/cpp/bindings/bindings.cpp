@@ -64,25 +64,12 @@ Method to_method(const std::string& name) {
   throw std::invalid_argument("unknown method " + name);
 }
 
-// The highest x86-64 level that this CPU and operating system can run; 1 on other architectures.
-int cpu_level() {
-#if defined(__x86_64__) && defined(__GNUC__)
-  if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("fma")) return 1;
-  const bool avx512 = __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
-                      __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512bw");
-  return avx512 ? 4 : 3;
-#else
-  return 1;
-#endif
-}
-
 }  // namespace
 
 void define(py::module_& module) {
   define_noise(module);
   define_planets(module);
   define_search(module);
-  module.def("cpu_level", cpu_level);
   module.def("factors_reused", [] { return detail::factors_reused(*shared_cache()); });
   module.attr("c_api") = py::capsule(&everest_functions, EVEREST_CAPSULE);
   module.def(
