@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING, Any
 from . import _former
 from ._api.detrend import detrend, detrend_arrays
 from ._api.everest import Everest
+from ._api.light_curve import from_light_curve
 from ._api.likelihood import likelihood
+from ._api.rotation import rotation
 from ._api.search import search
 from ._api.stitch import stitch
 from ._base.errors import EverestError, EverestWarning, InputError
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
     from ._archive import fetch
     from ._campaign import campaign
     from ._inject import inject
+    from ._run import run
 
 _former.register()
 
@@ -37,6 +40,7 @@ _LAZY = {
     "fetch": "._archive",
     "fit_planets": "._api.planets",
     "inject": "._inject",
+    "run": "._run",
 }
 
 __all__ = [
@@ -54,8 +58,11 @@ __all__ = [
     "example_field",
     "fetch",
     "fit_planets",
+    "from_light_curve",
     "inject",
     "likelihood",
+    "rotation",
+    "run",
     "search",
     "stitch",
     "vector_level",

@@ -14,10 +14,12 @@ from everest_native._api.location import Location
 from everest_native._api.planets import PlanetFit
 from everest_native._inject.result import Injections
 from everest_native._planets.ephemeris import FittedTransit
+from everest_native._run.results import RunResults
 from everest_native._search.candidate import Candidate
+from everest_native._search.rotation import Rotation
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "api.md"
-FIRST = ("detrend", "Everest", "search", "fit_planets", "likelihood")
+FIRST = ("run", "detrend", "from_light_curve", "Everest", "search", "fit_planets", "likelihood")
 RESULTS = (
     Candidates,
     Candidate,
@@ -25,6 +27,8 @@ RESULTS = (
     FittedTransit,
     Likelihood,
     PlanetFit,
+    Rotation,
+    RunResults,
     Injections,
 )  # users get these, and never import them
 OPENING = """\

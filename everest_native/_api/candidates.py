@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, overload
 
-from .._base.convert import as_path
 from .._base.errors import integer, naming
 from .._base.former_warnings import with_codes
 from .._base.tables import as_table
@@ -15,13 +14,13 @@ from .._result.record import Record
 from .._result.seasons import star_name
 from .._search.candidate import Candidate
 from .._search.options import Scope
-from .._search.rows import COLUMNS, LATER_COLUMNS, as_row
+from .._search.rows import COLUMNS, LATER_COLUMNS, as_row, unit_of
 from .._search.vetting import Outcome, search_records
 
 if TYPE_CHECKING:
     from astropy.table import Table
 
-_UNITS = {"t0": "d", "period": "d", "duration": "d", "radius": "earthRad", "t0_bjd": "d", "ra": "deg", "dec": "deg"}
+    from .._plots.figure import Pages
 
 
 class Candidates(Sequence[Candidate]):
@@ -75,7 +74,7 @@ class Candidates(Sequence[Candidate]):
         """
         meta = {"target": self._outcome.name, "time_offset": self._outcome.time_offset, **table_meta(self.warnings)}
         rows = [as_row(candidate) for candidate in self]
-        return as_table(COLUMNS | LATER_COLUMNS, rows, lambda name: _UNITS.get(name.removesuffix("_err")), meta)
+        return as_table(COLUMNS | LATER_COLUMNS, rows, unit_of, meta)
 
     def periodogram(self, signal: int = 0) -> "Table":
         """The highest snr at each period, as the report shows it. A candidate's peak is its `snr`.
@@ -103,7 +102,11 @@ class Candidates(Sequence[Candidate]):
         period, snr = findings.spectrum(integer("signal", signal, 0, len(self)))
         return Table({"period": period, "snr": snr}, units={"period": "d"}, meta={"target": self._outcome.name})
 
-    def report(self, path: PathLike) -> Path:
+    @overload
+    def report(self, path: PathLike) -> Path: ...
+    @overload
+    def report(self, path: None = None) -> "Pages": ...
+    def report(self, path: PathLike | None = None) -> "Path | Pages":
         """Write a page for each candidate, or one of the light curve and periodogram if there is none.
 
         Parameters
@@ -114,12 +117,17 @@ class Candidates(Sequence[Candidate]):
         Returns
         -------
         pathlib.Path
-            Where it was written.
+            Where it was written. Without a path, the pages, which a notebook shows.
         """
-        from .._plots.report import write_report
+        from .._plots.figure import save_or_show
+        from .._plots.report import report_pages
 
-        write_report(self._outcome, as_path(path))
-        return as_path(path)
+        return save_or_show(lambda: report_pages(self._outcome), path)
+
+    def _repr_html_(self) -> str:
+        from .._pages.notebook import candidates_html
+
+        return candidates_html(self._outcome, self.warnings)
 
 
 def find_candidates(

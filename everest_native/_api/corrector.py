@@ -13,12 +13,12 @@ from .._base.warnings import issue
 from .._io.host import Host, parse_host
 from .._model.fit import fit
 from .._model.loading import load
-from .._model.neighbors import gather
 from .._model.options import Settings, parse_neighbors
 from .._pixels.aperture import parse_aperture
 from .._planets.ephemeris import check_room, parse_planets
 from .._result.masks import as_switches
 from .everest import Everest, wrap
+from .neighbors import neighbors_of
 
 if TYPE_CHECKING:
     from lightkurve import LightCurve
@@ -95,7 +95,7 @@ class EverestCorrector:
         photometry = replace(photometry, bad=photometry.bad | (~shown & ~photometry.missing))
         loaded = loaded._replace(star=photometry)
 
-        record = fit(loaded, gather(loaded, wanted, settings), known, settings, masked=transits)
+        record = fit(loaded, neighbors_of(loaded, wanted, settings), known, settings, masked=transits)
         issue(record.warnings, photometry.label)
 
         self.star = wrap(record, settings.threads)

@@ -28,7 +28,7 @@ from .._io.host import Host, parse_host
 from .._model.fit import fit
 from .._model.loading import Loaded, load
 from .._model.neighbor_vectors import from_array
-from .._model.neighbors import Regressors, gather
+from .._model.neighbors import Regressors
 from .._model.options import Settings, parse_neighbors
 from .._model.steps import steps_for
 from .._pixels.aperture import parse_aperture
@@ -38,6 +38,7 @@ from .._pixels.photometry import Photometry
 from .._planets.ephemeris import parse_planets
 from .._result.masks import as_switches
 from .everest import Everest, wrap
+from .neighbors import neighbors_of
 
 _NO_NEIGHBORS = CodedWarning(
     "no_neighbors",
@@ -82,8 +83,9 @@ def detrend(
         with harmonics if the star is periodic: use it for variable stars and large campaigns. Any letter case.
     neighbors
         How many to choose from the files beside `source`; a folder to choose ten from; or a list of
-        files, all of which are used. With a count, an EVEREST file's stored neighbours are reused,
-        and an EPIC number's come from the archive.
+        files or lightkurve's pixel files, all of which are used. Of a collection or search result of
+        lightkurve, the other stars of the same season are used. With a count, an EVEREST file's stored
+        neighbours are reused, and an EPIC number's come from the archive.
     aperture
         "auto", "pipeline", "threshold" (lightkurve's), "all", a boolean image of the stamp's shape, or the
         star's K2SFF file.
@@ -145,13 +147,13 @@ def detrend(
 
         loaded, home = by_number(epic, campaign, cadence, mask, wanted.count, settings)
         loaded = loaded._replace(star=with_host(loaded.star, host))
-        chosen = gather(loaded, wanted, settings, home)
+        chosen = neighbors_of(loaded, wanted, settings, home)
     elif isinstance(source, numbers.Integral):
         raise InputError(f"source is {source!r}, but must be a path or an EPIC number, such as 201367065")
     else:
         loaded = load(source, mask, settings.quality_bitmask, host=host)
         _check_choice(loaded.star, campaign, cadence)
-        chosen = gather(loaded, wanted, settings)
+        chosen = neighbors_of(loaded, wanted, settings)
     record = fit(loaded, chosen, known, settings)
     record.inputs += [mask.file.resolve()] if mask.file else []
     issue(record.warnings, loaded.star.label)

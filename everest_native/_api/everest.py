@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -33,6 +33,7 @@ from .._result.table import make_table, text_format, write_table
 from .._result.variability import variability
 from .._result.write import write_record
 from .._search.options import FALSE_ALARM, MIN_PERIOD, Scope
+from .._search.rotation import Rotation, find_rotation
 from .attributes import OUTDATED, Flux, Mask, Stored
 from .candidates import Candidates, find_candidates
 from .location import Location, locate
@@ -42,6 +43,8 @@ if TYPE_CHECKING:
     from lightkurve import LightCurve
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+    from .._plots.figure import Pages
 
 _MASKS = ("badmask", "nanmask", "outmask", "transitmask")
 _EDITABLE = (*_MASKS, "lam", "kernel_params", "breakpoints")
@@ -55,7 +58,7 @@ class Everest:
     """A de-trended light curve, with one row for each row of the input, in order of time.
 
     `detrend` returns one. `Everest(path)` opens a file that `write` or the original EVEREST 2.0 wrote.
-    `Everest(epic_number, campaign=...)` downloads the published one.
+    `Everest(epic_number, campaign=...)` downloads the published one. `from_light_curve` makes one without pixels.
     Fluxes are in e-/s, times in days and CDPP in ppm. The masks are arrays of row numbers; they, `lam`,
     `kernel_params` and `breakpoints` may be changed, and take effect at `compute`. Until then, `warnings` says that
     `flux` is outdated, and so does reading or writing it. A mask may also be given as True or False for each row, and
@@ -415,6 +418,28 @@ class Everest:
         issue(warnings, self._record.photometry.label)
         return found
 
+    def rotation(self) -> Rotation:
+        """Measure the period of the star's rotation, from 0.1 days to half the length of the data.
+
+        It is the highest peak of the periodogram of `flux`, without flares and transits. There is a warning if the
+        pixels show that the signal is another star's.
+
+        Returns
+        -------
+        Rotation
+            With `period`, `period_err`, `amplitude` and `false_alarm`. The period is None for a quiet star.
+
+        Examples
+        --------
+        >>> spotted = everest.detrend(paths[1])
+        >>> spotted.rotation().false_alarm < 0.001
+        True
+        """
+        with naming(self._record.photometry.label):
+            found = find_rotation([self._consistent()], self._threads)
+        issue(found.warnings, self._record.photometry.label)
+        return found
+
     def write(self, path: PathLike, *, pixels: bool = True) -> Path:
         """Save as FITS, in the original's layout; or `to_table()`, if `path` ends in .csv or .ecsv.
 
@@ -521,24 +546,33 @@ class Everest:
         issue(warnings, self._record.photometry.label)
         return figure
 
-    def dvs(self, path: PathLike) -> Path:
+    @overload
+    def dvs(self, path: PathLike) -> Path: ...
+    @overload
+    def dvs(self, path: None = None) -> "Pages": ...
+    def dvs(self, path: PathLike | None = None) -> "Path | Pages":
         """Write the data validation summary, a PDF or PNG that shows how the fit came about.
 
         Returns
         -------
         pathlib.Path
-            Where it was written.
+            Where it was written. Without a path, the pages, which a notebook shows.
 
         Examples
         --------
         >>> path = star.dvs("summary.pdf")
         """
-        from .._plots import write_dvs
+        from .._plots import dvs_pages
+        from .._plots.figure import save_or_show
 
         with naming(self._record.photometry.label):
             check_has_pixels(self._record)
-        write_dvs(self._consistent(), as_path(path))
-        return as_path(path)
+        return save_or_show(lambda: dvs_pages(self._consistent()), path)
+
+    def _repr_html_(self) -> str:
+        from .._pages.notebook import curve_html
+
+        return curve_html(self._checked())
 
     def _adopt(self, record: Record, threads: int) -> None:
         self._record, self._threads = record, threads

@@ -1,8 +1,6 @@
 """The noise model of a star, as a likelihood for the user's own models."""
 
 import math
-import os
-from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,15 +9,13 @@ from numpy.typing import ArrayLike
 from .._base.convert import as_floats
 from .._base.errors import InputError, naming
 from .._base.native import core
-from .._base.types import Floats, PathLike
+from .._base.types import Floats, SeasonsLike
 from .._base.warnings import CodedWarning, collecting_warnings, issue
 from .._model.core_calls import call
 from .._model.noise import season_inputs
 from .._model.options import thread_count
-from .._result.good import good_rows
-from .._result.seasons import Season, in_order, star_name
-from .everest import Everest
-from .stitch import opened
+from .._result.seasons import as_observed, in_order, star_name
+from .seasons import opened
 
 
 class LinearFit(NamedTuple):
@@ -109,7 +105,7 @@ class Likelihood:
         self._name, self.warnings = state["name"], state["warnings"]
 
 
-def likelihood(stars: Iterable[Everest | PathLike] | Everest | PathLike, *, threads: int | None = None) -> Likelihood:
+def likelihood(stars: SeasonsLike, *, threads: int | None = None) -> Likelihood:
     """Learn a star's noise, and return the likelihood under it. The search and `fit_transit` use the same model.
 
     The noise is learnt without the transits that are masked or fitted, and without the dips and flares that stand out.
@@ -119,7 +115,7 @@ def likelihood(stars: Iterable[Everest | PathLike] | Everest | PathLike, *, thre
     Parameters
     ----------
     stars
-        A result of `detrend` or its FITS file, or a list of one star's seasons, as for `search`.
+        One star's seasons, as for `search`: results of `detrend`, or any light curves.
     threads
         By default, all cores up to 16. The result does not depend on it.
 
@@ -138,12 +134,11 @@ def likelihood(stars: Iterable[Everest | PathLike] | Everest | PathLike, *, thre
     >>> like = everest.likelihood(star)
     """
     count = thread_count(threads)
-    given = [stars] if isinstance(stars, Everest | str | os.PathLike) else stars
-    records = [star._consistent() for star in opened(given)]
+    records = [star._consistent() for star in opened(stars)]
     name = star_name(records)
     with naming(name), collecting_warnings() as warnings:
         if len(records) == 1 and math.isnan(records[0].photometry.stamp.crowding):  # no other season is at odds
-            seasons, times = [Season(records[0], good_rows(records[0]), 1.0)], [records[0].photometry.time]
+            seasons, times, _ = as_observed(records[0])
         else:
             seasons, times, _ = in_order(records)
         made = call(core.make_likelihood, [*map(season_inputs, seasons, times)], count)

@@ -1,10 +1,9 @@
 """The posterior of a star's planets."""
 
 import io
-import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, overload
 
 from numpy.typing import NDArray
 
@@ -12,7 +11,7 @@ from .._base.atomic import replacing
 from .._base.convert import as_path
 from .._base.errors import InputError, integer, naming
 from .._base.tables import as_table
-from .._base.types import PathLike, PlanetsLike
+from .._base.types import PathLike, PlanetsLike, SeasonsLike
 from .._base.warnings import CodedWarning, collecting_warnings, issue, table_meta
 from .._fitting import tables
 from .._fitting.fit import fit
@@ -24,11 +23,12 @@ from .._planets.ephemeris import parse_planets
 from .._result.seasons import star_name
 from .._search.candidate import Candidate, planets_among
 from .candidates import Candidates
-from .everest import Everest
-from .stitch import opened
+from .seasons import opened
 
 if TYPE_CHECKING:
     from astropy.table import Table
+
+    from .._plots.figure import Pages
 
 _FORMATS = {".csv": "ascii.csv", ".ecsv": "ascii.ecsv", ".tex": None}
 
@@ -107,7 +107,11 @@ class PlanetFit:
             stream.write((text.getvalue() if kind else tables.latex(self._outcome)).encode())
         return path
 
-    def report(self, path: PathLike) -> Path:
+    @overload
+    def report(self, path: PathLike) -> Path: ...
+    @overload
+    def report(self, path: None = None) -> "Pages": ...
+    def report(self, path: PathLike | None = None) -> "Path | Pages":
         """Write a page for each planet: the folded model, the residuals, the transit times and a corner plot.
 
         Parameters
@@ -118,13 +122,17 @@ class PlanetFit:
         Returns
         -------
         pathlib.Path
-            Where it was written.
+            Where it was written. Without a path, the pages, which a notebook shows.
         """
-        from .._plots.figure import save_pages
+        from .._plots.figure import save_or_show
         from .._plots.planets import planet_pages
 
-        save_pages(planet_pages(self._outcome, self.warnings), as_path(path))
-        return as_path(path)
+        return save_or_show(lambda: planet_pages(self._outcome, self.warnings), path)
+
+    def _repr_html_(self) -> str:
+        from .._pages.notebook import planets_html
+
+        return planets_html(self._outcome.name, tables.planet_rows(self._outcome), self.warnings)
 
     def _table(self, columns: dict[str, type], rows: list[dict[str, Any]]) -> "Table":
         outcome = self._outcome
@@ -133,7 +141,7 @@ class PlanetFit:
 
 
 def fit_planets(
-    stars: Iterable[Everest | PathLike] | Everest | PathLike,
+    stars: SeasonsLike,
     candidates: Sequence[Candidate] | Candidate | PlanetsLike,
     host: Host | None = None,
     seed: int = 0,
@@ -148,7 +156,7 @@ def fit_planets(
     Parameters
     ----------
     stars
-        A result of `detrend` or its FITS file, or a list of one star's seasons, as for `search`.
+        One star's seasons, as for `search`: results of `detrend`, or any light curves.
     candidates
         One candidate or several, or (t0, period, duration) triples in days. Of a search's whole result, the planet
         candidates and single events are fitted. t0 must be right to about a duration, also at the ends of the data.
@@ -180,9 +188,7 @@ def fit_planets(
     count, host, seed = thread_count(threads), parse_host(host), integer("seed", seed, 0, 2**63)
     planets, others = planets_among(candidates) if isinstance(candidates, Candidates) else (candidates, [])
     given = parse_planets([planets] if isinstance(planets, Candidate) else planets)
-    records = [
-        star._consistent() for star in opened([stars] if isinstance(stars, Everest | str | os.PathLike) else stars)
-    ]
+    records = [star._consistent() for star in opened(stars)]
     name = star_name(records)
     with naming(name), collecting_warnings() as warnings:
         outcome = fit(records, given, parse_planets(others), host, seed, count, progress)

@@ -1,10 +1,7 @@
 """Searches several seasons of one star at once."""
 
-import os
-from collections.abc import Iterable
-
 from .._base.errors import InputError
-from .._base.types import PathLike
+from .._base.types import SeasonsLike
 from .._base.warnings import issue
 from .._io.host import Host, parse_host
 from .._model.options import thread_count
@@ -12,11 +9,11 @@ from .._result.seasons import star_name
 from .._search.options import FALSE_ALARM, MIN_PERIOD, Scope
 from .candidates import Candidates, find_candidates
 from .everest import Everest
-from .stitch import opened
+from .seasons import opened
 
 
 def search(
-    seasons: Iterable[Everest | PathLike] | Everest | PathLike,
+    seasons: SeasonsLike,
     min_period: float = MIN_PERIOD,
     max_period: float | None = None,
     false_alarm: float = FALSE_ALARM,
@@ -33,7 +30,8 @@ def search(
     Parameters
     ----------
     seasons
-        Results of `detrend`, or their FITS files, in any order.
+        Results of `detrend` or their files, light curves as for `from_light_curve`, or target pixel files, which are
+        de-trended with the defaults. One, a list in any order, or a collection or search result of lightkurve.
     min_period, max_period, false_alarm, threads, progress
         As for `Everest.search`.
     host
@@ -57,7 +55,7 @@ def search(
         raise InputError("the seasons must be one list, as in search([first, second])")
     scope, count = Scope.check(min_period, max_period, false_alarm), thread_count(threads)
     host = parse_host(host)
-    stars = opened([seasons] if isinstance(seasons, Everest | str | os.PathLike) else seasons)
+    stars = opened(seasons)
     records = [star._consistent() for star in stars]
     found = find_candidates(records, scope, count, progress, host)
     issue(found.warnings, star_name(records))

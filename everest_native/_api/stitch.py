@@ -1,17 +1,14 @@
 """Joins one star's campaigns, quarters and sectors."""
 
-import os
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._base.errors import InputError
-from .._base.types import PathLike
+from .._base.types import SeasonsLike
 from .._base.warnings import collecting_warnings, issue, table_meta
 from .._result.seasons import Season, join_seasons, season_name, star_name
 from .._result.table import make_table
-from .everest import Everest
+from .seasons import opened
 
 if TYPE_CHECKING:
     from astropy.table import Table
@@ -30,7 +27,7 @@ _DESCRIPTIONS = {
 }
 
 
-def stitch(seasons: Iterable[Everest | PathLike]) -> "Table":
+def stitch(seasons: SeasonsLike) -> "Table":
     """One star's light curves as one astropy table, in order of time.
 
     Each season is divided by its median, and the other stars' light is taken out, so that a signal has the same
@@ -40,7 +37,7 @@ def stitch(seasons: Iterable[Everest | PathLike]) -> "Table":
     Parameters
     ----------
     seasons
-        Results of `detrend`, or their FITS files, of any missions and cadences and in any order.
+        As for `search`: of any missions and cadences, and in any order.
 
     Returns
     -------
@@ -74,18 +71,6 @@ def stitch(seasons: Iterable[Everest | PathLike]) -> "Table":
     table.meta = {"target": star_name(records), **table_meta(warnings + inherited)}
     issue(warnings, table.meta["target"])
     return table
-
-
-def opened(seasons: Any) -> list[Everest]:
-    if isinstance(seasons, str | bytes | os.PathLike) or not isinstance(seasons, Iterable):
-        raise InputError(f"seasons is {seasons!r}, but must be a list of results or of their files")
-    given = list(seasons)
-    if not given:
-        raise InputError("seasons is empty. Give at least one result of detrend")
-    for each in given:
-        if not isinstance(each, Everest | str | os.PathLike):
-            raise InputError(f"a season is a {type(each).__name__}, but must be a result of detrend or its FITS file")
-    return [each if isinstance(each, Everest) else Everest(each) for each in given]
 
 
 def _table(season: Season) -> "Table":

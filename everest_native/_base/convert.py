@@ -16,6 +16,11 @@ def as_path(path: PathLike) -> Path:
         return Path(path)
 
 
+def is_search_result(source: Any) -> bool:
+    """lightkurve's, which need not be installed."""
+    return hasattr(source, "download_all") and hasattr(source, "table")
+
+
 def as_floats(name: str, values: Any, unit: Any = None) -> Floats:
     """A native float64 array, with NaN where `values` is masked. A quantity is converted to `unit`."""
     mask = getattr(values, "mask", None)

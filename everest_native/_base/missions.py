@@ -1,7 +1,7 @@
 """All that differs between K2, Kepler and TESS, as data. `_pixels` and `_model` each list their steps."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from .errors import InputError
@@ -72,7 +72,7 @@ class Mission:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A pickle of an earlier release lacks the fields that were added since, and may have others."""
-        today = vars(MISSIONS[state["name"].lower()])
+        today = vars(MISSIONS.get(state["name"].lower(), OTHER))
         vars(self).update({name: state.get(name, value) for name, value in today.items()})
 
     @property
@@ -159,6 +159,11 @@ TESS = Mission(
     catalogue_errors=(0.1, 0.3),  # the TIC's radii are from Gaia's parallaxes
 )
 MISSIONS = {mission.name.lower(): mission for mission in (K2, KEPLER, TESS)}
+# For a light curve of any other telescope, or of an unknown one. Its times are a full BJD, or count from no known date.
+OTHER = replace(
+    KEPLER, name="other", catalogue="ID", id_key="STARID", magnitude_key="STARMAG", season_key="SEASON", group_keys=(),
+    time_offset=0.0, time_format="jd",
+)  # fmt: skip
 
 
 def default_bitmask(mission: Mission, season: int | None, release: int | None) -> int:

@@ -22,6 +22,16 @@ class Timeline:
     order: Ints | slice  # sorts the input's rows
 
 
+def as_bjd(time: float, offset: float) -> float | None:
+    """None for a light curve whose times count from an unknown date."""
+    return time + offset if time + offset > FULL_JULIAN_DATE else None
+
+
+def time_label(offset: float, time: float) -> str:
+    """The system of times like this one, for an axis or a table."""
+    return f"BJD − {offset:.0f}" if offset else "BJD" if time > FULL_JULIAN_DATE else "days"
+
+
 def cadence_length(time: Floats) -> float:
     """Days."""
     steps = np.diff(time)

@@ -32,7 +32,9 @@ class AstropyTime(Protocol):
 
 PixelSource = PathLike | LightkurvePixels
 ApertureLike = PathLike | ArrayLike  # a name, a K2SFF file or a boolean image
-NeighborsLike = int | PathLike | Iterable[PathLike] | None  # a count, a folder or files
+NeighborsLike = int | PathLike | Iterable[PixelSource] | None  # a count, a folder or pixel files
+CurveLike = Any  # a file, a lightkurve curve, a table, or (time, flux, flux_err)
+SeasonsLike = Any  # results, light curves or pixels: one, a list, or a collection or search result of lightkurve
 PlanetsLike = Iterable[Sequence[float]]  # (t0, period, duration) in days
 BreakpointsLike = str | Sequence[int] | None  # "auto", or rows
 BitmaskLike = int | str | None  # QUALITY bits, one of lightkurve's names for them, or None for ours

@@ -37,7 +37,7 @@ def campaign(
     scheduler: "str | Client | Cluster | None" = None,
     progress: bool | None = None,
 ) -> "Table":
-    """De-trend every star in `folder`, apply their CBVs, and write the light curves and a summary to `output`.
+    """De-trend every star in `folder`, apply their CBVs, and write the light curves, a summary and pages to `output`.
 
     Each star's `flux` is what `detrend` gives it alone. A later call continues an interrupted one, and
     redoes only the stars that changed files or options affect. Options not listed here are as in `detrend`.

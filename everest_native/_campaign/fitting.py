@@ -6,8 +6,6 @@ from typing import Any
 
 from .._base.errors import InputError
 from .._fitting.tables import COLUMNS, EXACT, TIME_COLUMNS
-from .inputs import StarFile
-from .stages import Run
 from .state import State
 from .summary import cell, write_table
 
@@ -31,15 +29,10 @@ def _is_ours(path: Path) -> bool:
         return bool(re.match(rb"\W*id\W+file\W+signal\W+planet\b", stream.read(100)))
 
 
-def write_tables(run: Run, stars: list[StarFile]) -> None:
-    planets, times = [], []
-    for star, receipt in run.finished(stars):
-        for number, row in enumerate(receipt.candidates, 1):
-            whose = dict(zip(_STAR, (star.target and star.target.key, star.file, number), strict=True))
-            planets += [whose | row["fit"]] if "fit" in row else []
-            times += [whose | each for each in row.get("times", ())]
-    _write(run.state, PLANETS, [*_STAR, *COLUMNS], planets)
-    _write(run.state, TIMES, [*_STAR, *TIME_COLUMNS], times)
+def write_tables(state: State, listed: list[dict[str, Any]]) -> None:
+    """`listed` are the rows of the table of candidates."""
+    _write(state, PLANETS, [*_STAR, *COLUMNS], [row | row["fit"] for row in listed if "fit" in row])
+    _write(state, TIMES, [*_STAR, *TIME_COLUMNS], [row | each for row in listed for each in row.get("times", ())])
 
 
 def _write(state: State, name: str, columns: list[str], rows: list[dict[str, Any]]) -> None:

@@ -13,16 +13,13 @@ from .._base.native import core
 from .._base.timeline import FULL_JULIAN_DATE, cadence_length, cadences_per_bin
 from .._base.types import Floats
 from .._base.warnings import CodedWarning
+from .._curves.pipelines import K2SC_COLUMNS, K2SC_TRENDS, k2sc_flux
 from .._io.fits_reader import Columns, open_fits
 from .._io.header import value
 from .._io.target import Target
 from .._pixels.photometry import BAD_BIT, FOREIGN_BIT, NAN_BIT, TRANSIT_BIT
 
 PIPELINES = ("k2sff", "k2sc")
-_K2SC_TRENDS = ("TRTIME", "TREND_T")  # the star's own variability, in the second release and the first
-_K2SC_MOTION = ("TRPOSI", "TREND_P")
-# By EXTNAME. The k2sc program writes the raw flux; the archive's files have it with both trends removed.
-_K2SC_IS_RAW = {"K2SC": True, "K2_DETREND": True, "PDC": False, "SAP": False}
 
 
 @dataclass(frozen=True)
@@ -41,7 +38,7 @@ def pipeline(columns: Collection[str]) -> str | None:
     """The pipeline whose first table has these columns. K2SFF has no keyword that names it."""
     if all(name in columns for name in ("T", "FCOR", "ARCLENGTH")):
         return "k2sff"
-    if all(name in columns for name in ("TIME", "FLUX", "MFLAGS")) and any(name in columns for name in _K2SC_TRENDS):
+    if all(name in columns for name in ("TIME", "FLUX", "MFLAGS")) and any(name in columns for name in K2SC_TRENDS):
         return "k2sc"
     return None
 
@@ -68,36 +65,13 @@ def _first_table(path: Path, names: Collection[str]) -> tuple[str, Columns]:
         return str(value(reader.header, "EXTNAME")).upper(), reader.table(names)
 
 
-def _trend(table: Columns, names: Sequence[str]) -> Floats:
-    """About its median."""
-    trend = next((table[name] for name in names if name in table), np.zeros(0))
-    if not np.isfinite(trend).any():
-        raise InputError(f"its column {names[0]} is missing or empty")
-    centred: Floats = trend - np.nanmedian(trend)
-    return centred
-
-
-def _holds_trends(table: Columns) -> bool:
-    """Whether a K2SC flux is raw: taking both trends out makes that flatter, and a de-trended one rougher."""
-    if not any(name in table for name in _K2SC_MOTION):
-        return False
-    rest = table["FLUX"] - _trend(table, _K2SC_TRENDS) - _trend(table, _K2SC_MOTION)
-    good = np.isfinite(rest)
-    if not good.any():
-        raise InputError("its column FLUX is empty")
-    before, after = (np.median(np.abs(flux[good] - np.median(flux[good]))) for flux in (table["FLUX"], rest))
-    return bool(after < before)
-
-
 def _light_curve(peer: Peer) -> tuple[Floats, Floats]:
     """Time and flux, with the spacecraft's signal removed and the star's kept."""
-    name, table = _first_table(peer.path, ["T", "FCOR", "TIME", "FLUX", *_K2SC_TRENDS, *_K2SC_MOTION])
+    name, table = _first_table(peer.path, ["T", "FCOR", "TIME", *K2SC_COLUMNS])
     if peer.pipeline == "k2sff":
         time, flux = table["T"], table["FCOR"]
-    elif _K2SC_IS_RAW[name] if name in _K2SC_IS_RAW else _holds_trends(table):
-        time, flux = table["TIME"], table["FLUX"] - _trend(table, _K2SC_MOTION)
     else:
-        time, flux = table["TIME"], table["FLUX"] + _trend(table, _K2SC_TRENDS)
+        time, flux = table["TIME"], k2sc_flux(name, table)
     good = np.flatnonzero(np.isfinite(time) & np.isfinite(flux))
     good = good[np.argsort(time[good])]
     time = time[good].astype(float)

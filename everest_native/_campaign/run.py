@@ -19,7 +19,7 @@ from .._model.options import Settings
 from .._pixels.aperture import NAMED, parse_aperture
 from .._planets.table import Star, read_planet_table, table_key
 from .._version import __version__
-from . import fitting, searching, stages, summary
+from . import fitting, pages, searching, stages, summary
 from .cluster import ClusterPool
 from .inputs import Inputs, StarFile, list_folder, list_peers, take_stock
 from .job import Job
@@ -81,7 +81,10 @@ def execute(
         catalogue = HostTable() if hosts is None else read_host_table(absolute("hosts", hosts))
         listed, peers = list_folder(folder, output), list_peers(others)
         state = stack.enter_context(open_state(output))
+        if state.recall("run") is not None:
+            raise InputError(f"{output}: this folder holds the results of run, which would be replaced. Name another")
         summary.check_replaceable(output)
+        pages.claim(state)
         scope = searching.scope_of_run(state, asked)
         job = Job(
             folder, output, state.scratch, settings, parse_aperture(aperture), 0 if settings.model == "rPLD" else count
@@ -100,10 +103,9 @@ def execute(
             stages.Fitting(run, inputs.stars, ephemerides, catalogue)()
             stages.cotrend(run, inputs.stars)
             stages.draw(run, inputs.stars, dvs)
-            if scope:
-                searching.search(run, inputs.stars, scope)
+            signals = searching.search(run, inputs.stars, scope) if scope else None
             if job.fit:
-                fitting.write_tables(run, inputs.stars)
+                fitting.write_tables(state, signals or [])
             if not stages.compare(run, inputs) and others:
                 warn(
                     "not_compared",
@@ -111,6 +113,7 @@ def execute(
                 )
         _mention_old_results(output, inputs)
         _summarize(state, inputs.stars)
+        pages.write(state, folder.name, pages.star_views(state, inputs.stars, signals))
     tell()
     return inputs.stars
 

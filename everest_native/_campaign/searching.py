@@ -14,13 +14,12 @@ from .._base.output_names import candidates_name
 from .._search.candidate import ARTEFACT, PLANET, SINGLE
 from .._search.options import Scope
 from .._search.rows import COLUMNS, LATER_COLUMNS
-from . import tasks
+from . import summary, tasks
 from .inputs import StarFile
 from .pool import Failure
 from .shared_signals import shared_events, sharing
 from .stages import Run
 from .state import CANDIDATES, Receipt, State
-from .summary import cell, write_table
 
 _COLUMNS = ("id", "file", "signal", *COLUMNS, "shared_with", "report", *LATER_COLUMNS)
 _DIGITS = {"t0": 11, "period": 11, "t0_bjd": 14, "ra": 10, "dec": 10}
@@ -38,21 +37,35 @@ def parse_search(search: Any) -> Scope | None:
 
 def scope_of_run(state: State, asked: Scope | None) -> Scope | None:
     """Even unasked, a table that an earlier run wrote, or was writing, is kept true to the light curves."""
-    path, (options, unfinished) = state.output / CANDIDATES, state.recall("search") or (None, False)
-    ours = False
-    if path.is_file():
-        with path.open("rb") as stream:
-            ours = bool(re.match(rb"\W*id\W+file\W+signal\b", stream.read(100)))
-    scope = asked or (Scope(*options) if options and (ours or unfinished) else None)
-    if scope and path.is_file() and not ours:
-        raise InputError(f"{path}: this is not a campaign's table, and would be replaced. Move it away")
+    options, unfinished = state.recall("search") or (None, False)
+    scope = asked or (Scope(*options) if options and (_is_ours(state.output / CANDIDATES) or unfinished) else None)
     if scope:
+        check_replaceable(state.output)
         state.remember("search", (list(vars(scope).values()), True))
         state.with_summary.append(CANDIDATES)
     return scope
 
 
-def search(run: Run, stars: list[StarFile], scope: Scope) -> None:
+def _is_ours(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as stream:
+        return bool(re.match(rb"\W*id\W+file\W+signal\b", stream.read(100)))
+
+
+def check_replaceable(output: Path) -> None:
+    if (path := output / CANDIDATES).is_file() and not _is_ours(path):
+        raise InputError(f"{path}: this is not a campaign's table, and would be replaced. Move it away")
+
+
+def write_table(state: State, listed: list[dict[str, Any]]) -> None:
+    cells = ([summary.cell(row[name], _DIGITS.get(name, 6)) for name in _COLUMNS] for row in listed)
+    summary.write_table(state, CANDIDATES, _COLUMNS, cells)
+
+
+def search(run: Run, stars: list[StarFile], scope: Scope) -> list[dict[str, Any]]:
+    """Returns the rows of the table."""
+
     def report(star: StarFile) -> str:
         return candidates_name(Path(star.file))
 
@@ -89,8 +102,10 @@ def search(run: Run, stars: list[StarFile], scope: Scope) -> None:
         for star, receipt in run.finished(stars)
         for number, row in enumerate(receipt.candidates, 1)
     ]
-    write_table(run.state, CANDIDATES, _COLUMNS, _cells(listed))
+    listed = [*_compared(listed)]
+    write_table(run.state, listed)
     run.state.remember("search", (list(vars(scope).values()), False))
+    return listed
 
 
 def _word(row: dict[str, Any]) -> str:
@@ -98,7 +113,8 @@ def _word(row: dict[str, Any]) -> str:
     return str(row["id"] if isinstance(row["id"], int) else row["file"])
 
 
-def _cells(rows: list[dict[str, Any]]) -> Iterator[list[str]]:
+def _compared(rows: list[dict[str, Any]]) -> Iterator[dict[str, Any]]:
+    """With what the other stars' signals say of each."""
     for row, others, (time, at_once) in zip(rows, sharing(rows), shared_events(rows), strict=True):
         names = list(dict.fromkeys(_word(rows[other]) for other in [*at_once, *others]))
         row = row | {"shared_with": " ".join(names[:_MOST_NAMED]) + " ..." * (len(names) > _MOST_NAMED)}
@@ -107,4 +123,4 @@ def _cells(rows: list[dict[str, Any]]) -> Iterator[list[str]]:
             row["reasons"] = f"{len(names)} other stars dim at time {time:.2f} too | alone, {row['reasons']}"
         elif names:
             row["reasons"] += f" | {len(names)} other star{'s share' if names[1:] else ' shares'} its ephemeris"
-        yield [cell(row[name], _DIGITS.get(name, 6)) for name in _COLUMNS]
+        yield row

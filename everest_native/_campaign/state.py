@@ -72,8 +72,9 @@ class Receipt:
 
     @property
     def warnings(self) -> list[CodedWarning]:
-        """Those of the fit, the comparison and the search."""
-        return with_codes([*self.row["warnings"], *self.comparison.get("warnings", []), *self.search_warnings])
+        """Those of the fit, the rotation, the comparison and the search."""
+        own = [*self.row["warnings"], *self.row.get("rotation_warnings", [])]
+        return with_codes([*own, *self.comparison.get("warnings", []), *self.search_warnings])
 
 
 class State:
@@ -126,7 +127,7 @@ class State:
         if old and old.digest == receipt.digest:
             (self.scratch / name).unlink()
         else:
-            self._withdraw_summary()
+            self.withdraw_summary()
             self.amend(name, replace(receipt, stamp=None), *filter(None, [old]))
             self.publish(name)
         self.amend(name, replace(receipt, stamp=stamp(self.output / name)))
@@ -134,7 +135,7 @@ class State:
     def publish(self, name: str) -> None:
         os.replace(self.scratch / name, self.output / name)
 
-    def _withdraw_summary(self) -> None:
+    def withdraw_summary(self) -> None:
         """Should this run stop early, an earlier run's summary must not pass for that of the files."""
         for name in self.with_summary:
             (self.output / name).unlink(missing_ok=True)

@@ -25,6 +25,8 @@ COLUMNS: dict[str, type] = {
     "planets": int, "cbvs": int,
     **{f"{name}_{figure}": kind for name in PIPELINES for figure, kind in (("cdpp", float), ("usable", int))},
     "warnings": str, "error": str, "crowding": float, "mission": str, "aperture_mag": float, "warning_codes": str,
+    "ra": float, "dec": float, "magnitude": float,
+    **{f"rotation_{name}": float for name in ("period", "period_err", "amplitude", "false_alarm")},
 }  # fmt: skip
 
 # Where a cell starts, also for a spreadsheet that splits at semicolons, and would be run as a formula.
@@ -39,16 +41,17 @@ def check_replaceable(output: Path) -> None:
                 raise InputError(f"{path}: this is not a campaign's summary, and would be replaced. Move it away")
 
 
-def _row(star: StarFile, receipt: Receipt | None) -> dict[str, Any]:
+def row_of(star: StarFile, receipt: Receipt | None) -> dict[str, Any]:
     row: dict[str, Any] = {"file": star.file, "error": star.error}
     if target := star.target:
         module = target.group[0] if target.group else None
         row |= {"id": target.key, "campaign": target.season, "module": module, "kp": target.magnitude}
         row["mission"] = target.mission.name
+        row |= dict(zip(("ra", "dec"), target.position or (), strict=False))
     elif named := re.match(r"(?:ktwo|kplr)([0-9]{9})", star.file):
         row["id"] = int(named[1])
     if receipt:
-        warnings = [*receipt.warnings, *star.warnings]
+        warnings = list(dict.fromkeys([*receipt.warnings, *star.warnings]))
         row |= receipt.row | receipt.comparison | {"warnings": " | ".join(warnings), "result": star.result}
         row["warning_codes"] = " ".join(dict.fromkeys(each.code for each in warnings))
         row |= {"cbvs": int(bool(receipt.basis)), "cadence": "long" if cadences_per_bin(row["step"]) == 1 else "short"}
@@ -78,8 +81,9 @@ def write_table(state: State, name: str, columns: Iterable[str], rows: Iterable[
 
 def write(state: State, stars: Iterable[StarFile]) -> str | None:
     """Returns the summary's digest."""
-    rows = (_row(star, state.receipt(star.result) if star.fitted else None) for star in stars)
-    return write_table(state, SUMMARY, COLUMNS, ([cell(row.get(name)) for name in COLUMNS] for row in rows))
+    rows = (row_of(star, state.receipt(star.result) if star.fitted else None) for star in stars)
+    cells = ([cell(row.get(name), 10 if name in ("ra", "dec") else 6) for name in COLUMNS] for row in rows)
+    return write_table(state, SUMMARY, COLUMNS, cells)
 
 
 def read_rows(output: Path, name: str = SUMMARY) -> Iterator[dict[str, str]]:
@@ -104,6 +108,6 @@ def read_table(output: Path, stars: Iterable[StarFile]) -> "Table":
             names = np.array([int(c) if c.isdigit() else c for c in cells], object)
             table[name] = MaskedColumn(names if any(map(str.isdigit, cells)) else cells, mask=[not c for c in cells])
         else:
-            unit = "ppm" if "cdpp" in name else None
+            unit = "ppm" if "cdpp" in name else "d" if "period" in name else "deg" if name in ("ra", "dec") else None
             table[name] = MaskedColumn([kind(c or 0) for c in cells], mask=[not c for c in cells], unit=unit)
     return table

@@ -62,7 +62,7 @@ def fit(
 
 
 def _placed(planet: Planet, seasons: Sequence[Season], span: Floats, offset: float) -> Planet:
-    if offset:
+    if offset or len({season.record.photometry.target.mission.name for season in seasons}) == 1:
         return place_epoch(planet, seasons[0].record.photometry.target.mission, span)
     if planet.t0 < FULL_JULIAN_DATE:
         raise InputError(f"t0 is {planet.t0:g}, but must be a full BJD, since these missions count time differently")

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._base.timeline import as_bjd
 from .._io.host import EARTHS
 from .outcome import SAMPLED, FittedPlanet, Outcome
 
@@ -64,12 +65,12 @@ def _row(outcome: Outcome, number: int, planet: FittedPlanet) -> dict[str, Any]:
     row |= dict(zip(("secondary_depth", "secondary_depth_err", "secondary_depth_limit"), planet.secondary, strict=True))
     row |= {name: getattr(planet, name) for name in _OTHERS if hasattr(planet, name)}
     row["radius_limit"] = EARTHS * (outcome.host_radius or math.nan) * planet.radius_ratio_limit
-    return row | {"t0_bjd": row["t0"] + outcome.time_offset, "converged": outcome.converged}
+    return row | {"t0_bjd": as_bjd(row["t0"], outcome.time_offset), "converged": outcome.converged}
 
 
 def time_rows(outcome: Outcome) -> list[dict[str, Any]]:
     return [
-        dict(zip(TIME_COLUMNS, (p, int(number), time, error, late, time + outcome.time_offset), strict=True))
+        dict(zip(TIME_COLUMNS, (p, int(number), time, error, late, as_bjd(time, outcome.time_offset)), strict=True))
         for p, planet in enumerate(outcome.planets)
         for number, time, error, late in planet.times.T.tolist()
     ]
@@ -116,6 +117,8 @@ def latex(outcome: Outcome) -> str:
         r"\hline",
     ]
     for column, label, factor in _LINES:
+        if column == "t0_bjd" and any(row[column] is None for row in rows):
+            column, label = "t0", "$T_0$ (d)"
         if any(cells := [rounded(row, column, factor) for row in rows]):
             lines.append(" & ".join([label, *map(_latex_cell, cells)]) + r" \\")
     return "\n".join([*lines, r"\hline", r"\end{tabular}", r"\end{table}", ""])

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from astropy.table import Table
 from tqdm import tqdm
 
+from .._api.neighbors import neighbors_of
 from .._base.convert import as_days, as_floats
 from .._base.errors import InputError, integer, naming
 from .._base.limits import DEFAULT_NEIGHBORS
@@ -161,6 +163,6 @@ def _clean_fit(
     """The star without planted transits, whose pixels and neighbours serve every run; and its earlier result."""
     loaded = load(source, aperture, settings.quality_bitmask)
     if (own := loaded.star.path) and wanted.files:
-        others = tuple(path for path in wanted.files if path.resolve() != own.resolve())
-        wanted = NeighborChoice(len(others), files=others)
-    return fit(loaded, gather(loaded, wanted, settings), planets, settings), loaded.stored
+        others = tuple(each for each in wanted.files if not isinstance(each, Path) or each.resolve() != own.resolve())
+        wanted = NeighborChoice(min(wanted.count, len(others)), files=others, pooled=wanted.pooled)
+    return fit(loaded, neighbors_of(loaded, wanted, settings), planets, settings), loaded.stored

@@ -5,7 +5,7 @@ import re
 _NUMBER = re.compile(r"(?:([A-Z]+)[ _-]*)?0*([1-9]\d{0,11})", re.ASCII | re.IGNORECASE)
 _PLACEHOLDERS = {"", "0", "none", "nan", "unknown"}
 _COORDINATES = re.compile(r"<SkyCoord.*|[-+\d.,:hmsd ()]+", re.DOTALL)  # a cutout that was asked for by its position
-_BY_POSITION = re.compile(r"(TESS|Kepler|K2) J\d{6}\.\d\d[-+]\d{6}\.\d")
+_BY_POSITION = re.compile(r"(TESS|Kepler|K2|Star) J\d{6}\.\d\d[-+]\d{6}\.\d")
 _LONGEST = 68  # characters, as one header card holds
 
 

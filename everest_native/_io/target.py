@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from .._base.errors import InputError
-from .._base.missions import K2, KEPLER, MISSIONS, TESS, Mission, default_bitmask
+from .._base.missions import K2, KEPLER, MISSIONS, OTHER, TESS, Mission, default_bitmask
 from .header import AnyHeader, number, value, whole
 from .names import catalogue_number, position_name, proper_name
 
@@ -24,7 +24,11 @@ class Target:
 
     @classmethod
     def from_header(cls, header: AnyHeader) -> "Target":
-        mission = _mission(header)
+        if (mission := mission_of(header)) is None:
+            raise InputError(
+                "the header names neither K2, Kepler nor TESS (MISSION, TELESCOP). "
+                "For other data, pass the pixels to detrend_arrays"
+            )
         ra, dec = number(header, "RA_OBJ"), number(header, "DEC_OBJ")
         mode = str(value(header, "OBSMODE")).lower().split(" ")[0]
         texts = value(header, mission.id_key), value(header, "OBJECT")
@@ -46,11 +50,13 @@ class Target:
     @property
     def key(self) -> int | str | None:
         """What the `id` column of a table holds: the catalogue number, or else a name, or else the position."""
-        return self.id or self.called or (position_name(self.mission.name, *self.position) if self.position else None)
+        prefix = "Star" if self.mission == OTHER else self.mission.name
+        return self.id or self.called or (position_name(prefix, *self.position) if self.position else None)
 
     @property
     def name(self) -> str:
-        return f"{self.mission.catalogue} {self.id}" if self.id else str(self.key or f"{self.mission.name} target")
+        unnamed = "unnamed star" if self.mission == OTHER else f"{self.mission.name} target"
+        return f"{self.mission.catalogue} {self.id}" if self.id else str(self.key or unnamed)
 
     @property
     def whole_season(self) -> int | None:
@@ -82,17 +88,14 @@ class Target:
         return math.hypot(math.remainder(ra - other_ra, 360) * math.cos(math.radians(dec)), dec - other_dec)
 
 
-def _mission(header: AnyHeader) -> Mission:
+def mission_of(header: AnyHeader) -> Mission | None:
     named, telescope = (str(value(header, key)).strip().lower() for key in ("MISSION", "TELESCOP"))
-    if named in MISSIONS:
-        return MISSIONS[named]
+    if named in MISSIONS or named == OTHER.name:
+        return MISSIONS.get(named, OTHER)
     for mission in (K2, KEPLER, TESS):
         if whole(header, mission.season_key) is not None:
             return mission
     if telescope in MISSIONS:
         # K2 files name the telescope Kepler too. EPIC numbers have nine digits, KIC numbers fewer.
         return K2 if (whole(header, K2.id_key) or 0) >= 200_000_000 else MISSIONS[telescope]
-    raise InputError(
-        "the header names neither K2, Kepler nor TESS (MISSION, TELESCOP). "
-        "For other data, pass the pixels to detrend_arrays"
-    )
+    return None

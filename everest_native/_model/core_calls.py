@@ -10,7 +10,7 @@ from .._base.native import BAD, MISSING, OUTLIER, TRANSIT
 from .._base.types import Floats, Ints
 from .._pixels.photometry import Photometry
 from .._planets.ephemeris import check_room
-from .._result.record import Record, check_has_pixels
+from .._result.record import Record, check_is_whole
 from .options import parse_breakpoints
 from .steps import steps_for
 from .transit_outliers import in_transit_outliers
@@ -54,7 +54,7 @@ def as_masks(flags: Ints, given: Ints) -> dict[str, Any]:
 
 def solve_inputs(record: Record) -> tuple[dict[str, Any], dict[str, Any], Ints]:
     """The arrays and hyperparameters of the record's final model, and its masks as flags."""
-    check_has_pixels(record)
+    check_is_whole(record)
     star = record.photometry
     count = len(star.time)
     flags = np.zeros(count, np.uint8)

@@ -196,6 +196,9 @@ def _fit(
 def recompute(record: Record, threads: int) -> None:
     """The final model again, from the record's hyperparameters and masks."""
     star, lam = record.photometry, np.asarray(record.lam, float)
+    if not star.has_pixels:  # its flux is as it was given
+        record.transits = measure_transits(record, threads)
+        return
     arrays, hyperparameters, stored = solve_inputs(record)
     result = call(core.compute, arrays, hyperparameters, threads=threads)
 

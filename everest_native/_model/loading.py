@@ -1,6 +1,7 @@
 """Opens whatever the user gave as a star, and tells the kinds of file apart."""
 
 import os
+import re
 from collections.abc import Container
 from dataclasses import replace
 from functools import cache
@@ -13,7 +14,7 @@ from .._base.convert import as_path
 from .._base.errors import InputError, naming
 from .._base.types import BitmaskLike, Bools, Floats
 from .._base.warnings import collecting_warnings
-from .._io.fits_reader import open_fits
+from .._io.fits_reader import open_fits, peek
 from .._io.header import Header, value
 from .._io.host import Host
 from .._io.pixel_file import PixelFile, from_hdus, read_pixel_file
@@ -26,6 +27,8 @@ from .._pixels.photometry import Photometry, check_usable, flag_bad
 from .._pixels.steps import steps_for
 from .._result.read import FORMAT_KEY, read_record
 from .._result.record import Record, check_has_pixels
+
+RESULT, PIXELS, CURVE = "result", "pixels", "light curve"
 
 
 class Loaded(NamedTuple):
@@ -64,7 +67,8 @@ def read(source: Path | IO[bytes], whole_stamp: bool = False, as_neighbor: bool 
             )
         raise InputError(
             "this is a light curve or another table without pixels, and PLD needs the pixels. "
-            "Give the star's target pixel file, whose name ends in -targ.fits.gz or _tp.fits"
+            "Give the star's target pixel file, whose name ends in -targ.fits.gz or _tp.fits. To use the light "
+            "curve as it is, open it with from_light_curve"
         )
 
 
@@ -73,11 +77,16 @@ def _holds_result(primary: Header, columns: Container[str]) -> bool:
     return FORMAT_KEY in primary or ("FRAW" in columns and ("CADN" in columns or "FRAW_ERR" in columns))
 
 
-def is_result(path: Path) -> bool:
-    """Whether this is an EVEREST light curve file, by its headers alone."""
+def kind_of(path: Path) -> str:
+    """RESULT, PIXELS or CURVE, by the headers alone. Whatever is not FITS can only be a light curve's table."""
+    if peek(path) is None and path.is_file() and not re.search(r"\.(fits?|fts|gz|fz)$", path.name, re.IGNORECASE):
+        return CURVE
     with naming(path), open_fits(path) as reader:
         primary = reader.header
-        return reader.next_header() is not None and _holds_result(primary, reader.column_shapes())
+        if reader.next_header() is None:
+            return PIXELS  # whose reader says what is wrong
+        columns = reader.column_shapes()
+    return RESULT if _holds_result(primary, columns) else PIXELS if columns.get("FLUX") else CURVE
 
 
 def open_record(path: Path) -> Record:

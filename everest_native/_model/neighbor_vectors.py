@@ -12,7 +12,7 @@ import numpy as np
 from .._base.errors import InputError
 from .._base.statistics import percentiles, white_noise
 from .._base.timeline import cadence_length
-from .._base.types import Bools, Floats, Ints
+from .._base.types import Bools, Floats, Ints, PixelSource
 from .._base.warnings import CodedWarning
 from .._io.target import Target
 from .._pixels.photometry import Photometry
@@ -29,7 +29,7 @@ _last_components: tuple[object, Floats] = (None, np.zeros(0))  # what they were 
 class Neighbor:
     """A star's fractional pixel fluxes at its good cadences. It serves any target."""
 
-    path: Path
+    path: Path | None  # None for pixels in memory
     target: Target
     time: Floats
     clock: Floats  # as Photometry.clock
@@ -39,12 +39,12 @@ class Neighbor:
     objection: str | None  # why it would not be chosen, though it may be used if the user lists it
 
 
-def prepare(path: Path) -> Neighbor:
-    star = load_star(path, as_neighbor=True).star
+def prepare(source: PixelSource) -> Neighbor:
+    star = load_star(source, as_neighbor=True).star
     flux = star.pixels.sum(axis=1)
     good = np.flatnonzero(star.usable & (flux > 5 * star.flux_err) & (star.flux_err > 0))
     if len(good) < star.usable.sum() / 2:
-        raise InputError(f"{path}: the star is too faint to serve as a neighbour. Choose a brighter one")
+        raise InputError(f"{star.label}: the star is too faint to serve as a neighbour. Choose a brighter one")
     # A cosmic ray that the mission missed would print itself on the target.
     level = flux[good]
     above = level[1:-1] - np.maximum(level[:-2], level[2:])
@@ -56,7 +56,7 @@ def prepare(path: Path) -> Neighbor:
         fractions = np.divide(star.pixels, flux[:, None], out=np.empty(star.pixels.shape, np.float32))[good]
     cadn = star.cadn[good] if star.numbered else None
     relative = flux[good] / np.median(level)
-    return Neighbor(path, star.target, star.time[good], star.clock[good], cadn, fractions, relative, objection)
+    return Neighbor(star.path, star.target, star.time[good], star.clock[good], cadn, fractions, relative, objection)
 
 
 def _keys(star: Photometry, neighbor: Neighbor) -> tuple[Floats, Floats]:
@@ -75,9 +75,9 @@ def _keys(star: Photometry, neighbor: Neighbor) -> tuple[Floats, Floats]:
 def check_match(star: Photometry, neighbor: Neighbor, chosen: Sequence[Neighbor]) -> None:
     """Raise if the neighbour cannot serve this target, beside those already chosen."""
     target, other = star.target, neighbor.target
-    if other.same_star(target) or (star.path and os.path.samefile(star.path, neighbor.path)):
+    if other.same_star(target) or (star.path and neighbor.path and os.path.samefile(star.path, neighbor.path)):
         raise InputError("this neighbour is the target itself. Take it off the list")
-    if any(other.same_star(earlier.target) or earlier.path == neighbor.path for earlier in chosen):
+    if any(other.same_star(earlier.target) or (neighbor.path and earlier.path == neighbor.path) for earlier in chosen):
         raise InputError(f"{other.name} is listed twice as a neighbour. Take one off the list")
     if not same_season(target, other):
         kind = target.mission.season_key.lower()
@@ -152,7 +152,7 @@ def gap_warnings(star: Photometry, chosen: Sequence[Neighbor]) -> list[CodedWarn
     return [
         CodedWarning(
             "neighbor_gap",
-            f"the neighbour {neighbor.path.name} has no data at {count} of the target's cadences, "
+            f"the neighbour {(neighbor.path or neighbor.target).name} has no data at {count} of the target's cadences, "
             "where the light curve may be noisier",
         )
         for neighbor in chosen

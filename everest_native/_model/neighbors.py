@@ -3,13 +3,14 @@
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from .._base.errors import InputError, naming
+from .._base.limits import MOST_NEIGHBORS, check_limit
 from .._base.types import Floats
 from .._base.warnings import CodedWarning, collecting_warnings
 from .._pixels.photometry import Photometry
@@ -81,7 +82,7 @@ def gather(loaded: Loaded, wanted: NeighborChoice, settings: Settings, home: Sup
     supply = home if home and wanted.open else Folder(folder) if folder else None
     with collecting_warnings() as warnings:
         if wanted.files is not None:
-            chosen = listed(star, wanted.files, settings.threads)
+            chosen = listed(star, wanted.files, settings.threads, wanted.pooled)
         else:
             chosen = choose(star, supply, wanted.count, settings.seed, settings.threads) if supply else []
     inside = loaded.companions[: wanted.count - len(chosen)] if wanted.files is None else ()
@@ -90,7 +91,7 @@ def gather(loaded: Loaded, wanted: NeighborChoice, settings: Settings, home: Sup
     return Regressors(
         steps.combine(star, blocks),
         [*(neighbor.target.id or 0 for neighbor in chosen), *[0] * len(inside)],
-        [neighbor.path for neighbor in chosen],
+        [neighbor.path for neighbor in chosen if neighbor.path],
         gap_warnings(star, chosen),
         [*warnings, *_shortfall(star, len(chosen) + len(inside), wanted.count, settings.model)],
         fluxes(star, chosen),  # not of the stamp's own stars, in which the target's light is too
@@ -121,14 +122,16 @@ def choose(star: Photometry, supply: Supply, count: int, seed: int, threads: int
     return chosen
 
 
-def listed(star: Photometry, paths: Sequence[Path], threads: int = 1) -> list[Neighbor]:
-    """The user's own choice. A file that cannot serve is an error."""
+def listed(star: Photometry, sources: Sequence[Any], threads: int = 1, pooled: bool = False) -> list[Neighbor]:
+    """The user's own choice. One that cannot serve is an error, unless they are `pooled`."""
     chosen: list[Neighbor] = []
-    with _reading(star, threads) as each:
-        for neighbor in each(prepare, paths):
-            with naming(neighbor.path):
+    in_memory = not all(isinstance(source, Path) for source in sources)  # astropy's files are not safe in threads
+    with _reading(star, 1 if in_memory else threads) as each:
+        for neighbor in each(prepare, sources):
+            with suppress(*[InputError] * pooled), naming(neighbor.path or neighbor.target.name):
                 check_match(star, neighbor, chosen)
-            chosen.append(neighbor)
+                chosen.append(neighbor)
+    check_limit("neighbours", len(chosen), MOST_NEIGHBORS, "Give fewer")
     return chosen
 
 

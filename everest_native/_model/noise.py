@@ -8,9 +8,9 @@ import numpy as np
 from .._base.native import BAD, MISSING, OUTLIER, TRANSIT, core
 from .._base.types import Bools, Floats
 from .._planets.ephemeris import FittedTransit
-from .._result.good import THRUSTERS, good_rows
+from .._result.good import THRUSTERS
 from .._result.record import Record
-from .._result.seasons import Season
+from .._result.seasons import Season, as_observed
 from .._result.variability import known_transits
 from .core_calls import call, solve_inputs
 from .steps import steps_for
@@ -51,10 +51,13 @@ def measure_transits(record: Record, threads: int) -> list[FittedTransit]:
     transits = record.transits
     if not transits:
         return []
-    season = Season(record, good_rows(record), 1.0)
-    held, time, exposure = call(core.make_likelihood, [season_inputs(season, record.photometry.time)], threads)
+    seasons, times, _ = as_observed(record)
+    held, time, exposure = call(core.make_likelihood, [*map(season_inputs, seasons, times)], threads)
+    runs = np.split(np.arange(len(time)), 1 + np.flatnonzero(np.diff(exposure)))
     for _ in range(_MOST_ROUNDS):  # a depth sets the planet's size, and so its shape
-        shapes = np.column_stack([transit._exposed(time, float(exposure[0])) for transit in transits])
+        shapes = np.vstack(
+            [np.column_stack([each._exposed(time[r], float(exposure[r[0]])) for each in transits]) for r in runs]
+        )
         depths, covariance = call(core.fit_templates, held, -shapes)
         errors, before = np.sqrt(covariance[:: len(depths) + 1]), [transit.depth for transit in transits]
         fitted = zip(transits, depths.tolist(), errors.tolist(), strict=True)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base.convert import as_path
+from .._base.convert import as_path, is_search_result
 from .._base.errors import InputError, integer
 from .._base.limits import DEFAULT_NEIGHBORS, MOST_NEIGHBORS
 from .._base.missions import BITMASK_NAMES
@@ -90,21 +90,31 @@ class NeighborChoice:
 
     count: int = DEFAULT_NEIGHBORS
     folder: Path | None = None
-    files: tuple[Path, ...] | None = None  # all of these, or an error
+    files: tuple[Any, ...] | None = None  # paths, and lightkurve's pixel files or search results
+    pooled: bool = False  # those that cannot serve the target are passed over. Otherwise they are an error
 
     @property
     def open(self) -> bool:
         return self.folder is None and self.files is None
 
 
-def parse_neighbors(neighbors: Any) -> NeighborChoice:
+def parse_neighbors(neighbors: Any, pooled: bool = False) -> NeighborChoice:
+    """lightkurve's collections and search results are always pooled, since they may hold any seasons."""
     if neighbors is None or isinstance(neighbors, numbers.Number):
         return NeighborChoice(integer("neighbors", 0 if neighbors is None else neighbors, 0, MOST_NEIGHBORS))
-    single = isinstance(neighbors, str | os.PathLike)
-    if single and not as_path(neighbors).is_file():
+    if isinstance(neighbors, str | os.PathLike) and not as_path(neighbors).is_file():
         return NeighborChoice(folder=as_path(neighbors))
+    single = isinstance(neighbors, str | os.PathLike) or _is_lightkurves(neighbors)
     try:
-        files = tuple(as_path(path) for path in ([neighbors] if single else neighbors))
+        files = tuple(
+            each if _is_lightkurves(each) else as_path(each) for each in ([neighbors] if single else neighbors)
+        )
     except TypeError:
         raise InputError(f"neighbors is {neighbors!r}, but must be a count, a folder or a list of files") from None
+    if pooled or type(neighbors).__name__.endswith("Collection") or any(map(is_search_result, files)):
+        return NeighborChoice(1, files=files, pooled=True)  # any number of them is enough
     return NeighborChoice(integer("the number of neighbours", len(files), 0, MOST_NEIGHBORS), files=files)
+
+
+def _is_lightkurves(source: Any) -> bool:
+    return hasattr(source, "pipeline_mask") or is_search_result(source)

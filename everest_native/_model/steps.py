@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._base.missions import K2, KEPLER, TESS, Mission
+from .._base.missions import K2, KEPLER, OTHER, TESS, Mission
 from .._base.types import Bools, Floats
 from .._pixels.photometry import Photometry
 from .consensus import shared_part
@@ -73,7 +73,7 @@ _TESS = FitSteps(
     drift_fit=fit_drift,
     drift_patterns=drift_patterns,
 )
-_STEPS = {K2.name: _K2, KEPLER.name: _KEPLER, TESS.name: _TESS}
+_STEPS = {K2.name: _K2, KEPLER.name: _KEPLER, TESS.name: _TESS, OTHER.name: _KEPLER}
 
 
 def steps_for(mission: Mission) -> FitSteps:

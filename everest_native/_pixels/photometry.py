@@ -87,6 +87,8 @@ class Photometry:
     margin: Margin | None = None  # None if the source had only the aperture's pixels
     host: Host = field(default_factory=Host)
     shown: Bools | None = None  # (n) the rows of `tpf.time`, if the star came from lightkurve
+    column: str | None = None  # of the light curve that the one "pixel" was read from; None for true pixels
+    in_electrons: bool = True  # a light curve's flux may be in any unit
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -116,6 +118,15 @@ class Photometry:
         return cadences_per_bin(self.step)
 
     @property
+    def has_pixels(self) -> bool:
+        return self.column is None
+
+    @property
+    def flux_unit(self) -> str:
+        """For astropy."""
+        return "electron / s" if self.in_electrons else ""
+
+    @property
     def usable(self) -> Bools:
         return ~(self.bad | self.missing)
 
@@ -136,7 +147,8 @@ class Photometry:
     @property
     def label(self) -> str:
         """For messages."""
-        return str(self.path) if self.path else self.target.name if self.target.key else "the given pixels"
+        unnamed = "the given pixels" if self.has_pixels else "the light curve"
+        return str(self.path) if self.path else self.target.name if self.target.key else unnamed
 
 
 def flag_bad(quality: Ints, time: Floats, target: Target, bitmask: BitmaskLike) -> Bools:

@@ -4,8 +4,8 @@ import re
 from dataclasses import dataclass
 
 from .._base.errors import InputError
-from .._base.missions import K2, TESS
 from .._base.warnings import warn
+from .._io.time_units import PER_DAY, is_unit, offset_of, words_of
 
 # Names in lower case, without spaces, punctuation and units. Of several in one table, the earliest is used, so
 # "id" and "epoch", which may be running numbers, come late.
@@ -19,14 +19,6 @@ _NAMES = {
     "duration": "duration pltrandur pltrandurh koiduration transitduration transitdurationvalue t14 tdur dur",
 }
 ROLES = tuple(_NAMES)
-_PER_DAY = {
-    **dict.fromkeys(("d", "day", "days"), 1.0),
-    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 24.0),
-    **dict.fromkeys(("min", "mins", "minute", "minutes"), 1440.0),
-    **dict.fromkeys(("s", "sec", "seconds"), 86400.0),
-}
-_OFFSETS = {"bkjd": K2.time_offset, "btjd": TESS.time_offset, "mjd": 2_400_000.5, "bmjd": 2_400_000.5}
-_FILLERS = {"in", "bjd", "jd", "hjd", "tdb", "utc", "bjdtdb"}
 _ARCHIVE_UNITS = {
     **dict.fromkeys(("pltrandur", "pltrandurh", "koiduration", "transitdurationvalue"), "hours"),
     **dict.fromkeys(("orbitalepochvalue", "epochvalue"), "btjd"),
@@ -62,18 +54,6 @@ class Layout:
         return {column for column in (self.star, *self.values, *self.planet, self.default) if column is not None}
 
 
-def _words(text: str) -> list[str]:
-    return re.findall(r"[a-z0-9]+(?:\.5)?", re.sub(r"(?<=\d)[, ](?=\d{3})", "", text.lower()))
-
-
-def _is_unit(word: str) -> bool:
-    return word in _PER_DAY or word in _OFFSETS or word in _FILLERS or bool(re.fullmatch(r"24\d{5}(\.5)?|0", word))
-
-
-def _offset(word: str) -> float:
-    return float(word) if word[0].isdigit() and _is_unit(word) else _OFFSETS.get(word, 0.0)
-
-
 def _parse(cell: str) -> tuple[str, list[str]]:
     """The name and the words of the unit: 'T_0 (BJD - 2454833)' gives 't0', ['bjd', '2454833'].
 
@@ -81,8 +61,8 @@ def _parse(cell: str) -> tuple[str, list[str]]:
     """
     name, *bracket = re.split(r"[(\[]", cell, maxsplit=1)
     inside, *after = re.split(r"[)\]](?!.*[)\]])", "".join(bracket), maxsplit=1)
-    words, unit = _words(name) + _words("".join(after)), _words(inside)
-    while len(words) > 1 and words[-1] != "0" and _is_unit(words[-1]):
+    words, unit = words_of(name) + words_of("".join(after)), words_of(inside)
+    while len(words) > 1 and words[-1] != "0" and is_unit(words[-1]):
         unit.insert(0, words.pop())
     return "".join(words), unit
 
@@ -106,8 +86,8 @@ def lacking(header: list[str]) -> InputError:
 
 
 def is_unit_row(cells: list[str]) -> bool:
-    words = _words(" ".join(cells))
-    return any(word in _PER_DAY for word in words) and all(map(_is_unit, words))
+    words = words_of(" ".join(cells))
+    return any(word in PER_DAY for word in words) and all(map(is_unit, words))
 
 
 def make_layout(header: list[str], unit_row: list[str], comments: list[str], declared: bool = False) -> Layout:
@@ -128,27 +108,27 @@ def make_layout(header: list[str], unit_row: list[str], comments: list[str], dec
 
     def unit(role: str) -> list[str]:
         (column,) = roles[role]
-        below = _words(unit_row[column] if column < len(unit_row) else "")
+        below = words_of(unit_row[column] if column < len(unit_row) else "")
         name, named = _parse(header[column])
-        words = named or below or _words(stated.get(name, usual.get(name, "")))
-        if len({_PER_DAY[word] for word in named + below if word in _PER_DAY}) > 1:
+        words = named or below or words_of(stated.get(name, usual.get(name, "")))
+        if len({PER_DAY[word] for word in named + below if word in PER_DAY}) > 1:
             conflict = f"the column {header[column]!r} is also said to be in {unit_row[column]!r}"
             if declared:
                 raise InputError(f"{conflict}. Correct its name or its unit")
             warn("planet_table_units", f"{conflict}. The unit in its name is used")
         if declared:
             words = words + below
-        if role == "t0" and not any(map(_offset, words)):  # "days" does not say since when
-            words = words + [word for word in below + _words(usual.get(name, "")) if _offset(word)]
-        if not all(map(_is_unit, words)) or (role == "t0" and any(_PER_DAY.get(word, 1) != 1 for word in words)):
+        if role == "t0" and not any(map(offset_of, words)):  # "days" does not say since when
+            words = words + [word for word in below + words_of(usual.get(name, "")) if offset_of(word)]
+        if not all(map(is_unit, words)) or (role == "t0" and any(PER_DAY.get(word, 1) != 1 for word in words)):
             allowed = "BJD, BKJD, BTJD or BJD-2450000" if role == "t0" else "days, hours or minutes"
             raise InputError(f"the unit of {header[column]!r} is not known. Give it as {allowed}")
         return words
 
     def per_day(role: str) -> float | None:
-        return next((_PER_DAY[word] for word in unit(role) if word in _PER_DAY), None)
+        return next((PER_DAY[word] for word in unit(role) if word in PER_DAY), None)
 
-    offsets = set(map(_offset, unit("t0"))) - {0.0}
+    offsets = set(map(offset_of, unit("t0"))) - {0.0}
     if declared and len(offsets) > 1:
         raise InputError(f"the column {header[roles['t0'][0]]!r} is said to have two offsets. Correct one")
     archive = names[roles["period"][0]] in ("plorbper", "koiperiod")

@@ -115,6 +115,10 @@ def check_ephemeris(t0: Any, period: Any, duration: Any) -> Planet:
 def place_epoch(planet: Planet, mission: Mission, time: Floats) -> Planet:
     """The planet in a light curve's time system, with a warning if its t0 seems to be something else."""
     t0, period, _ = planet
+    if not mission.time_offset:
+        if (t0 > FULL_JULIAN_DATE) != (time[0] > FULL_JULIAN_DATE):
+            raise InputError(f"t0 is {t0:.10g}, but must be in the system of the times, which begin at {time[0]:.10g}")
+        return planet
     if t0 > FULL_JULIAN_DATE:
         return planet._replace(t0=t0 - mission.time_offset)
     first, last = _EPOCHS.get(mission.name, (math.inf, -math.inf))

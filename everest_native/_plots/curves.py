@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from .._base.errors import InputError
+from .._base.timeline import time_label
 from .._base.types import Bools, Floats, PathLike
 from .._pixels.photometry import BAD_BIT, FOREIGN_BIT, NAN_BIT, OUTLIER_BIT, TRANSIT_BIT
 from .._result.record import Record, full_quality
@@ -75,6 +76,8 @@ def curves_of(record: Record) -> list[Panel]:
         Panel(f"Raw: CDPP {ppm(record.cdppr)}", record.photometry.pixels.sum(axis=1)),
         Panel(f"De-trended by {plain(record.model)}: CDPP {ppm(record.cdpp)}", record.flux),
     ]
+    if column := record.photometry.column:
+        curves = [Panel(f"{plain(column)}: CDPP {ppm(record.cdpp)}", record.flux)]
     if record.cbv is not None and record.cbv_num:
         curves.append(Panel(f"Corrected with {record.cbv_num} CBV{'s' * (record.cbv_num > 1)}", record.fcor))
     return curves
@@ -127,12 +130,12 @@ def draw_curves(panels: list[Axes], record: Record, stacked: bool = True) -> Non
             draw_points(axes, *means, _COLORS["fitted"], 1.3, "binned")
         breaks = time[np.asarray(record.breakpoints, int)[:-1].clip(0, len(time) - 1)]
         axes.vlines(breaks, *axes.get_ylim(), color=GREY, linewidth=0.5, linestyle="--", zorder=1)
-        axes.set(title=curve.title, ylabel="Flux (e⁻/s)")
+        axes.set(title=curve.title, ylabel="Flux (e⁻/s)" if record.photometry.in_electrons else "Flux")
         axes.locator_params(axis="y", nbins=4)
         if stacked and axes is not panels[-1]:
             axes.tick_params(labelbottom=False)
         else:
-            axes.set_xlabel(f"Time (BJD − {record.photometry.target.mission.time_offset:.0f})")
+            axes.set_xlabel(f"Time ({time_label(record.photometry.target.mission.time_offset, time[0])})")
 
     counts = zip(colors.items(), kinds, strict=True)
     dots = {f"{name} ({rows.sum():,})": color for (name, color), rows in counts if rows.any()}
@@ -162,7 +165,7 @@ def draw_flat(axes: Axes, record: Record) -> None:
         for (name, color), rows in zip(_COLORS.items(), kinds, strict=True):
             draw_points(axes, star.time[rows], change[rows], color, 1.3 if name == "fitted" else 2.0, name)
     axes.set(title="Flattened: without the star's own variability", ylabel="Change (ppm)")
-    axes.set_xlabel(f"Time (BJD − {star.target.mission.time_offset:.0f})")
+    axes.set_xlabel(f"Time ({time_label(star.target.mission.time_offset, star.time[0])})")
     axes.locator_params(axis="y", nbins=4)
 
 

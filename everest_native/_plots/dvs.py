@@ -3,14 +3,13 @@
 import math
 import textwrap
 from collections.abc import Sequence
-from pathlib import Path
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._result.record import Record
 from .curves import curves_of, draw_curves, draw_flat, heading, ppm
-from .figure import GREEN, GREY, PAGE_FORMATS, RED, checked_format, house_style, new_figure, plain, save_pages
+from .figure import GREEN, GREY, RED, house_style, new_figure, plain
 from .folding import draw_fold, known_folds
 from .response import draw_response
 from .stamps import draw_stamp, images_of
@@ -203,8 +202,3 @@ def dvs_pages(record: Record) -> list[Figure]:
         _add_validation(pages, record, beside)
         _add_folds(pages, record)
     return pages.figures
-
-
-def write_dvs(record: Record, path: Path) -> None:
-    checked_format(path, PAGE_FORMATS)  # before the work of drawing
-    save_pages(dvs_pages(record), path)

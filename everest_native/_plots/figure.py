@@ -1,11 +1,12 @@
 """Makes and saves figures without pyplot, so without a display or a backend."""
 
 import functools
+import io
 import threading
 from collections.abc import Callable, Container, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, BinaryIO, cast
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -99,12 +100,35 @@ def save(figure: Figure, path: PathLike) -> None:
         figure.savefig(stream, format=kind, dpi=_DPI, metadata=_pdf_metadata() if kind == "pdf" else None)
 
 
+class Pages:
+    """A report that was not saved. As the last value of a notebook's cell, it is shown there."""
+
+    def __init__(self, figures: Sequence[Figure]) -> None:
+        self.figures = list(figures)
+
+    def __repr__(self) -> str:
+        return f"<{len(self.figures)} page{'s' * (len(self.figures) != 1)}: shown in a notebook. Give a path to save>"
+
+    def _repr_png_(self) -> bytes:
+        with house_style():
+            image.imsave(stream := io.BytesIO(), np.vstack([*map(_rendered, self.figures)]), format="png", dpi=_DPI)
+        return stream.getvalue()
+
+
+def save_or_show(draw: Callable[[], Sequence[Figure]], path: PathLike | None) -> Path | Pages:
+    if path is None:
+        return Pages(draw())
+    checked_format(as_path(path), PAGE_FORMATS)  # before the work of drawing
+    save_pages(draw(), as_path(path))
+    return as_path(path)
+
+
 def save_pages(pages: Sequence[Figure], path: Path) -> None:
     """A PDF of these pages, or one PNG with each below the one before."""
     kind = checked_format(path, PAGE_FORMATS)
     with house_style(), replacing(path) as stream:
         if kind == "png":
-            image.imsave(cast(BinaryIO, stream), np.vstack([*map(_rendered, pages)]), format="png", dpi=_DPI)
+            stream.write(Pages(pages)._repr_png_())
             return
         with PdfPages(stream, metadata=_pdf_metadata()) as document:
             for page in pages:

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import MaxNLocator
 
+from .._base.timeline import time_label
 from .._base.types import Floats
 from .._fitting.outcome import FittedPlanet, Outcome
 from .._fitting.tables import as_text, planet_rows, rounded
@@ -48,6 +49,8 @@ def _page(outcome: Outcome, row: dict[str, Any], warnings: Sequence[str]) -> Fig
     _draw_fold(panels["fold"], panels["residuals"], planet)
     _draw_times(panels["times"], planet, outcome.time_offset)
     lines = [f"{label:<23}{as_text(parts)}" for name, label, factor in _LISTED if (parts := rounded(row, name, factor))]
+    if row["t0_bjd"] is None:
+        lines.insert(1, f"{'t₀, days':<23}{as_text(rounded(row, 't0'))}")
     if planet.detected:
         lines.append(
             f"{'Independent samples':<23}{outcome.independent:,.0f}" + ", not converged" * (not outcome.converged)
@@ -82,7 +85,7 @@ def _draw_times(axes: Axes, planet: FittedPlanet, offset: float) -> None:
     axes.errorbar(time, 1440 * late, 1440 * error, fmt="o", color=BLUE, markersize=2, linewidth=0.6)
     axes.axhline(0, color=GREY, linewidth=0.6)
     tested = f": a linear ephemeris has a chance of {planet.timing_chance:.2g}" * bool(planet.timing_chance >= 0)
-    axes.set(xlabel=f"BJD − {offset:.0f}" if offset else "BJD", ylabel="Late, minutes", title=f"Transit times{tested}")
+    axes.set(xlabel=f"Time ({time_label(offset, planet.t0)})", ylabel="Late, minutes", title=f"Transit times{tested}")
     axes.xaxis.set_major_locator(MaxNLocator(5))
     if not len(time):
         axes.text(0.5, 0.7, "No transit can be timed by itself", ha="center", color=GREY, transform=axes.transAxes)

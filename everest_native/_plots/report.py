@@ -1,8 +1,6 @@
 """The report of a search: one page for each candidate."""
 
 import textwrap
-from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,6 +10,7 @@ from matplotlib.gridspec import SubplotSpec
 from matplotlib.patches import Ellipse
 from matplotlib.ticker import FuncFormatter
 
+from .._base.timeline import time_label
 from .._base.types import Floats
 from .._search.binaries import secondary_phase
 from .._search.candidate import Candidate
@@ -25,13 +24,10 @@ from .figure import (
     GREEN,
     GREY,
     ORANGE,
-    PAGE_FORMATS,
     RED,
-    checked_format,
     house_style,
     new_figure,
     plain,
-    save_pages,
 )
 from .stamps import outline
 
@@ -40,11 +36,9 @@ _MOST_WARNINGS, _LINE = 2, 135  # warnings shown, and characters in a line
 _FLUX = "Flux change (ppm)"
 
 
-def write_report(outcome: Outcome, path: Path, further_pages: Sequence[Figure] = ()) -> None:
-    checked_format(path, PAGE_FORMATS)
+def report_pages(outcome: Outcome) -> list[Figure]:
     with house_style():
-        pages = [_page(outcome, number) for number in range(len(outcome.candidates))]
-        save_pages([*(pages or [_empty_page(outcome)]), *further_pages], path)
+        return [_page(outcome, number) for number in range(len(outcome.candidates))] or [_empty_page(outcome)]
 
 
 def _empty_page(outcome: Outcome) -> Figure:
@@ -130,7 +124,7 @@ def _draw_curve(page: Figure, cell: SubplotSpec, outcome: Outcome, flux: Floats,
             axes.plot(
                 events, np.full(len(events), 0.03), "^", color=RED, markersize=3, transform=axes.get_xaxis_transform()
             )
-        axes.set_xlabel(f"BJD − {outcome.time_offset:.0f}" if outcome.time_offset else "BJD")
+        axes.set_xlabel(f"Time ({time_label(outcome.time_offset, time[0])})")
         axes.tick_params(labelleft=not panels)
         axes.locator_params(axis="x", nbins=max(8 // len(visits), 2))
         panels.append(axes)

@@ -21,7 +21,7 @@ def make_curve(record: Record, only_good: bool) -> "LightCurve":
     from astropy.time import Time
     from astropy.units import Unit
 
-    star, rate = record.photometry, Unit("electron / s")
+    star, rate = record.photometry, Unit(record.photometry.flux_unit)
     target, good, flags = star.target, good_rows(record), full_quality(record)
     meta: dict[str, object] = {
         "MISSION": target.mission.name,
@@ -30,6 +30,8 @@ def make_curve(record: Record, only_good: bool) -> "LightCurve":
         "AUTHOR": "EVEREST",
         target.mission.season_key: target.season,
     }
+    if star.stamp.crowding > 0:
+        meta["CROWDING"] = float(star.stamp.crowding)
     if target.position:
         meta |= dict(zip(("RA", "DEC", "RA_OBJ", "DEC_OBJ"), 2 * target.position, strict=True))
     curve = lightkurve.LightCurve(

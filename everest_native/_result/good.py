@@ -67,7 +67,7 @@ def _bad(record: Record) -> Bools:
     star = record.photometry
     bad = np.zeros(len(record.flux), bool)
     bad[record.badmask] = True
-    if FORMAT_KEY in star.headers.primary or record.joint or record.cdpp_by_order.size:
+    if FORMAT_KEY in star.headers.primary or record.joint or record.cdpp_by_order.size or not star.has_pixels:
         return bad  # our own fit calls those outliers
     flagged = flag_bad(star.quality, star.time, star.target, star.target.mission.bad_bits)
     return bad & (flagged | ~star.bad | ~(star.flux_err > 0))

@@ -105,6 +105,8 @@ def read_record(reader: Reader, primary: Header, as_neighbor: bool = False) -> R
         screened=value(header, "SCREENED") is True,
         foreign=tuple(np.flatnonzero(quality & FOREIGN_BIT).tolist()),
         margin=margin,
+        column=None if (column := value(header, "CURVECOL")) is None else str(column),
+        in_electrons=value(header, "ANYUNIT") is not True,
         host=_host(header) if version >= 3 else host_from_header(primary, target.mission),
     )
     record = Record(

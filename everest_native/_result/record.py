@@ -123,6 +123,8 @@ class Record:
 def without_pixels(record: Record) -> Record:
     """The light curve and what describes it, without what only another solve needs."""
     star, guard, none = record.photometry, record.guard, np.zeros((len(record.flux), 0))
+    if not star.has_pixels:
+        return record
     flux = star.pixels.sum(axis=1, keepdims=True)
     summed = replace(star, pixels=flux, pointing=None, target_image=None, margin=None)
     guard = guard and Guard(guard.own_pixels, none, np.zeros((0, 1)), _none(), tuple(guard.signals), None, None)
@@ -131,6 +133,12 @@ def without_pixels(record: Record) -> Record:
 
 
 def check_has_pixels(record: Record) -> None:
+    if not record.photometry.has_pixels:
+        raise InputError("this light curve came without pixels, which this needs. De-trend the star's pixel file")
+    check_is_whole(record)
+
+
+def check_is_whole(record: Record) -> None:
     if record.lean:
         raise InputError("this light curve was saved without its pixels, which this needs. De-trend its pixel file")
 

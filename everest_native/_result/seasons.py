@@ -9,16 +9,18 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.errors import InputError
+from .._base.missions import OTHER
+from .._base.timeline import FULL_JULIAN_DATE
 from .._base.types import Bools, Floats
 from .._base.warnings import warn
 from .._io.host import Host
 from .._io.target import Target
 from .._pixels.magnitude_bound import with_host
 from .good import good_rows
+from .pieces import FEWEST_ROWS, pieces
 from .record import Record
 
 _SAME_STAR = 0.006  # degrees: a TESS pixel, which also covers decades of all but the highest proper motions
-_FEWEST_ROWS = 100  # that a season must add, or the core would refuse it
 _TOO_CROWDED = 0.1  # the target's share of the light, below which that is no larger than its error
 # The error of a crowding c is the first, plus the second times c (1 - c). docs/crowding.md has the trials behind them.
 _LEAST_CROWDING_ERROR, _BLEND_ERROR = 0.005, 0.25
@@ -34,7 +36,7 @@ def season_name(record: Record) -> str:
     star = record.photometry
     mission = star.target.mission
     if star.target.season is None:
-        return f"the {mission.name} season from time {star.time[0]:.1f}"
+        return f"the {f'{mission.name} ' * (mission != OTHER)}season from time {star.time[0]:.1f}"
     return f"{mission.name} {mission.season_key.lower()} {star.target.season}"
 
 
@@ -74,32 +76,49 @@ def join_seasons(records: Sequence[Record]) -> list[Season]:
     """Shortest cadence first."""
     for first, second in itertools.combinations(records, 2):
         _check_one_star(first.photometry.target, second.photometry.target)
-    seasons: list[Season] = []
-    for record in sorted(records, key=lambda record: record.photometry.step):
-        rows, crowding = good_rows(record), record.photometry.stamp.crowding
-        if not rows.any():
+    if len({is_dated(record) for record in records}) > 1:
+        raise InputError(
+            "some of these light curves count their times from an unknown date, so they cannot be joined to the "
+            "others. Give time_offset= for each of those to from_light_curve"
+        )
+    for record in records:
+        if not good_rows(record).any():
             raise InputError(f"{season_name(record)} has no good rows. Leave it out")
-        if crowding != believed_crowding(record):
+        if (crowding := record.photometry.stamp.crowding) != believed_crowding(record):
             why = "is unknown" if math.isnan(crowding) else f"is only {crowding:.0%}, which is no more than its error"
             warn(
                 "season_not_undiluted",
                 f"the target's share of the light in {season_name(record)} {why}. "
                 "That season is not corrected for other stars",
             )
+    seasons: list[Season] = []
+    for record in sorted((part for each in records for part in pieces(each)), key=lambda part: part.photometry.step):
+        rows = good_rows(record)
         for shorter in seasons:
             rows &= ~_covered(record, rows, shorter)
         seasons.append(Season(record, rows, believed_crowding(record)))
     return seasons
 
 
+def is_dated(record: Record) -> bool:
+    """Whether its times can be given as BJD."""
+    return bool(record.photometry.time[-1] + record.photometry.target.mission.time_offset > FULL_JULIAN_DATE)
+
+
+def as_observed(record: Record) -> tuple[list[Season], list[Floats], float]:
+    """As `in_order`, for one record whose depths stay fractions of the aperture's light."""
+    seasons = [Season(part, good_rows(part), 1.0) for part in pieces(record)]
+    return seasons, [season.record.photometry.time for season in seasons], record.photometry.target.mission.time_offset
+
+
 def in_order(records: Sequence[Record]) -> tuple[list[Season], list[Floats], float]:
     """The seasons that add enough rows, earliest first; their times in one system; and the BJD that it counts from."""
-    seasons = [season for season in join_seasons(records) if season.rows.sum() >= _FEWEST_ROWS]
+    seasons = [season for season in join_seasons(records) if season.rows.sum() >= FEWEST_ROWS]
     if not seasons:
         most = max(good_rows(record).sum() for record in records)
-        raise InputError(f"too few cadences: the longest season has {most} good ones, and {_FEWEST_ROWS} are needed")
+        raise InputError(f"too few cadences: the longest season has {most} good ones, and {FEWEST_ROWS} are needed")
     for record in records:
-        if (count := good_rows(record).sum()) < _FEWEST_ROWS:
+        if (count := good_rows(record).sum()) < FEWEST_ROWS:
             warn("season_too_short", f"{season_name(record)} is left out, since it has only {count} good cadences")
     offsets = {id(season): season.record.photometry.target.mission.time_offset for season in seasons}
     seasons.sort(key=lambda season: season.record.photometry.time[0] + offsets[id(season)])
@@ -107,11 +126,15 @@ def in_order(records: Sequence[Record]) -> tuple[list[Season], list[Floats], flo
     return seasons, [season.record.photometry.time + (offsets[id(season)] - offset) for season in seasons], offset
 
 
-def _check_one_star(first: Target, second: Target) -> None:
-    """Each mission has its own catalogue, so across them only the positions can tell."""
+def are_one_star(first: Target, second: Target) -> bool:
+    """Each mission has its own catalogue, so across them only the positions can tell. True if nothing can."""
     numbered = first.id and second.id and first.mission.catalogue == second.mission.catalogue
-    apart = first.separation(second)
-    if first.id != second.id if numbered else apart > _SAME_STAR:
+    return first.id == second.id if numbered else not first.separation(second) > _SAME_STAR
+
+
+def _check_one_star(first: Target, second: Target) -> None:
+    if not are_one_star(first, second):
+        apart = first.separation(second)
         distance = "" if math.isnan(apart) else f", {3600 * apart:.0f} arcseconds apart"
         raise InputError(f"{first.name} and {second.name} are different stars{distance}. Give one star's seasons")
 

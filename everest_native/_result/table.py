@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .._base.atomic import replacing
+from .._base.timeline import time_label
 from .._base.warnings import table_meta
 from .good import good_rows
 from .record import Record, full_quality
@@ -28,10 +29,10 @@ def make_table(record: Record) -> "Table":
     """Every row. The table shares no memory with the record."""
     from astropy.table import Column, Table
 
-    star, trend, rate = record.photometry, variability(record), "electron / s"
+    star, trend, rate = record.photometry, variability(record), record.photometry.flux_unit or None
     target = star.target
     columns = [
-        ("time", star.time, "d", f"BJD - {target.mission.time_offset:.0f}"),
+        ("time", star.time, "d", time_label(target.mission.time_offset, star.time[0]).replace("−", "-")),
         ("flux", record.flux, rate, "de-trended"),
         ("flux_err", star.flux_err, rate, "of flux, fcor and fraw"),
         ("flat", record.flux / trend, None, "flux over the star's own variability"),

@@ -6,6 +6,7 @@ from .._base.native import BAD, TRANSIT, core
 from .._base.types import Bools, Floats
 from .._planets.ephemeris import in_transit
 from .good import good_rows
+from .pieces import pieces
 from .record import Record
 
 _LONGEST_UNNAMED = 0.5  # days, of a mask without an ephemeris. The model judges a longer one itself
@@ -26,6 +27,10 @@ def variability(record: Record) -> Floats:
 
     The fit's outliers are not passed on, since it also clips a fast rotator's own peaks.
     """
+    return np.concatenate([*map(_of_one_season, pieces(record))])
+
+
+def _of_one_season(record: Record) -> Floats:
     star = record.photometry
     flags = np.where(good_rows(record), TRANSIT * known_transits(record), BAD).astype(np.uint8)
     stored = star.flux_err.astype(np.float32)  # as in a file without pixels, which then gives the same result

@@ -125,6 +125,8 @@ def _array_keywords(record: Record) -> Iterator[Entry]:
     yield "MODEL", record.model, "PLD model"
     yield "SEED", record.seed, "of the choice of neighbours"
     yield "NOPIXELS", record.lean or None, "FPIX is only their sum"
+    yield "CURVECOL", star.column, "FLUX is this column of a light curve"
+    yield "ANYUNIT", not star.in_electrons or None, "the flux is not in e-/s"
     yield "APNAME", stamp.aperture_name, "aperture"
     yield "SATUR", stamp.saturated, "saturated columns are collapsed"
     yield "BLEEDOUT", stamp.trail_escapes, "the bleed trail leaves the stamp"
@@ -251,6 +253,8 @@ def _light_curve(record: Record) -> list[Column]:
         basis = [np.ones(len(star.time)), *record.cbv.T]
         columns += [(f"CBV{n:02d}", vector, None) for n, vector in enumerate(basis, 1)]
     rough = ("FRAW_ERR", "FLUX_ERR", "CBV") if record.lean else ()  # seven digits of these are plenty
+    if not star.in_electrons:
+        columns = [(name, array, None if unit == "e-/s" else unit) for name, array, unit in columns]
     return [(name, a.astype(np.float32) if name.startswith(rough) else a, unit) for name, a, unit in _stored(columns)]
 
 

@@ -14,6 +14,11 @@ _LATER_FIGURES = ("t0_bjd", "diluted_depth", "undiluted_depth", "radius_ratio", 
 LATER_COLUMNS: dict[str, type] = {  # at the end of every table
     "radius": float, "radius_err": float, "periods": str, **dict.fromkeys(_LATER_FIGURES, float),
 }  # fmt: skip
+_UNITS = {"t0": "d", "period": "d", "duration": "d", "radius": "earthRad", "t0_bjd": "d", "ra": "deg", "dec": "deg"}
+
+
+def unit_of(column: str) -> str | None:
+    return _UNITS.get(column.removesuffix("_err"))
 
 
 def as_row(candidate: Candidate) -> dict[str, Any]:

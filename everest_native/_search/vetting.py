@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from .._base.progress import progress_bar
+from .._base.timeline import as_bjd
 from .._base.types import Floats
 from .._base.warnings import warn
 from .._io.host import Host
-from .._result.good import good_rows
 from .._result.record import Record
-from .._result.seasons import Season, believed_crowding, best_host, hosted, in_order, star_name
+from .._result.seasons import Season, as_observed, believed_crowding, best_host, hosted, in_order, star_name
 from .._result.variability import variability
 from . import artefacts, binaries, host_limits, position
 from .candidate import ARTEFACT, BINARY, OFF_TARGET, PLANET, SINGLE, Candidate, Check
@@ -55,15 +55,7 @@ def search_records(
     records: Sequence[Record], scope: Scope, threads: int, progress: bool | None = False, host: Host | None = None
 ) -> Outcome:
     records, host = hosted(records, host), host or best_host(records)
-    if len(records) == 1:  # its depths stay fractions of the aperture's light
-        star = records[0].photometry
-        seasons, times, offset = (
-            [Season(records[0], good_rows(records[0]), 1.0)],
-            [star.time],
-            star.target.mission.time_offset,
-        )
-    else:
-        seasons, times, offset = in_order(records)
+    seasons, times, offset = as_observed(records[0]) if len(records) == 1 else in_order(records)
     with progress_bar(f"searching {star_name(records)}", progress, sum(map(len, times)) > _LONG) as advance:
         findings = find(seasons, times, scope, host, threads, advance)
     if not findings.complete:
@@ -106,7 +98,7 @@ def _for_other_tools(
     ra, dec = next((star.target.position for star in stars if star.target.position), (None, None))
     return replace(
         candidate,
-        t0_bjd=finding.t0 + offset,
+        t0_bjd=as_bjd(finding.t0, offset),
         diluted_depth=finding.depth / crowding * share,
         undiluted_depth=finding.depth / crowding,
         radius_ratio=host_limits.radius_ratio(finding, crowding),

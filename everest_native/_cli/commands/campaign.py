@@ -59,7 +59,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _run(arguments: argparse.Namespace) -> int:
-    from ..._campaign import state, summary
+    from ..._campaign import pages, state, summary
     from ..._campaign.run import execute
 
     options, scope = fit_options(arguments), search_options(arguments)
@@ -91,4 +91,6 @@ def _run(arguments: argparse.Namespace) -> int:
         verdicts = Counter(row["verdict"] for row in summary.read_rows(arguments.output, state.CANDIDATES))
         counts = ", ".join(f"{verdict}: {count}" for verdict, count in verdicts.most_common())
         say(f"{arguments.output / state.CANDIDATES}: {counts or 'no signal'}")
+    if (arguments.output / pages.INDEX).exists():
+        say(f"The results are on the page {arguments.output / pages.INDEX}")
     return 1 if failed else 0

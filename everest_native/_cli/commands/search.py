@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from ..._api.detrend import detrend
 from ..._api.everest import Everest, wrap
+from ..._api.light_curve import from_light_curve
 from ..._api.search import search
 from ..._base.atomic import replacing
 from ..._base.convert import as_path
@@ -13,7 +14,7 @@ from ..._base.errors import EverestError, InputError
 from ..._base.output_names import candidates_name, planets_name, result_name, stem
 from ..._campaign.summary import cell
 from ..._io.host_table import HostTable, read_host_table
-from ..._model.loading import is_result, open_record
+from ..._model.loading import CURVE, PIXELS, kind_of, open_record
 from ..._search.options import Scope
 from ..common import (
     add_fit_options,
@@ -79,14 +80,15 @@ def _fit_flags(arguments: argparse.Namespace) -> str:
 
 def _star(source: str, arguments: argparse.Namespace, taken: dict[str, str]) -> tuple[Everest, Path]:
     """The light curve, and the file that its results are named after. `taken` has the names used so far."""
-    fresh = bool(epic_number(source)) or not is_result(as_path(source))
+    kind = PIXELS if epic_number(source) else kind_of(as_path(source))
+    fresh = kind == PIXELS
     if fresh:
         options = fit_options(arguments) | star_options(arguments)
         star = detrend(source, campaign=arguments.campaign, progress=arguments.progress, **options)
     elif given := _fit_flags(arguments):
         raise InputError(f"{source}: this is a finished light curve, so {given} would do nothing. Run detrend first")
     else:
-        star = wrap(open_record(as_path(source)))
+        star = from_light_curve(source) if kind == CURVE else wrap(open_record(as_path(source)))
     named = (epic_number(source) and star._record.photometry.path) or Path(source)
     if (name := result_name(named)) in taken:
         raise InputError(f"{source}: its results would replace those of {taken[name]}. Give it another -o")

@@ -1,0 +1,1 @@
+"""Light curves that others have made, as records without pixels."""
