@@ -16,6 +16,7 @@ validation:
 nav:
   - index.md
   - install.md
+  - run.md
   - Tutorials:
       - tutorials/first-star.md
       - tutorials/planet.md
@@ -23,6 +24,7 @@ nav:
       - tutorials/variable-star.md
       - tutorials/tess-field.md
   - Guides:
+      - light-curves.md
       - inputs.md
       - warnings.md
       - archive.md

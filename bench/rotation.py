@@ -30,8 +30,12 @@ def cluster(model: str, plot: Path | None) -> None:
         star = everest.detrend(path, model=model, threads=1)
         rows.append((star, period, star.rotation()))
     agree = [bool(found.period and abs(found.period / period - 1) < 0.05) for _, period, found in rows]
-    pulls = [abs(found.period - period) / found.period_err for (_, period, found), ok in zip(rows, agree, strict=True) if ok]
-    print(f"{sum(agree)} of {len(rows)} agree within 5 %; the median difference is {np.median(pulls):.1f} of our errors.")
+    pulls = [
+        abs(found.period - period) / found.period_err for (_, period, found), ok in zip(rows, agree, strict=True) if ok
+    ]
+    print(
+        f"{sum(agree)} of {len(rows)} agree within 5 %; the median difference is {np.median(pulls):.1f} of our errors."
+    )
     table.heading("The others, and those with a warning", "Star", "Published", "Found", "False alarm", "Warning")
     for (star, period, found), ok in zip(rows, agree, strict=True):
         if not ok or found.warnings:

@@ -5,6 +5,7 @@ import csv
 import doctest
 import inspect
 import re
+import shlex
 import shutil
 import warnings
 from pathlib import Path
@@ -142,7 +143,18 @@ def check_warnings(names):
     assert [each.code for each in names["star"].warnings] == ["no_neighbors"]
 
 
+def check_run(names):
+    (planet,) = names["results"].planets
+    assert planet["radius"] == pytest.approx(0.9 * 109.08 * np.sqrt(PLANET_DEPTH / 1.15), abs=3 * planet["radius_err"])
+
+
+def check_light_curves(names):
+    assert [names["found"][0].period, names["spin"].period] == pytest.approx([3.3, 4.4], abs=0.02)
+
+
 CHECKS = {
+    "run.md": check_run,
+    "light-curves.md": check_light_curves,
     "README.md": lambda names: check_planet(names["planet"]),
     "api.md": check_fitted,
     "campaigns.md": check_campaigns,
@@ -202,7 +214,7 @@ def test_the_reference_is_that_of_the_docstrings():
 
 def test_the_commands_run_one_after_another(empty_folder):
     commands = re.findall(r"(?m)^everest-native (.*)", (ROOT / "docs" / "commands.md").read_text())
-    assert [main(command.split()) for command in commands] == [0] * 6
+    assert [main(command.split()) for command in commands] == [0] * 7
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page, run=False)], ids=lambda page: page.name)
@@ -235,6 +247,6 @@ def test_the_links_lead_somewhere_and_the_commands_parse(page):
         target = page.parent / name if name else page
         assert target.exists(), link
         assert not anchor or anchor in anchors(target), link
-    commands = r"^everest-native ((?:detrend|search|campaign|plot|inject|fetch|demo)[^#\n\\]*)"
+    commands = r"^everest-native ((?:run|detrend|search|campaign|plot|inject|fetch|demo)[^#\n\\]*)"
     for command in re.findall(commands, page.read_text(), re.M):
-        assert _parser().parse_args(command.split()).run
+        assert _parser().parse_args(shlex.split(command)).run

@@ -130,7 +130,7 @@ def _host(row: dict[str, Any]) -> Host:
         {"magnitude": get("Tmag")}, {"proper_motion": (get("pmRA"), get("pmDEC"))},
     ):  # fmt: skip
         try:
-            host = replace(host, **values)  # type: ignore[arg-type]
+            host = replace(host, **values)
         except InputError:
             continue
     return host

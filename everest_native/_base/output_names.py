@@ -5,9 +5,13 @@ from pathlib import Path
 
 
 def stem(source: Path) -> str:
-    """The input's name without its FITS endings, or those of an earlier result."""
+    """The input's name without the endings of its format, or those of an earlier result."""
     bare = re.sub(
-        r"(-targ|_tp|_everest)?(\.(fits?|fts))?(\.fz)?(\.gz)?$", "", source.name, count=1, flags=re.IGNORECASE
+        r"(-targ|_tp|_everest)?(\.(fits?|fts|e?csv|tsv|txt|dat|tbl|vot))?(\.fz)?(\.gz)?$",
+        "",
+        source.name,
+        count=1,
+        flags=re.IGNORECASE,
     )
     return bare.lstrip(".") or "star"
 

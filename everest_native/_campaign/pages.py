@@ -1,6 +1,6 @@
 """Writes index.html, and a page for each star."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -41,27 +41,25 @@ def season_view(output: Path, star: StarFile, receipt: Receipt | None) -> Season
     return SeasonView(title, summary.row_of(star, receipt), files, star.error)
 
 
-def star_views(state: State, stars: Iterable[StarFile], listed: list[dict[str, Any]] | None) -> list[StarView]:
+def star_views(state: State, stars: Iterable[StarFile], listed: list[dict[str, Any]] | None) -> Iterator[StarView]:
     """For a campaign, in which each file is a star. `listed` are the rows of its candidates, if it was searched."""
     by_file: dict[str, list[dict[str, Any]]] = {}
     for row in listed or ():
         by_file.setdefault(row["file"], []).append(row)
-    views = []
-    for star in stars:
+    for number, star in enumerate(stars):
         receipt, source = state.receipt(star.result) if star.fitted else None, Path(star.file)
         season = season_view(state.output, star, receipt)
         season.error = ""
         signals = by_file.get(star.file, []) if listed is not None and receipt and receipt.searched else None
         name = star.target.name if star.target and star.target.key else star.file
         # A file that lost its result's name to another must not take that one's page.
-        page = result_name(source, "html") if receipt else f"failed-{len(views)}.html"
+        page = result_name(source, "html") if receipt else f"failed-{number}.html"
         warnings = [*(receipt.warnings if receipt else ()), *star.warnings]
         files = {"Report (PDF)": candidates_name(source)} if signals else {}
-        views.append(StarView(name, page, [season], signals, warnings, season.row, files, star.error))
-    return views
+        yield StarView(name, page, [season], signals, warnings, season.row, files, star.error)
 
 
-def write(state: State, title: str, stars: Sequence[StarView]) -> None:
+def write(state: State, title: str, views: Iterable[StarView]) -> None:
     if not _is_ours(state.output / INDEX) or (state.output / FOLDER).is_file():
         warn(
             "pages_not_written",
@@ -70,13 +68,14 @@ def write(state: State, title: str, stars: Sequence[StarView]) -> None:
         )
         return
     (state.output / FOLDER).mkdir(exist_ok=True)
-    names, earlier = [star.page for star in stars], state.recall("pages") or []
-    state.remember("pages", sorted({*names, *earlier}))
-    for name in set(earlier) - set(names):
-        (state.output / FOLDER / Path(name).name).unlink(missing_ok=True)
     _publish(state, f"{FOLDER}/everest.css", render("everest.css"))
-    for star in stars:
+    stars: list[StarView] = []
+    for star in views:
         _publish(state, f"{FOLDER}/{star.page}", render("star.html", star=star))
+        stars.append(star.for_the_table() if stars else star)  # a lone star is shown whole
+    names = [star.page for star in stars]
+    for name in set(state.recall("pages") or ()) - set(names):
+        (state.output / FOLDER / Path(name).name).unlink(missing_ok=True)
     rows = [(star, row) for star in stars for row in star.signals or [{}]]
     rows.sort(key=lambda pair: (_ORDER.index(pair[1]["verdict"]), -pair[1]["snr"]) if pair[1] else (len(_ORDER), 0))
     tables = {name: name for name in (SUMMARY, CANDIDATES, PLANETS, TIMES, *FIGURES) if (state.output / name).exists()}

@@ -67,9 +67,12 @@ def _photometry(sheet: Sheet, options: CurveOptions) -> Photometry:
         if each.code != "time_system_unknown":  # which `read_times` has explained
             warn(each.code, each)
     time, order = timeline.time, timeline.order
-    quality, bad = (each[order] for each in read_flags(sheet, len(time), mission, options.quality_bitmask))
+    quality, bad = read_flags(sheet, len(time), mission, options.quality_bitmask)
+    quality, bad = quality[order], bad[order]
     flux = np.array(read_flux(sheet, place)[order])
-    missing = timeline.undated | ~(np.abs(flux) < 1e30) | (flux == 0)
+    missing = timeline.undated | ~(np.abs(flux) < 1e30)
+    if np.mean(flux < 0) < 0.01:
+        missing |= flux == 0  # which some pipelines write for no data
     bad = (bad | repeats(time)) & ~missing
     usable = ~(bad | missing)
     check_usable(usable)

@@ -61,7 +61,8 @@ def fold_picture(findings: Findings, finding: Finding) -> Picture | None:
     offsets = finding.planet.offsets(finding.on_time(findings.time))
     if (rows := np.abs(offsets) < reach).sum() < 2:
         return None
-    offsets, change = offsets[rows], (findings.residual - findings.dips(finding))[rows]
+    change: Floats = (findings.residual - findings.dips(finding))[rows]
+    offsets = offsets[rows]
     if len(offsets) > 2 * _FOLD[0]:
         offsets, change = _means(offsets, change, reach / _FOLD[0])
     days = np.linspace(offsets.min(), offsets.max(), 61)

@@ -44,6 +44,13 @@ class StarView:
     def codes(self) -> list[str]:
         return list(dict.fromkeys(each.code for each in self.warnings))
 
+    def for_the_table(self) -> "StarView":
+        """Without its large pictures, which would fill the memory in a whole campaign."""
+        row = {name: self.first.get(name) for name in ("magnitude", "cdpp")}
+        row["pictures"] = self.first and {"thumbnail": self.first["pictures"]["thumbnail"]}
+        seasons = [SeasonView(season.title, row) for season in self.seasons]
+        return replace(self, seasons=seasons, rotation={"rotation_period": self.rotation.get("rotation_period")})
+
     def without_files(self) -> "StarView":
         return replace(self, files={}, seasons=[replace(season, files={}) for season in self.seasons])
 

@@ -76,7 +76,7 @@ def with_entry(season: StarFile, state: State) -> StarFile:
     """A table has no header, but its result does."""
     path = state.output / season.result if season.fitted else Path(season.file)
     target = target_in(path)
-    return replace(season, entry=target and Entry(path, target, season.fitted))
+    return replace(season, entry=Entry(path, target, season.fitted) if target else None)
 
 
 def _neighbor_census(source: Source, target: Target | None, options: Options) -> object:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.errors import InputError
-from .._base.statistics import robust_scatter
+from .._base.statistics import robust_scatter, running_median
 from .._base.types import Floats
 from .._base.warnings import CodedWarning, collecting_warnings, warn
 from .._model.periodicity import Spectrum
@@ -24,6 +24,7 @@ _FEWEST_CYCLES = 2.0
 _FALSE_ALARM = 1e-3
 _EVENT = 4.0  # sigma from the star's variability, beyond which a row is in a flare or a dip
 _BESIDE = 3  # independent frequencies on each side, whose power gives the period its error
+_AROUND = 10  # the same, for the median that a peak is compared with
 _TRIALS = 2.0  # for each independent frequency, since a peak may lie between two
 
 
@@ -90,20 +91,25 @@ def find_rotation(records: Sequence[Record], threads: int) -> Rotation:
     summits = 1 + np.flatnonzero((total[1:-1] > total[:-2]) & (total[1:-1] >= total[2:]))
     if not len(summits):
         return Rotation(None, None, 0.0, 1.0)
-    frequency = float(grid[summits[total[summits].argmax()]])
-    series = [each for each in series if frequency * each.spectrum.span >= _FEWEST_CYCLES]
-    peaks = [_measure(each, frequency, highest) for each in series]
-    frequencies, errors, amplitudes, heights = np.array(peaks).T
-    chance = min(_TRIALS * highest * longest * _gamma_tail(len(peaks), float(heights.sum())), 1.0)
-    amplitude = float(np.sqrt(np.mean(amplitudes**2)))
-    if chance > _FALSE_ALARM:
-        return Rotation(None, None, amplitude, chance)
+    # A slow trend may outweigh a clear, fast wave. So the peak that stands highest over those around it is tried too.
+    contrast = total[summits] / running_median(total, _AROUND, 10, "reflect")[summits]
+    trials = []
+    for summit in dict.fromkeys(summits[[total[summits].argmax(), contrast.argmax()]].tolist()):
+        able = [each for each in series if grid[summit] * each.spectrum.span >= _FEWEST_CYCLES]
+        peaks = [_measure(each, float(grid[summit]), highest) for each in able]
+        frequencies, errors, amplitudes, heights = np.array(peaks).T
+        chance = min(_TRIALS * highest * longest * _gamma_tail(len(peaks), float(heights.sum())), 1.0)
+        trials.append((chance, amplitude := float(np.sqrt(np.mean(amplitudes**2)))))
+        if chance < _FALSE_ALARM:
+            break
+    else:
+        return Rotation(None, None, *min(trials)[::-1])
     weights = errors**-2
     frequency = float(weights @ frequencies / weights.sum())
     scatter = weights @ (frequencies - frequency) ** 2 / max(len(peaks) - 1, 1)
     error = math.sqrt(max(scatter, 1) / weights.sum())
     with collecting_warnings() as warnings:
-        _check_source(series[int(heights.argmax())].season, 1 / frequency, threads)
+        _check_source(able[int(heights.argmax())].season, 1 / frequency, threads)
     return Rotation(1 / frequency, error / frequency**2, amplitude, chance, warnings)
 
 
