@@ -66,10 +66,9 @@ def browse(tab: Page, index: Path, picture: Path) -> list[str]:
 
 def main(output: Path, screenshots: Path) -> None:
     views, drawing = views_of(output)
-    share = (size(output, "pages/*") + size(output, "index.html")) / size(output, "*_everest.fits")
-    print(
-        f"The pages have {share:.1%} of the light curves' size, and the receipts {size(output, f'{FOLDER}/stars/*') / size(output, '*_everest.fits'):.1%}."
-    )
+    curves, written = size(output, "*_everest.fits"), size(output, "pages/*") + size(output, "index.html")
+    print(f"Over the light curves' size: the pages {written / curves:.1%}", end=", ")
+    print(f"and the receipts {size(output, f'{FOLDER}/stars/*') / curves:.1%}.")
     table.heading("Seconds", "Stars", "Pictures and pages, a star", "index.html, MB", "Open", "Sort", "Filter", "Link")
     many = [replace(views[i % len(views)], name=f"Star {i}", page=f"{i}.html") for i in range(20_000)]
     with sync_playwright() as driver:

@@ -14,6 +14,7 @@ vetting   the verdicts on planted planets and eclipsing binaries
 lone      those on lone transits of the target
 beside    on binaries 1 to 3 pixels away
 seasons   on planets of 10 to 50 days, in 6 to 17 seasons
+years     weak planets in one and in four years of white noise, beside their snr at the true ephemeris
 cluster   the 77 cutouts as a campaign, with the TIC's hosts
 time      one pass beside transitleastsquares and gerbls, and with ten times the cadences
 
@@ -24,7 +25,7 @@ data are read from the folder that EVEREST_TEST_DATA names.
 import argparse
 from pathlib import Path
 
-from finding import cluster, nulls, places, real, recovery, timing, verdicts
+from finding import cluster, nulls, places, real, recovery, timing, verdicts, years
 from scoring.run import Run
 
 PARTS = {
@@ -38,6 +39,7 @@ PARTS = {
     "lone": places.lone,
     "beside": places.beside,
     "seasons": places.seasons,
+    "years": years.report,
     "cluster": cluster.report,
     "time": timing.report,
 }

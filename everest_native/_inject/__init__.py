@@ -17,7 +17,6 @@ from .._base.types import ApertureLike, BitmaskLike, BreakpointsLike, NeighborsL
 from .._base.warnings import CodedWarning, issue
 from .._model.fit import fit
 from .._model.loading import load
-from .._model.neighbors import gather
 from .._model.options import NeighborChoice, Settings, parse_neighbors
 from .._pixels.aperture import ApertureChoice, parse_aperture
 from .._planets.ephemeris import Planet, parse_planets

@@ -51,9 +51,7 @@ def season_of(source: Source, tic: Host | None, state: State, options: Options, 
     season = StarFile(str(source.path), result, None, None, source.error)
     if not source.error:
         target = target_in(source.path)
-        host = options.host or (
-            tic if target is None or target.mission is TESS else tic and replace(tic, magnitude=None)
-        )
+        host = _host(options.host, tic, target)
         settings = replace(options.settings, threads=1, progress=False)
         chosen = settings, options.picks_model, options.aperture.kind, host, options.wanted.mission
         wanted = key(__version__, digest(source.path), chosen, _neighbor_census(source, target, options))
@@ -72,6 +70,18 @@ def season_of(source: Source, tic: Host | None, state: State, options: Options, 
     return with_entry(season, state)
 
 
+def _host(given: Host | None, tic: Host | None, target: Target | None) -> Host | None:
+    """The user's size of the star goes before the TIC's, but must not cost its magnitude and proper motion."""
+    if tic is None:
+        return given
+    tic = tic if target is None or target.mission is TESS else replace(tic, magnitude=None)  # of another band
+    if given is None:
+        return tic
+    sized = given if given.radius or given.density else replace(tic, limb_darkening=given.limb_darkening)
+    magnitude, motion = given.magnitude or tic.magnitude, given.proper_motion or tic.proper_motion
+    return replace(sized, magnitude=magnitude, proper_motion=motion)
+
+
 def with_entry(season: StarFile, state: State) -> StarFile:
     """A table has no header, but its result does."""
     path = state.output / season.result if season.fitted else Path(season.file)
@@ -85,14 +95,14 @@ def _neighbor_census(source: Source, target: Target | None, options: Options) ->
     folder = wanted.folder or (None if source.alone else source.path.parent)
     if wanted.files is not None:
         return [digest(each) if isinstance(each, Path) else os.urandom(8) for each in wanted.files]
-    if target is None or folder is None or kind_of_safely(source.path) in (CURVE, RESULT):
+    if target is None or folder is None or _kind_if_readable(source.path) in (CURVE, RESULT):
         return wanted.count
     usable = ranked(target, target.mode == "short", index_folder(folder), options.settings.seed)
     pixels = [entry.path for entry in usable if not entry.path.name.endswith("_everest.fits")]
     return wanted.count, [(path.name, path.stat().st_size, path.stat().st_mtime_ns) for path in pixels]
 
 
-def kind_of_safely(path: Path) -> str | None:
+def _kind_if_readable(path: Path) -> str | None:
     """None for a damaged file, whose fit will say what is wrong."""
     try:
         return kind_of(path)

@@ -33,6 +33,24 @@ TEST(folding_gathers_every_train_to_within_a_step_or_two) {
   }
 }
 
+TEST(a_cyclic_fold_gathers_a_train_that_drifts_through_many_rows) {
+  const Index size = 20000, base = 31;
+  for (const double period : {31.0, 31.27, 31.93}) {
+    Eigen::ArrayXf table = Eigen::ArrayXf::Zero(size);
+    float events = 0;
+    for (double at = 9; std::lround(at) + 3 <= size; at += period, ++events)
+      table.segment(std::lround(at) - 2, 5) = 1;
+    Folder folder(table, true);
+    Index best = 0;
+    const Index count = folder.fold(base);
+    for (Index s = 1; s < count; ++s)
+      if (folder.sums(s).square().sum() > folder.sums(best).square().sum()) best = s;
+    CHECK(std::abs(folder.period(best) - period) * events < 2);
+    CHECK(folder.sums(best)[9] > 0.9 * events);
+    CHECK(std::abs(folder.sums(best).sum() - table.sum()) < 0.5);
+  }
+}
+
 TEST(the_correlated_noise_is_its_dense_posterior_mean) {
   dense::Toy toy(300);
   for (Index i = 0; i < toy.time.size(); ++i) toy.flux.col(i) *= 1 + 2e-4 * std::sin(0.02 * i * i);

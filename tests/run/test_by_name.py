@@ -170,6 +170,12 @@ def test_without_the_tic_the_star_keeps_its_headers(mast, tmp_path):
     assert list(results.candidates["verdict"]) == ["planet candidate"]
 
 
+def test_the_users_radius_does_not_cost_the_proper_motion(mast, tmp_path):
+    results = everest.run("TIC 77", tmp_path / "out", seasons=16, fit=False, host=everest.Host(radius=0.7))
+    expected = everest.Host(radius=0.7, magnitude=11, proper_motion=(-40, 30))
+    assert everest.Everest(*results.seasons["TIC 77"]).host == expected
+
+
 def test_a_bare_number_is_an_epic_number_with_a_warning(mast, tmp_path):
     results = everest.run(201000001, tmp_path / "out", neighbors=0, fit=False)
     assert [each.code for each in results.warnings] == ["number_ambiguous"]

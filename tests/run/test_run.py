@@ -29,7 +29,7 @@ def stamps(folder):
 )
 def test_real_light_curves_give_their_planet_and_no_other(data, tmp_path, pattern, period, error):
     paths = sorted(data.glob(f"curves/{pattern}"))
-    results = everest.run(paths[:2], tmp_path, fit=False)  # bench/planets.py has all of them, and the fit
+    results = everest.run(paths[:2], tmp_path, fit=False)  # all of them would take minutes
     (signal,) = results.candidates
     assert signal["verdict"] == "planet candidate"
     assert signal["period"] == pytest.approx(period, abs=3 * np.hypot(error, signal["period_err"]))

@@ -193,3 +193,15 @@ def test_inject_maps_the_completeness(field_files, tmp_path):
     ]  # fmt: skip
     assert runs.plot_completeness(tmp_path / "map.png").axes[0].images[0].get_array().tolist() == [[0, 0], [100, 100]]
     assert len(runs.plot(tmp_path / "kept.png").axes) == len(runs.summary()) == 2
+
+
+@pytest.mark.parametrize("period", [0.73, 41.3])
+def test_the_coarse_fold_of_a_long_light_curve_finds_a_weak_planet_whole(period):
+    time = 130 + np.arange(0, 200, 0.0204336)
+    shape = 1e3 * (1 - signals.transit(131.7, period, 0.06 * period ** (1 / 3), 1e-3)(time))
+    flux = np.random.default_rng(1).normal(1, 2e-4, len(time)) - 9 * 2e-4 * shape / np.linalg.norm(shape)
+    star = everest.from_light_curve((time, flux), mission="Kepler", crowding=1)
+    (found,) = star.search()
+    true = star.fit_transit(131.7, period, 0.06 * period ** (1 / 3))
+    assert found.period == pytest.approx(period, abs=4 * found.period_err)
+    assert found.snr > 0.93 * true.depth / true.depth_err

@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--neighbors", default=str(DEFAULT_NEIGHBORS), metavar="N|DIR",
         help="how many to choose beside each file (default: %(default)s), or a folder of them")  # fmt: skip
     add("--radius", type=float, nargs=2, metavar=("VALUE", "ERROR"),
-        help="the star's, in Suns; with --density, it takes the place of the TIC's or the header's values")  # fmt: skip
+        help="the star's, in Suns; with this or --density, neither is taken from the TIC or the header")  # fmt: skip
     add("--density", type=float, nargs=2, metavar=("VALUE", "ERROR"), help="the star's, in Suns")
     add_search_options(parser)
     add("--no-fit", dest="fit", action="store_false", help="do not fit the planet candidates")

@@ -8,20 +8,25 @@ namespace everest::detail {
 
 class Folder {
  public:
-  explicit Folder(Eigen::Ref<const Eigen::ArrayXf> table);
+  // If `cyclic`, a train that drifts past the end of a row comes back at its start. That misplaces
+  // events by up to a step, but the rows need not grow with the drift, which in years of data is
+  // many times a short period.
+  explicit Folder(Eigen::Ref<const Eigen::ArrayXf> table, bool cyclic = false);
 
-  // Folds on every period from `base` steps to one more. Returns how many there are: trial s has
-  // the period base + s / count, and the drift of its last event is s steps.
+  // Folds on every period from `base` steps to one more, and returns how many there are. In trial s
+  // the last row drifts by s steps.
   Index fold(Index base);
-  // (base + 1) The sums of a trial, by the place of the first event.
+  double period(Index trial) const;  // in steps
+  // The sums of a trial, by the place of the first event.
   Eigen::Map<const Eigen::ArrayXf> sums(Index trial) const {
-    return {scratch_.data() + trial * (base_ + 1), base_ + 1};
+    return {scratch_.data() + trial * width_, width_};
   }
 
  private:
   const float* merge(Index first, Index rows, Index width, Index at);
 
-  Index size_, base_ = 0;
+  bool cyclic_;
+  Index size_, base_ = 0, width_ = 0, trials_ = 0;
   Eigen::ArrayXf table_;  // with zeros after it
   std::vector<float> scratch_;
 };

@@ -12,6 +12,12 @@ using Peaks = std::vector<Peak>;
 constexpr Index kRefined = 4;     // peaks; the grid loses too little for a later one to win
 constexpr Index kFollowed = 100;  // peaks of one job, when other visits may confirm them
 constexpr Index kJobSize = 4e6;   // epochs times base periods: some ten milliseconds
+// A visit longer than any one season is folded on every second or third epoch, which is 4 or 9
+// times less work. That loses up to a fifth of the snr. But a signal of 7 sigma then still stands
+// above the noise of its job, so the job's best peaks are measured again on all the epochs.
+constexpr double kLongVisit = 120;  // days
+constexpr Index kFewEvents = 16;    // up to which the fold's roundings are small enough for a third
+constexpr Index kSharpened = 16;
 
 void keep_best(Peaks& peaks, Index count) {
   std::stable_sort(peaks.begin(), peaks.end(), [](const Peak& a, const Peak& b) {
@@ -33,7 +39,8 @@ void enter(Vector& periodogram, const Plan& plan, double period, double snr) {
 struct FoldJob {
   Index shape;  // in the plan
   Span visit;
-  Index from, to;  // base periods, in steps
+  Index from, to;  // base periods, in strides
+  Index stride;    // epochs
   Peaks peaks = {};
   Vector periodogram = Vector::Zero(kPeriodogramBins);
 };
@@ -41,16 +48,18 @@ struct FoldJob {
 void run_fold(FoldJob& job, const Table& table, const Plan& plan, Index wanted) {
   const Template& shape = plan.templates[job.shape];
   const Index first = (job.visit.first - table.start) / table.step;
-  const Index size = std::min<Index>(job.visit.length() / table.step + 2, table.size() - first);
-  Folder numerators(table.numerator.segment(first, size)),
-      denominators(table.denominator.segment(first, size));
+  const Index epochs = std::min<Index>(job.visit.length() / table.step + 2, table.size() - first);
+  const Index size = (epochs + job.stride - 1) / job.stride;
+  const auto taken = Eigen::seqN(first, size, job.stride);
+  const bool cyclic = job.stride > 1 && size > kFewEvents * job.to;
+  Folder numerators(table.numerator(taken), cyclic), denominators(table.denominator(taken), cyclic);
   const float least = 0.01f * table.fair_denominator + 1e-30f;  // spares a division by 0 in gaps
   double bar = 0;
   for (Index base = job.from; base < job.to; ++base) {
     const Index trials = numerators.fold(base);
     denominators.fold(base);
     for (Index s = 0; s < trials; ++s) {
-      const double period = table.step * (base + static_cast<double>(s) / trials);
+      const double period = job.stride * table.step * numerators.period(s);
       const auto numerator = numerators.sums(s), denominator = denominators.sums(s);
       const auto squares = numerator * (numerator.abs() / (denominator + least));
       const double snr = std::sqrt(std::max(squares.maxCoeff(), 0.0f));
@@ -58,9 +67,9 @@ void run_fold(FoldJob& job, const Table& table, const Plan& plan, Index wanted) 
       if (snr <= bar) continue;
       Index at = 0;
       squares.maxCoeff(&at);
-      const Peak peak =
-          make_peak(plan, table.time(first + at), std::clamp(period, plan.shortest, plan.longest),
-                    shape.duration, {numerator[at], denominator[at] + least});
+      const Peak peak = make_peak(plan, table.time(first + job.stride * at),
+                                  std::clamp(period, plan.shortest, plan.longest), shape.duration,
+                                  {numerator[at], denominator[at] + least});
       // One signal shows at several periods in a row.
       const bool same =
           !job.peaks.empty() && std::abs(job.peaks.back().transit.period / period - 1) * size < 4;
@@ -74,6 +83,28 @@ void run_fold(FoldJob& job, const Table& table, const Plan& plan, Index wanted) 
     }
   }
   keep_best(job.peaks, wanted);
+}
+
+// Moves a train's first and last events by whole epochs, for as long as that raises its snr.
+Peak sharpen(const Peak& peak, const Span& visit, const Table& table, const Plan& plan) {
+  const std::vector<Span> only{visit};
+  double t0 = peak.transit.t0, period = peak.transit.period;
+  const double cycles = std::max(std::floor((visit.last - t0) / period), 1.0);
+  Measure best = table.train(t0, period, only);
+  for (bool moved = true; moved;) {
+    moved = false;
+    const double start = t0, length = period;
+    for (const int early : {-1, 0, 1}) {
+      for (const int late : {-1, 0, 1}) {
+        const double first = start + early * table.step;
+        const double trial = length + (late - early) * table.step / cycles;
+        if (trial < plan.shortest || trial > plan.longest) continue;
+        const Measure sum = table.train(first, trial, only);
+        if (sum.snr() > best.snr()) best = sum, t0 = first, period = trial, moved = true;
+      }
+    }
+  }
+  return make_peak(plan, t0, period, peak.transit.duration, best);
 }
 
 // A peak of one visit, at the best of the far finer periods that all the visits tell apart.
@@ -129,11 +160,20 @@ std::vector<FoldJob> fold_jobs(const Plan& plan) {
     const Template& shape = plan.templates[t];
     for (const Span& visit : plan.visits) {
       if (shape.shortest >= std::min(shape.longest, visit.length())) continue;
-      const Index end = std::min(shape.longest, visit.length()) / shape.step + 1;
-      const Index bases = std::max<Index>(kJobSize * shape.step / visit.length(), 100);
-      // Within an octave, a higher peak is also a less likely one.
-      for (Index from = shape.shortest / shape.step; from < end; from = jobs.back().to)
-        jobs.push_back({t, visit, from, std::min({from + bases, 2 * from, end})});
+      const double longest = std::min(shape.longest, visit.length());
+      const double sparse = std::clamp(visit.length() / kFewEvents, shape.shortest, longest);
+      const auto add = [&](double shortest, double last, Index stride) {
+        const double step = stride * shape.step;
+        const Index end = last / step + 1;
+        const Index bases = std::max<Index>(kJobSize * step / visit.length(), 100);
+        // Within an octave, a higher peak is also a less likely one.
+        for (Index from = shortest / step; shortest < last && from < end; from = jobs.back().to)
+          jobs.push_back({t, visit, from, std::min({from + bases, 2 * from, end}), stride});
+      };
+      if (visit.length() < kLongVisit)
+        add(shape.shortest, longest, 1);
+      else
+        add(shape.shortest, sparse, 2), add(sparse, longest, 3);
     }
   }
   return jobs;
@@ -177,7 +217,10 @@ Pass find_peaks(const Series& series, const Plan& plan, Workers& workers, double
   std::vector<FoldJob> jobs = fold_jobs(plan);
   workers.for_each(length(jobs), [&](Index j) {
     FoldJob& job = jobs[j];
-    run_fold(job, *tables[job.shape], plan, several ? kFollowed : kRefined);
+    const bool coarse = job.stride > 1;
+    run_fold(job, *tables[job.shape], plan, several ? kFollowed : coarse ? kSharpened : kRefined);
+    if (coarse)
+      for (Peak& peak : job.peaks) peak = sharpen(peak, job.visit, *tables[job.shape], plan);
     if (several)
       for (Peak& peak : job.peaks) peak = follow(peak, job.visit, *tables[job.shape], plan);
     workers.advance(0.8 * share / length(jobs));
