@@ -4,7 +4,7 @@
     python bench/rotation.py quiet [--seed N] [--stars N]
 
 cluster   the 40 cutouts of IC 2391 that have a period, from the folder that EVEREST_TEST_DATA names
-quiet     simulated stars without any signal, in K2, Kepler and TESS; and light curves of red noise alone
+quiet     simulated stars without any signal, in K2, Kepler and TESS; and light curves of noise alone
 """
 
 import argparse
@@ -66,12 +66,19 @@ def quiet(seed: int, count: int) -> None:
             found = [everest.detrend(path, neighbors=4 * (i % 2), threads=1).rotation() for i, path in enumerate(paths)]
         _report(name, found)
     time = 1400 + np.arange(1300) / 48
+    nights = 1400 + np.concatenate([night + np.arange(60) / 300 for night in range(0, 300, 3)])
     found = []
     for _ in range(4 * count):  # timescales of 2 hours to 10 days, and 0.3 to 30 times the white noise
         red = lfilter([1], [1, -np.exp(-1 / 10 ** rng.uniform(0.6, 2.7))], rng.normal(size=3000))[-len(time) :]
         flux = 1 + 1e-4 * (rng.normal(size=len(time)) + 10 ** rng.uniform(-0.5, 1.5) * (red - red.mean()) / red.std())
         found.append(everest.from_light_curve((time, flux), mission="TESS").rotation())
     _report("Red noise", found)
+    for name, seasons in (
+        ("White noise, 20 sectors", [time + 30 * n for n in range(20)]),
+        ("One night in three", [nights]),
+    ):
+        curves = ([{"BTJD": t, "flux": rng.normal(1, 1e-3, len(t))} for t in seasons] for _ in range(count // 2))
+        _report(name, [everest.rotation(each, threads=1) for each in curves])
 
 
 def _report(name: str, found: list) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 from .._base.errors import InputError
 from .._base.missions import OTHER, Mission
 from .._base.types import BitmaskLike, Bools, Floats, Ints
+from .._base.warnings import warn
 from .._io.header import number, value
 from .._pixels.photometry import BAD_BIT, FOREIGN_BIT, MISSION_BITS, NAN_BIT
 from .columns import Sheet, plain_name
@@ -17,6 +18,7 @@ _K2SC_MOTION = ("TRPOSI", "TREND_P")
 K2SC_COLUMNS = ("FLUX", *K2SC_TRENDS, *_K2SC_MOTION)
 # By EXTNAME. The k2sc program writes the raw flux; the archive's files have it with both trends removed.
 _K2SC_IS_RAW = {"K2SC": True, "K2_DETREND": True, "PDC": False, "SAP": False}
+_MANY = 0.05  # of the rows; the default bitmasks rule out fewer in an ordinary season
 
 
 def k2sc_flux(extension: str, table: Mapping[str, Floats]) -> Floats:
@@ -104,6 +106,12 @@ def read_flags(sheet: Sheet, rows: int, mission: Mission, bitmask: BitmaskLike) 
         bad = good != 1
     elif mission is OTHER or _is_by(sheet, "QLP") or sheet.place("tglcflags") is not None:
         bad = (quality != 0) | (flags("tglcflags") != 0)  # these pipelines leave flagged cadences uncorrected
+        if mission is OTHER and bad.mean() > _MANY:
+            warn(
+                "quality_unknown",
+                f"{bad.mean():.0%} of the rows have a quality flag, and are left out, since the flags of an unknown "
+                "mission cannot be told apart. Give mission=, or quality_bitmask=",
+            )
     else:
         bad = quality & (mission.named_bitmasks[bitmask or "default"] | BAD_BIT | NAN_BIT | FOREIGN_BIT) != 0
         bad |= flags("moving") != 0  # K2SFF's thruster firings

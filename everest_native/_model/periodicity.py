@@ -40,8 +40,10 @@ class Spectrum:
         self.frequencies = np.fft.rfftfreq(self._size, step)
 
     def amplitudes(self, series: Floats) -> Floats:
-        gridded = np.bincount(self._slots, series - series.mean())
-        amplitudes: Floats = 2 * np.abs(np.fft.rfft(gridded, self._size)) / len(series)
+        return self.uncentred(series - series.mean())
+
+    def uncentred(self, series: Floats) -> Floats:
+        amplitudes: Floats = 2 * np.abs(np.fft.rfft(np.bincount(self._slots, series), self._size)) / len(series)
         return amplitudes
 
     def strongest(self, series: Floats) -> Tone | None:

@@ -34,8 +34,11 @@ def _starts(time: Floats, first: int) -> list[int]:
         cut = int(np.argmax(np.abs(cadence - sides[0]) > np.log(_OTHER_CADENCE) / 2))
         near = max(cut - 20, 0)
         cut = near + 1 + int(steps[near : cut + 20].argmax())
-    elif inner.max() < _LONGEST_PAUSE and (time[-1] - time[0] < _LONGEST_SEASON or inner.max() < 10 * np.median(steps)):
-        return []
+    elif inner.max() < _LONGEST_PAUSE:  # seasons that follow each other are parted at the longest pause
+        room = (time[:-1] > time[0] + _LONGEST_PAUSE) & (time[1:] < time[-1] - _LONGEST_PAUSE)
+        cut = 1 + int(np.argmax(steps * room))
+        if time[-1] - time[0] < _LONGEST_SEASON or steps[cut - 1] < 10 * np.median(steps):
+            return []
     if not edge <= cut <= len(time) - edge:
         return []
     return [*_starts(time[:cut], first), first + cut, *_starts(time[cut:], first + cut)]

@@ -69,7 +69,7 @@ class _Series(NamedTuple):
 
     def power(self, frequencies: Floats, change: Floats | None = None) -> Floats:
         """The squared amplitude of a sine."""
-        amplitudes = self.spectrum.amplitudes(self.change if change is None else change)
+        amplitudes = self.spectrum.uncentred(self.change if change is None else change)
         return np.interp(frequencies, self.spectrum.frequencies, amplitudes**2)
 
 
@@ -135,17 +135,22 @@ def _measure(series: _Series, near: float, highest: float) -> _Peak:
     steps = np.arange(math.ceil(1 - frequency * span), (highest - frequency) * span)
     others = frequency + steps / span
     fitted = (steps == 0) | (np.abs(others - 2 * frequency) < 0.5 / span)
-    power = series.power(others, rest) + 1e-30
+    # Through the gaps, the fit has also taken this share of the noise at other frequencies.
+    taken = sum(series.power(others, column) for column in np.linalg.qr(columns)[0].T) * len(time) / 4
+    power = (series.power(others, rest) + 1e-30) / np.maximum(1 - taken, 0.1)
     noise = float(power[~fitted & (np.abs(steps) <= _BESIDE)].mean())
     # Montgomery and O'Donoghue's error of a sine's frequency, with the noise that lies about that frequency.
     error = math.sqrt(1.5 * noise) / (math.pi * span * max(amplitude, 1e-30))
-    return _Peak(frequency, error, amplitude, _height(others[~fitted], power[~fitted], frequency, amplitude**2))
+    # At the frequency that all seasons share: each one's own best would be too high, and their sum far too high.
+    peak, filled = float(series.power(np.array([near]))[0]), len(time) * series.season.record.photometry.step / span
+    return _Peak(frequency, error, amplitude, _height(others[~fitted], power[~fitted], near, peak, min(filled, 1)))
 
 
-def _height(frequencies: Floats, power: Floats, frequency: float, peak: float) -> float:
+def _height(frequencies: Floats, power: Floats, frequency: float, peak: float, filled: float) -> float:
     """Of a `peak` over the continuum of the `power` at other frequencies, allowing for how little of that is known.
 
     The continuum is white noise and a Harvey profile. Whittle's likelihood of each is the weight of its chance.
+    `filled` is the share of the span that has data, and so the share of the frequencies that are independent.
     """
     bins = np.unique(np.rint(12 * np.log(frequencies / frequencies[0])), return_inverse=True)[1]
     counts, sums = np.bincount(bins), np.bincount(bins, power)
@@ -155,7 +160,7 @@ def _height(frequencies: Floats, power: Floats, frequency: float, peak: float) -
     profiles = 1 / (1 + (middles / knees) ** np.array([2, 4])[:, None])
     levels = np.geomspace(white.min() / 4, 30 * max(peak, power.max()), 40)[:, None, None, None]
     continua = (white + levels * profiles).reshape(-1, len(middles))
-    fits = -(np.log(continua[:, :-1]) @ counts + (1 / continua[:, :-1]) @ sums)
+    fits = -filled * (np.log(continua[:, :-1]) @ counts + (1 / continua[:, :-1]) @ sums)
     return float(np.logaddexp.reduce(fits) - np.logaddexp.reduce(fits - peak / continua[:, -1]))
 
 

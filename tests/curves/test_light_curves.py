@@ -113,6 +113,13 @@ def test_a_time_system_in_doubt_is_named_and_no_bjd_is_made_up():
         everest.stitch([star, {"BTJD": TIME + 30, "flux": FLUX}])
 
 
+def test_flags_of_an_unknown_mission_cost_their_rows_with_a_warning():
+    table = {"BJD": TIME + 2457000, "flux": FLUX, "quality": 2048 * (np.arange(len(TIME)) % 5 == 0)}
+    with pytest.warns(everest.EverestWarning, match="20% of the rows"):
+        assert everest.from_light_curve(table).good.sum() == 800
+    assert everest.from_light_curve(table, mission="TESS").good.all()
+
+
 def test_every_later_step_takes_a_light_curve(tmp_path):
     star = everest.from_light_curve((TIME, FLUX, ERROR), mission="TESS", crowding=0.5)
     (signal,) = found = star.search()

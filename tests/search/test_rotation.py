@@ -37,6 +37,12 @@ def test_seasons_add_up_whatever_their_phases():
     assert everest.rotation(seasons).period == pytest.approx(1.1, rel=0.01)
 
 
+def test_neither_many_seasons_nor_nightly_gaps_make_a_period_of_noise():
+    assert everest.rotation([curve(0, n, TIME[:600] + 30 * n) for n in range(30)]).false_alarm > 0.01
+    nights = 1400 + np.concatenate([n + np.arange(60) / 300 for n in range(0, 300, 3)])
+    assert curve(0, 0, nights).rotation().false_alarm > 0.01
+
+
 @pytest.mark.filterwarnings("ignore::everest_native.EverestWarning")
 def test_another_stars_rotation_gets_a_warning(tmp_path):
     spots = signals.spots(2.6, 0.05)
