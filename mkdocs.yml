@@ -49,6 +49,7 @@ nav:
       - accuracy.md
       - performance.md
   - Reference:
+      - glossary.md
       - api.md
       - commands.md
       - file-format.md
