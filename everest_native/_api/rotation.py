@@ -26,8 +26,8 @@ def rotation(stars: SeasonsLike, *, threads: int | None = None) -> Rotation:
 
     Examples
     --------
-    >>> everest.rotation([star]).period is None
-    True
+    >>> round(everest.rotation([star]).period)
+    11
     """
     count, records = thread_count(threads), [star._consistent() for star in opened(stars)]
     with naming(star_name(records)):

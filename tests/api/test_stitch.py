@@ -89,8 +89,7 @@ def test_refusals(observe, seasons, tmp_path):
     field = Field(cadences=100, campaign=6)
     cases = {
         "empty": [],
-        "must be a list": seasons[0],
-        "must be a list of": "one.fits",
+        "one.fits: no such file": "one.fits",
         "a season is a int": [5],
         "no such file": [tmp_path / "absent.fits"],
         "given twice": [seasons[1], seasons[1]],

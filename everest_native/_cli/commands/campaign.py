@@ -17,7 +17,7 @@ from ..common import (
     search_options,
 )
 
-HELP = "de-trend every star in a folder, with CBVs and a summary; run it again to continue or update"
+HELP = "de-trend every star in a folder, with CBVs, a summary and index.html; run it again to continue or update"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -59,7 +59,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _run(arguments: argparse.Namespace) -> int:
-    from ..._campaign import pages, state, summary
+    from ..._campaign import state, summary
     from ..._campaign.run import execute
 
     options, scope = fit_options(arguments), search_options(arguments)
@@ -91,6 +91,4 @@ def _run(arguments: argparse.Namespace) -> int:
         verdicts = Counter(row["verdict"] for row in summary.read_rows(arguments.output, state.CANDIDATES))
         counts = ", ".join(f"{verdict}: {count}" for verdict, count in verdicts.most_common())
         say(f"{arguments.output / state.CANDIDATES}: {counts or 'no signal'}")
-    if (arguments.output / pages.INDEX).exists():
-        say(f"The results are on the page {arguments.output / pages.INDEX}")
     return 1 if failed else 0
