@@ -91,7 +91,7 @@ def _photometry(sheet: Sheet, options: CurveOptions) -> Photometry:
         _errors(time, flux, errors, usable), bad, missing, stamp, Headers(primary, sheet.table, Header()),
         host=options.host or host_from_header(primary, mission),
         column=sheet.names[place].encode("ascii", "replace").decode(),
-        in_electrons=bool({"e", "electron", "electrons"} & set(words)) and np.median(flux[usable]) > 2,
+        in_electrons=bool({"e", "electron", "electrons"} & set(words) and np.median(flux[usable]) > 2),
     )  # fmt: skip
 
 
