@@ -211,7 +211,7 @@ def spared(draws: int, random: Random) -> None:
             star, total = searched(lit), np.abs(light - np.median(light, axis=0)).sum(axis=(1, 2))
             new = sorted(set(star.foreign) - set(clean.foreign))
             if np.any(total[new] > 0.1 * total.max()) or star.pixels is not lit.star.pixels:
-                harmed.append(f"{stage.star.target.name}: {findings(lit, star)}")
+                harmed.append(f"{stage.star.target.name}: {findings(lit.star, star)}")
         table.row(name, len(real) * draws, len(harmed), *harmed)
 
 
