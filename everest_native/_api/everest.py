@@ -400,7 +400,7 @@ class Everest:
         """Find the star that a signal belongs to, from the pixels in and around the aperture.
 
         Give all three, in days, for transits or eclipses; `t0` and `duration` for a single dip; or `period` alone
-        for a wave, such as rotation or pulsation. If the data do not show the signal, there is a warning.
+        for rotation or pulsation. If the data do not show the signal, there is a warning.
 
         Returns
         -------

@@ -26,7 +26,7 @@ def from_light_curve(
     """Take a finished light curve, to search it, fit its planets or measure its rotation. Its flux is not changed.
 
     `search`, `likelihood`, `fit_planets`, `stitch` and `rotation` also take a light curve directly. Call this to give
-    the options. The vetting tests that need pixels count as not made.
+    the options. The vetting tests that need pixels are skipped.
 
     Parameters
     ----------

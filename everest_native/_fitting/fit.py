@@ -110,8 +110,8 @@ def _best_fit(posterior: Posterior, host: Host) -> list[FittedPlanet]:
         warn(
             "density_disagrees",
             f"the transits of planet {planet} give a stellar density of about {posterior.best(planet)['density']:.2g} "
-            f"Suns, over 3 sigma from {other}. They are fitted with a density of their own. The orbit may be eccentric "
-            "or about another star, or the period or the host's density may be wrong",
+            f"times the Sun's, over 3 sigma from {other}. They are fitted with a density of their own. The orbit may "
+            "be eccentric or around another star, or the period or the host's density may be wrong",
         )
     return found
 

@@ -31,15 +31,15 @@ def attribute(star: Photometry, found: Sequence[dict[str, Any]], safe_fit: bool)
         if each["harmed"]:
             warn(
                 "signal_altered",
-                f"{signal} in the raw flux is {percent(abs(signal.amplitude) * signal.kept)} here, since the "
-                "target's own pixels hold this signal and PLD has changed it. If it is real, take its size from fraw",
+                f"{signal} in the raw flux is {percent(abs(signal.amplitude) * signal.kept)} in the de-trended flux. "
+                "PLD has mistaken part of it for the spacecraft's motion. If it is real, take its size from fraw",
             )
     if safe_fit:
         worst = max(signals, key=lambda signal: abs(signal.amplitude * (1 - signal.kept_unguarded)))
         warn(
             "own_pixels_dropped",
-            f"the target's own pixels were left out of the fit, to protect {worst}, of which PLD had left "
-            f"{percent(worst.kept_unguarded)}. The light curve is noisier",
+            f"the target's own pixels were left out of the fit, to protect {worst}. With them, it had "
+            f"{percent(worst.kept_unguarded)} of its true size. The light curve is noisier",
         )
     return signals
 
@@ -73,7 +73,7 @@ def _located(star: Photometry, found: dict[str, Any], usual: Floats) -> Signal:
                 "the eclipses may be another star's. Compare their depth in another aperture",
             )
         return signal
-    verdict = "It is probably another star's" if distance > _APART else "The target is blended, and it may be either's"
+    verdict = "It is probably another star's" if distance > _APART else "It may be the target's, or a blended star's"
     warn(
         "signal_off_target",
         f"{signal} comes from row {source[0]:.1f} and column {source[1]:.1f} of the stamp, {distance:.1f} pixels "

@@ -101,7 +101,7 @@ def _outshone(record: Record) -> CodedWarning | None:
     return CodedWarning(
         "brighter_than_catalogue",
         f"the target's magnitude accounts for only {crowding:.0%} of the aperture's light (crowding). Most of the "
-        "flux, and any signal in it, may be that of a star too close to be seen apart",
+        "flux, and any signal in it, may be that of a star too close to be resolved",
     )
 
 
@@ -113,7 +113,7 @@ def _crowded(record: Record) -> CodedWarning | None:
     rolls = star.target.mission.thruster_period is not None
     protected = record.guard is not None and star.target_image is not None and not rolls
     if crowding < _DILUTED and not protected:
-        sign = f"the target has a share of only {crowding:.0%} of its light (crowding)"
+        sign = f"only {crowding:.0%} of its light is the target's (crowding)"
     elif math.isnan(crowding) and contamination >= _CROWDED:
         sign = f"other light in or beside it is about {contamination:.0%} of the target's"
     elif (
@@ -123,7 +123,7 @@ def _crowded(record: Record) -> CodedWarning | None:
         and star.target_image is not None
         and not record.protects_target
     ):
-        sign = "it holds another star, and the fit was too noisy with the target's own image projected out"
+        sign = "it holds another star, and protecting the target's weak signals made the fit too noisy"
     else:
         return None
     return CodedWarning(

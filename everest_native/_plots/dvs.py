@@ -96,15 +96,15 @@ def _safeguards(record: Record) -> list[str]:
     guard = record.guard
     if guard is None:
         return ["Fitted without safeguards: signals and slow trends may differ from those in the raw flux"]
-    trends = "slow trends are anchored" if guard.drift is None else "the drift of pointing and focus is fitted first"
+    trends = "slow trends are checked against the motion" if guard.drift is None else "the drift is fitted first"
     if not record.leaked:
         return [f"Safeguards: {trends}, and nothing else is changed"]
     changed = [f"{s}, from {s.kept_unguarded:.2f} to {s.kept:.2f}" for s in guard.signals[:_MOST_SIGNALS]]
-    cure = "a leak was cured by " + (
-        "projecting the signal out" if guard.own_pixels else "a fit without the star's own pixels"
+    cure = "a signal was protected by " + (
+        "removing it from the regressors" if guard.own_pixels else "a fit without the star's own pixels"
     )
     if guard.own_pixels and not record.has_projections:
-        cure = "eclipses or fast waves were kept out of the fit"
+        cure = "eclipses or fast periodic signals were kept out of the fit"
     return [
         f"Safeguards: {trends}, and {cure}"
         + "".join(f"; {'share kept of ' * (i == 0)}{text}" for i, text in enumerate(changed))

@@ -34,6 +34,8 @@ from .stamps import outline
 _LONG_GAP, _MOST_PANELS = 40.0, 6  # days between visits that get panels of their own
 _MOST_WARNINGS, _LINE = 2, 135  # warnings shown, and characters in a line
 _FLUX = "Flux change (ppm)"
+# The others go by their names. "Neighbors" would read as a test for blends.
+_TEST_LABELS = {"neighbors": "Reference stars", "odd_even": "Odd and even", "secondary": "Secondary eclipse"}
 
 
 def report_pages(outcome: Outcome) -> list[Figure]:
@@ -74,17 +76,19 @@ def _page(outcome: Outcome, number: int) -> Figure:
 def _figures(c: Candidate) -> list[str]:
     period = f"P = {c.period:.6f} ± {c.period_err:.6f} d,   " if c.period else ""
     radius = f",   {c.radius:.3g} ± {c.radius_err:.2g} Earth radii" if c.radius else ""
+    seen = f"{c.transits} event{'s' * (c.transits != 1)}"
     return [
         f"{period}t₀ = {c.t0:.4f} ± {c.t0_err:.4f},   duration {24 * c.duration:.2f} ± {24 * c.duration_err:.2f} h",
         f"depth {1e6 * c.depth:,.0f} ± {1e6 * c.depth_err:,.0f} ppm,   snr {c.snr:.1f},   false alarm "
-        f"{f'{c.false_alarm:.1g}' if c.false_alarm > 1e-12 else 'under 1e-12'},   {c.transits} seen{radius}",
+        f"{f'{c.false_alarm:.1g}' if c.false_alarm > 1e-12 else 'under 1e-12'},   {seen}{radius}",
     ]
 
 
 def _verdicts(candidate: Candidate, warnings: list[str]) -> list[tuple[str, str]]:
-    marks = {True: ("passed", GREEN), False: ("FAILED", RED), None: ("not made", GREY)}
+    marks = {True: ("passed", GREEN), False: ("FAILED", RED), None: ("not tested", GREY)}
+    labels = {name: name.replace("_", " ").capitalize() for name in candidate.tests} | _TEST_LABELS
     lines = [
-        (f"{name.replace('_', ' ').capitalize()}, {marks[test.passed][0]}: {test.reason}", marks[test.passed][1])
+        (f"{labels[name]}, {marks[test.passed][0]}: {test.reason}", marks[test.passed][1])
         for name, test in candidate.tests.items()
     ]
     told = [test.reason for test in candidate.tests.values()]  # the first reason is one of those, or their summary
@@ -138,7 +142,7 @@ def _draw_periodogram(axes: Axes, outcome: Outcome, number: int, period: float) 
     if period:
         axes.axvline(period, color=RED, alpha=0.3, linewidth=4, zorder=0)
     axes.set(xscale="log", xlim=(findings.shortest, findings.longest), xlabel="Period (days)", ylabel="Best snr")
-    axes.set_title("Periodogram, with the signals found before it taken out" if outcome.candidates else "Periodogram")
+    axes.set_title("Periodogram, without the signals that were found earlier" if outcome.candidates else "Periodogram")
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
 
 
@@ -180,7 +184,7 @@ def _blank(axes: Axes, text: str) -> None:
 
 def _draw_halves(axes: Axes, outcome: Outcome, finding: Finding, flux: Floats) -> None:
     if not finding.period:
-        return _blank(axes, "A single event has no odd and even")
+        return _blank(axes, "A single event has no odd and even transits")
     hours, reach, width = _window(outcome, finding)
     parity = np.rint((outcome.findings.time - finding.t0) / finding.period) % 2
     for half, (name, color) in enumerate((("even", BLUE), ("odd", ORANGE))):
@@ -193,7 +197,7 @@ def _draw_halves(axes: Axes, outcome: Outcome, finding: Finding, flux: Floats) -
 
 def _draw_secondary(axes: Axes, outcome: Outcome, finding: Finding, flux: Floats) -> None:
     if not (found := secondary_phase(finding)):
-        return _blank(axes, "No other phase is seen")
+        return _blank(axes, "No data cover a secondary eclipse")
     lag = float(finding.phases.time[found[0]])
     hours, reach, width = _window(outcome, finding, lag)
     rows = (np.abs(hours) < reach) & ~finding.planet.covers(outcome.findings.time)

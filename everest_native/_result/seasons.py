@@ -22,7 +22,8 @@ from .record import Record
 
 _SAME_STAR = 0.006  # degrees: a TESS pixel, which also covers decades of all but the highest proper motions
 _TOO_CROWDED = 0.1  # the target's share of the light, below which that is no larger than its error
-# The error of a crowding c is the first, plus the second times c (1 - c). docs/crowding.md has the trials behind them.
+# The error of a crowding c is the first, plus the second times c (1 - c). That is about the spread of the real
+# blends in `python bench/tess.py crowding`.
 _LEAST_CROWDING_ERROR, _BLEND_ERROR = 0.005, 0.25
 
 

@@ -29,7 +29,7 @@ def _survives(finding: Finding, doubtful: Bools, fault: str, clean: str) -> Chec
         return Check(True, finding.snr, clean)
     if len(doubtful) == 1:
         return Check(False, 0.0, f"the event {fault}")
-    return Check(passed, left, f"{count} of {len(doubtful)} events {fault}; without such the snr is {left:.1f}")
+    return Check(passed, left, f"in {count} of {len(doubtful)} cases the event {fault}; the rest have snr {left:.1f}")
 
 
 def one_event(finding: Finding) -> Check:
@@ -69,7 +69,7 @@ def edges(finding: Finding, seasons: Sequence[Season], times: Sequence[Floats], 
         near &= ~inside | beside | (_distance(events.time, jumps) < reach + 2 * star.step)
     doubtful = np.where(events.depth < _BEYOND_DOUBT * events.error, cut | near, cut & (not is_star))
     fault = "lies at a gap, a breakpoint or a loss of pointing"
-    clean = "a gap cuts into a transit, but that is a star's" if cut.any() else f"no event {fault}"
+    clean = "a gap cuts a transit, but the pixels show that a star dims" if cut.any() else f"no event {fault}"
     return _survives(finding, doubtful, fault, clean)
 
 
@@ -93,7 +93,7 @@ def thrusters(finding: Finding, records: Sequence[Record]) -> Check:
     roll = 1e-6 * max(record.cdppr for record in rolling) * math.sqrt(13)  # its scatter in one cadence
     loud = finding.depth > 5 * roll or np.median(finding.events.depth / finding.events.error) > _BEYOND_DOUBT
     if cycles > _MOST_THRUSTER_CYCLES or drift > finding.duration or loud:
-        return Check(True, drift / finding.duration, "the thrusters' cycle does not explain it")
+        return Check(True, drift / finding.duration, "the thruster firings do not explain it")
     return Check(False, drift / finding.duration, f"the period is {cycles} times that of the thruster firings")
 
 
@@ -103,27 +103,27 @@ def harmonics(finding: Finding, waves: Sequence[Sequence[float]], span: float) -
         return untested("there is no period")
     share = finding.sine_snr / finding.snr
     if share > _SINE_LIKE:
-        return Check(False, share, f"a sine has {share:.0%} of its snr: it is the star's rotation or pulsation")
+        return Check(False, share, f"a sine reaches {share:.0%} of its snr: it is the star's rotation or pulsation")
     clear = other_phases(finding)
     bump = float(np.max(-finding.phases.depth[clear] / finding.phases.error[clear], initial=0))
     if bump > max(4.5, 0.5 * finding.snr):
-        return Check(False, share, f"another phase rises by {bump:.1f} sigma: the star varies at this period")
+        return Check(False, share, f"the flux rises by {bump:.1f} sigma at another phase: the star itself varies")
     for period, amplitude in waves:
         ratio = max(period / finding.period, finding.period / period)
         locked = ratio < 4.5 and _drift(ratio, round(ratio), span) < min(period, finding.period) / 4
         if locked and amplitude > finding.depth and finding.duration > 0.1 * min(period, finding.period):
-            own = f"the star's own wave of {period:.4g} days and {ppm(amplitude)}"
+            own = f"the star's own variation of {ppm(amplitude)} every {period:.4g} days"
             return Check(False, share, f"it is in step with {own}, and probably one of its harmonics")
-    return Check(True, share, "it is no harmonic of the star's own waves")
+    return Check(True, share, "it is not a harmonic of the star's rotation or pulsation")
 
 
 def neighbors(finding: Finding, seen: Sequence[tuple[Floats, Floats]]) -> Check:
     """`seen` has, for each season, the neighbours' depths over the target's, and their snr."""
     if not seen:
-        return untested("there are no neighbours' fluxes to compare")
+        return untested("there are no reference stars to compare with")
     ratio, snr = (np.concatenate(column) for column in zip(*seen, strict=True))
     alike = (ratio > 0.3) & (snr > 3)
     # One neighbour may have a dip of its own at one time, but not at three.
     passed = alike.sum() < max(2, len(snr) / 3) and not (len(finding.events.time) >= 3 and np.any(alike & (snr > 7)))
-    words = f"{alike.sum()} of {len(snr)} neighbours dip at the same times"
-    return Check(bool(passed), float(alike.sum()), words if passed else f"{words}, so it is not this star's")
+    words = f"{alike.sum()} of {len(snr)} reference stars dim at the same times"
+    return Check(bool(passed), float(alike.sum()), words if passed else f"{words}, so it is instrumental")

@@ -58,7 +58,7 @@ def secondary_phase(finding: Finding) -> tuple[int, float] | None:
 
 def secondary(finding: Finding) -> Check:
     if not (found := secondary_phase(finding)):
-        return untested("no other phase is seen")
+        return untested("no data cover a secondary eclipse")
     at, limit = found
     lag, depth, error = (float(each[at]) for each in finding.phases)
     where = f"{ppm(depth)} at phase {lag / finding.period:.2f}, {depth / error:.1f} sigma"
@@ -75,7 +75,7 @@ def shape(finding: Finding, crowding: float) -> Check:
     grazing = finding.impact / (1 + math.sqrt(np.clip(finding.depth, 4e-4, 0.5)))
     sigma = math.sqrt(max(finding.round_shape_loss, 0))
     if not (grazing > _V_GRAZING and finding.round_shape_loss > _V_LOSS):
-        return Check(True, sigma, "a planet's shape fits")
+        return Check(True, sigma, "the shape of a planet's transit fits")
     if finding.depth / crowding < _V_DEPTH:
         return Check(True, sigma, f"it is V-shaped, at {sigma:.0f} sigma, but shallow enough for a grazing planet")
     return Check(False, sigma, f"it is V-shaped, at {sigma:.0f} sigma, and deep: a grazing binary's shape")

@@ -26,7 +26,7 @@ def untested(why: str) -> Check:
 
 @dataclass(frozen=True)
 class Candidate:
-    """A train of dips, or a single one. Times are in days.
+    """A periodic series of dips, or a single dip. Times are in days.
 
     It unpacks as (t0, period, duration), so `star.fit_transit(*candidate, impact=candidate.impact)` and
     `planets=[candidate]` work, also for a single event.

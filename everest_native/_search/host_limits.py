@@ -67,10 +67,10 @@ def size(finding: Finding, crowding: float, host: Host) -> Check:
     """Its figure is the share of the target's light that is lost."""
     depth = finding.depth / crowding
     ratio = core.radius_ratio(depth, min(finding.impact, 0.8), finding.limb_darkening)  # grazing, it may be any larger
-    words = f"it takes {100 * depth:.2g} % of the target's light"
+    words = f"it blocks {100 * depth:.2g} % of the target's light"
     if (least := _lowest(host, "radius")) is not None and host.radius:
         passed = _is_planet(ratio, least)
-        words += f", which is {_JUPITERS * ratio * host.radius:.2g} Jupiter radii for this star"
+        words += f", which means {_JUPITERS * ratio * host.radius:.2g} Jupiter radii for this star"
         return Check(passed, depth, words if passed else f"{words}: too large for a planet")
     if depth > _DEEPEST:
         return Check(False, depth, f"{words}, which is too deep for a planet of any main sequence star")
@@ -120,7 +120,7 @@ def duration(finding: Finding, crowding: float, host: Host, exposure: float) -> 
     """Its figure is the duration over that of a central transit: of the host if its density is known, or of the Sun."""
     hours = f"it lasts {24 * finding.duration:.1f} hours"
     if _is_too_brief(finding, exposure):
-        return Check(False, finding.duration / exposure, f"{hours}, too few cadences to tell it from bad ones")
+        return Check(False, finding.duration / exposure, f"{hours}, too short to tell it from a few bad cadences")
     if not finding.period:
         return Check(True, finding.duration / exposure, hours)
     period, ratio = max(finding.periods, default=finding.period), min(radius_ratio(finding, crowding), 1)
@@ -130,5 +130,5 @@ def duration(finding: Finding, crowding: float, host: Host, exposure: float) -> 
         return Check(False, times, f"{words}: over a quarter of the period, which is too long for any star")
     least, shortest = _lowest(host, "density"), finding.duration - _SIGMAS * finding.duration_err
     if least and shortest > _slowest(period) * _central_duration(period, least, ratio):
-        return Check(False, times, f"{words}: too long for a planet of it, even on an eccentric orbit")
+        return Check(False, times, f"{words}: too long for a planet, even on an eccentric orbit")
     return Check(True, times, words)

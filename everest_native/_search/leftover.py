@@ -101,7 +101,7 @@ def warn_of_periodic_dimming(curves: Sequence[Floats], findings: Findings) -> No
         warn(
             "periodic_dimming",
             f"the star dims by {100 * depth:.2g} % with a period of {period:.5f} days. The search takes that for its "
-            "own variability, but it may be a close binary with this period or twice it. Fold the flux, and look",
+            "own variability, but it may be a close binary with this period or twice it. Check the folded flux",
         )
 
 

@@ -81,5 +81,5 @@ def position(place: Centroid | None) -> Check:
     if (reach := _OFF_TARGET * place.widest_error) > _TOO_WIDE:
         return untested(_TOO_NOISY)
     if place.star.margin is None:
-        return Check(True, sigma, f"the light is lost {apart}. Only the aperture's pixels are known, and no others")
+        return Check(True, sigma, f"the light is lost {apart}. A star outside the aperture is not ruled out")
     return Check(True, sigma, f"the light is lost {apart}; a source within {reach:.1f} pixels is not ruled out")

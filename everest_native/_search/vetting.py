@@ -148,7 +148,7 @@ def _tests(
 def _candidate(finding: Finding, tests: dict[str, Check], exposure: float, crowding: float, host: Host) -> Candidate:
     failed = [name for name in TESTS if tests[name].passed is False]
     made = sum(test.passed is not None for test in tests.values())
-    reasons = [tests[name].reason for name in failed] or [f"it passes all {made} tests that could be made"]
+    reasons = [tests[name].reason for name in failed] or [f"it passes all {made} tests that these data allow"]
     verdict = _MEANINGS[failed[0]] if failed else PLANET if finding.period else SINGLE
     if failed[:1] == ["duration"] and host_limits.is_eclipse_like(
         finding, exposure

@@ -50,7 +50,7 @@ def test_deep_eclipses_lose_only_what_dilution_takes_and_are_warned_of_if_it_mat
 def test_a_visible_companion_needs_no_eclipse_to_be_warned_of(fit):
     star = fit(13, None, Companion(3.0, 0.0, 0.0), aperture="all")[0]
     assert star.crowding == pytest.approx(0.5, abs=0.03)
-    assert any(f"a share of only {star.crowding:.0%}" in note for note in star.warnings)
+    assert any(f"only {star.crowding:.0%} of its light" in note for note in star.warnings)
 
 
 @pytest.mark.parametrize("model", ["nPLD", "jPLD"])

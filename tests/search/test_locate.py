@@ -90,7 +90,7 @@ def test_an_older_file_uses_its_aperture_and_says_so():
     with pytest.warns(everest.EverestWarning, match="only the aperture's pixels"):
         assert star.locate(2307.3, 1.9, 0.12).offset < 1
     with pytest.warns(everest.EverestWarning, match="only the aperture's pixels"):
-        assert "Only the aperture's pixels" in star.search()[0].tests["position"].reason
+        assert "A star outside the aperture is not ruled out" in star.search()[0].tests["position"].reason
 
 
 def season(offset, error, turn=0.0):

@@ -73,7 +73,7 @@ def _correct_dropouts(star: Photometry, patch: Patch, valid: Bools) -> tuple[Flo
         warn(
             "pixel_dropout",
             f"the pixel at row {row:.0f} and column {column:.0f} of the stamp lost {loss:.1%} of its sensitivity at "
-            f"time {dropout.start:.2f}, or {100 * share:.2g}% of the flux, and {dropout.lasting:.1%} for good. That is "
-            "corrected, in fraw too, and the cadences at the step are left out (foreignmask)",
+            f"time {dropout.start:.2f}, or {100 * share:.2g}% of the flux. A loss of {dropout.lasting:.1%} remains. "
+            "That is corrected, in fraw too, and the cadences at the step are left out (foreignmask)",
         )
     return pixels, uncertain
