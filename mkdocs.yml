@@ -16,41 +16,35 @@ validation:
 nav:
   - index.md
   - install.md
-  - run.md
-  - Tutorials:
+  - Tasks:
+      - run.md
       - tutorials/first-star.md
       - tutorials/planet.md
-      - tutorials/planet-table.md
       - tutorials/variable-star.md
       - tutorials/tess-field.md
-  - Guides:
       - light-curves.md
-      - inputs.md
-      - warnings.md
-      - archive.md
-      - validation.md
-      - search.md
-      - vetting.md
-      - planets.md
-      - likelihood.md
-      - crowding.md
-      - kepler.md
-      - tess.md
-      - campaigns.md
-      - planet-tables.md
-      - cbvs.md
       - embedding.md
-      - moving-over.md
-      - upgrading.md
-  - How it works:
-      - method.md
+  - Data and options:
+      - inputs.md
+      - tess.md
+      - archive.md
+      - campaigns.md
+      - tables.md
+  - Understanding a result:
+      - search.md
+      - planets.md
+      - validation.md
       - safeguards.md
-      - foreign-light.md
+      - warnings.md
+  - Measurements and method:
       - accuracy.md
       - performance.md
+      - method.md
   - Reference:
       - glossary.md
       - api.md
       - commands.md
       - file-format.md
+      - moving-over.md
+      - upgrading.md
       - architecture.md

@@ -1,4 +1,4 @@
-"""Injection and recovery on the six real campaign 5 stars: the figures of docs/validation.md.
+"""Injection and recovery on the six real campaign 5 stars, at three depths, masked and unmasked.
 
     python bench/injections.py [--trials 4] [--model nPLD] [-o DIR]
 

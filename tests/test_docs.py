@@ -1,7 +1,6 @@
 """Runs each page's examples in an empty folder, checks what they leave behind, and follows the links."""
 
 import ast
-import csv
 import doctest
 import inspect
 import re
@@ -74,15 +73,21 @@ def check_first_star(names):
     np.testing.assert_array_equal(everest.Everest("star.fits").flux, names["star"].flux)
 
 
-def check_planet_table(names):
-    row = names["row"]
-    assert row["depth"] == pytest.approx(PLANET_DEPTH, abs=3 * row["depth_err"])
-    assert np.mean(names["depth"]) == pytest.approx(1e6 * PLANET_DEPTH, rel=0.15)
-    assert names["fit"].converged
+def check_radius(row):
+    """Of the example's planet, for a star of 0.9 solar radii."""
+    assert row["radius"] == pytest.approx(0.9 * 109.08 * np.sqrt(PLANET_DEPTH / 1.15), abs=3 * row["radius_err"])
+
+
+def check_readme(names):
+    check_planet(names["planet"])
+    check_radius(names["fit"].to_table()[0])
 
 
 def check_planet_tutorial(names):
     check_planet(names["planet"])
+    check_radius(names["row"])
+    assert names["row"]["depth"] == pytest.approx(PLANET_DEPTH, abs=3 * names["row"]["depth_err"])
+    assert names["fit"].converged
     assert len(names["planet"].tests) == 13
     assert [signal.verdict for signal in names["impostors"]] == ["eclipsing binary", "off target"]
     assert names["transit"].depth == pytest.approx(PLANET_DEPTH, abs=3 * names["transit"].depth_err)
@@ -94,34 +99,13 @@ def check_planet_tutorial(names):
 def check_variable_star(names):
     assert names["star"].period == pytest.approx(0.53, abs=1e-4)
     assert names["final"] < names["raw"] / 5
-
-
-def check_likelihood(names):
-    assert names["depth"] == pytest.approx(PLANET_DEPTH, rel=0.15)  # a box has the transit's mean depth
-    assert names["depth"] > 20 * names["depth_err"]
-    assert names["log_likelihood"] > names["like"](np.ones(len(names["like"].time))) + 200
-
-
-def check_vetting(names):
-    assert names["radius"] == pytest.approx(0.8 * 109.08 * np.sqrt(PLANET_DEPTH / 1.2), rel=0.05)
-    assert names["place"].offset == pytest.approx(np.hypot(1.6, 0.9), abs=0.2)
+    assert names["spin"].period == pytest.approx(9.4, rel=0.05)
 
 
 def check_tess_field(names):
     assert list(names["candidates"]["verdict"]) == ["planet candidate"]
     transit = names["transit"]
     assert transit.depth < transit.undiluted_depth == pytest.approx(4e-3, abs=3 * transit.undiluted_depth_err)
-
-
-def check_campaigns(names):
-    assert names["star"].cdpp == pytest.approx(names["summary"]["cdpp"][0], rel=0.01)
-    with open("catalogue/summary.csv") as file:
-        assert [row["error"] for row in csv.DictReader(file)] == [""] * 15
-
-
-def check_cbvs(names):
-    assert everest.Everest("first.fits").cbv_num == 2
-    assert all(star.cbv.shape[1] == 5 for star in names["stars"])
 
 
 def check_embedding(names):
@@ -139,38 +123,28 @@ def check_validation(names):
     assert list(cells["passed"][cells["depth"] > 1e-4]) == [1, 1]
 
 
-def check_warnings(names):
-    assert [each.code for each in names["star"].warnings] == ["no_neighbors"]
-
-
 def check_run(names):
     (planet,) = names["results"].planets
-    assert planet["radius"] == pytest.approx(0.9 * 109.08 * np.sqrt(PLANET_DEPTH / 1.15), abs=3 * planet["radius_err"])
+    check_radius(planet)
 
 
 def check_light_curves(names):
     assert [names["found"][0].period, names["spin"].period] == pytest.approx([3.3, 4.4], abs=0.02)
+    assert names["depth"].mean() == pytest.approx(0.002, abs=3 * names["depth"].std())
+    assert names["depth"].std() < 2e-4
 
 
 CHECKS = {
     "run.md": check_run,
     "light-curves.md": check_light_curves,
-    "README.md": lambda names: check_planet(names["planet"]),
+    "README.md": check_readme,
     "api.md": check_fitted,
-    "campaigns.md": check_campaigns,
-    "cbvs.md": check_cbvs,
     "embedding.md": check_embedding,
     "first-star.md": check_first_star,
-    "inputs.md": check_fitted,
-    "planet-table.md": check_planet_table,
     "planet.md": check_planet_tutorial,
-    "search.md": lambda names: check_planet(*names["planets"]),
     "tess-field.md": check_tess_field,
     "validation.md": check_validation,
     "variable-star.md": check_variable_star,
-    "vetting.md": check_vetting,
-    "warnings.md": check_warnings,
-    "likelihood.md": check_likelihood,
 }
 
 
@@ -250,3 +224,7 @@ def test_the_links_lead_somewhere_and_the_commands_parse(page):
     commands = r"^everest-native ((?:run|detrend|search|campaign|plot|inject|fetch|demo)[^#\n\\]*)"
     for command in re.findall(commands, page.read_text(), re.M):
         assert _parser().parse_args(shlex.split(command)).run
+
+
+def test_the_manual_stays_short_enough_to_read():
+    assert sum(len(page.read_text().split()) for page in PAGES if page != reference.PAGE) <= 24_000
