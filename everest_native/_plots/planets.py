@@ -75,7 +75,7 @@ def _draw_fold(axes: Axes, below: Axes, planet: FittedPlanet) -> None:
     below.axhline(0, color=RED)
     below.sharex(axes)
     axes.set(
-        ylabel="Change of the target's light, ppm", title="Folded, without the spacecraft, the star and other planets"
+        ylabel="Change of the target's light, ppm", title="Folded, without systematics, variability and other planets"
     )
     below.set(xlabel="Hours from mid-transit", ylabel="Residuals, ppm")
 
@@ -84,7 +84,7 @@ def _draw_times(axes: Axes, planet: FittedPlanet, offset: float) -> None:
     _, time, error, late = planet.times
     axes.errorbar(time, 1440 * late, 1440 * error, fmt="o", color=BLUE, markersize=2, linewidth=0.6)
     axes.axhline(0, color=GREY, linewidth=0.6)
-    tested = f": a linear ephemeris has a chance of {planet.timing_chance:.2g}" * bool(planet.timing_chance >= 0)
+    tested = f": a constant period has a p-value of {planet.timing_chance:.2g}" * bool(planet.timing_chance >= 0)
     axes.set(xlabel=f"Time ({time_label(offset, planet.t0)})", ylabel="Late, minutes", title=f"Transit times{tested}")
     axes.xaxis.set_major_locator(MaxNLocator(5))
     if not len(time):
