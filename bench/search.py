@@ -16,7 +16,7 @@ beside    on binaries 1 to 3 pixels away
 seasons   on planets of 10 to 50 days, in 6 to 17 seasons
 years     weak planets in one and in four years of white noise, beside their snr at the true ephemeris
 cluster   the 77 cutouts as a campaign, with the TIC's hosts
-time      one pass beside transitleastsquares and gerbls, and with ten times the cadences
+time      one pass beside transitleastsquares and gerbls, for a campaign and four years; and with ten times the cadences
 
 The fits and the peer's results are kept in DIR, and used again: empty it when the fit changes. Real
 data are read from the folder that EVEREST_TEST_DATA names.

@@ -42,6 +42,21 @@ def _beside_peers(star: everest.Everest) -> tuple[object, ...]:
     return star.id, f"{ours:.2f}", f"{tls:.1f}", f"{fast:.2f}", f"{tls / ours:.1f}"
 
 
+def _four_years(seed: int) -> tuple[object, ...]:
+    """White noise at Kepler's long cadence, with a gap between the quarters."""
+    import gerbls
+
+    time = 130 + np.arange(0, 1460, 0.0204336)
+    time = time[(time - 130) % 90 > 2]
+    flux, errors = np.random.default_rng(seed).normal(1, 2e-4, len(time)), np.full(len(time), 2e-4)
+    star, longest = everest.from_light_curve((time, flux, errors), mission="Kepler", crowding=1), np.ptp(time) / 2
+    ours, fast = _best(
+        lambda: star.search(_SHORTEST, longest, threads=1),
+        lambda: gerbls.run_bls(time, flux, errors, _SHORTEST, longest, list(_DURATIONS)),
+    )
+    return seed, f"{ours:.2f}", f"{fast:.2f}", f"{ours / fast:.1f}"
+
+
 def _with_more_cadences(run: Run) -> None:
     """The same 25 days of short cadence, summed in thirties and in threes."""
     observed, stars = simulate(Field(seed=3, cadences=36_000, short_cadence=True), Star(201000001, 12.0)), []
@@ -59,6 +74,10 @@ def report(run: Run, folder: Path) -> None:
     rows = [_beside_peers(star) for star in stars]  # first, since gerbls prints as it goes
     title = f"CPU seconds, the best of {_TURNS}. The peers start from a flat curve, and stop at half of its length"
     table.heading(title, "Star", "Ours", "transitleastsquares", "gerbls", "transitleastsquares over ours")
+    for row in rows:
+        table.row(*row)
+    rows = [_four_years(seed) for seed in range(3)]
+    table.heading("Four years without a signal, to half the span", "Seed", "Ours", "gerbls", "Ratio")
     for row in rows:
         table.row(*row)
     _with_more_cadences(run)

@@ -1,8 +1,9 @@
 """Searches a star's seasons, and gives each signal its verdict."""
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from dataclasses import dataclass, replace
-from itertools import starmap
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from .._result.seasons import Season, as_observed, believed_crowding, best_host,
 from .._result.variability import variability
 from . import artefacts, binaries, host_limits, position
 from .candidate import ARTEFACT, BINARY, OFF_TARGET, PLANET, SINGLE, Candidate, Check
-from .difference_image import Centroid, centroids, neighbor_depths
+from .difference_image import Centroid, Dimming, centroids, neighbor_depths
 from .findings import Finding, Findings, find
 from .leftover import warn_of_leftovers, warn_of_periodic_dimming
 from .locating import predates_margin, warn_of_no_margin
@@ -69,9 +70,8 @@ def search_records(
             f"signals outside the range of periods were taken out, at {periods} days. Widen the range to vet them",
         )
     signals = [finding.dimming for finding in findings.found]
-    by_season = [(season, time, signals, threads) for season, time in zip(seasons, times, strict=True)]
-    places = [*map(position.combined, zip(*starmap(centroids, by_season), strict=True))]
-    elsewhere = zip(*starmap(neighbor_depths, by_season), strict=True)
+    sources, depths, flats, curves = zip(*_in_each_season(seasons, times, signals, threads), strict=True)
+    places, elsewhere = [*map(position.combined, zip(*sources, strict=True))], zip(*depths, strict=True)
     crowding = believed_crowding(seasons[0].record) / seasons[0].crowding  # of the light that the depths are shares of
     candidates = []
     for finding, place, seen in zip(findings.found, places, elsewhere, strict=True):
@@ -81,11 +81,27 @@ def search_records(
     if any(map(predates_margin, records)) and any(each.verdict in (PLANET, SINGLE) for each in candidates):
         warn_of_no_margin()
     warnings: list[str] = list(dict.fromkeys(text for record in records for text in record.warnings))
-    flats, curves = zip(*map(_flat_and_variability, seasons, times), strict=True)
     warn_of_leftovers(flats, curves, findings)
     warn_of_periodic_dimming(curves, findings)
     flat = np.hstack(flats) if candidates else np.zeros((2, 0))
     return Outcome(star_name(records), offset, candidates, findings, places, warnings, flat)
+
+
+def _in_each_season(
+    seasons: Sequence[Season], times: Sequence[Floats], signals: Sequence[Dimming], threads: int
+) -> list[tuple[list[Centroid | None], list[tuple[Floats, Floats] | None], Floats, Floats]]:
+    """The signals' sources and their depths in the neighbours, and then as `_flat_and_variability`."""
+    at_once = min(threads, len(seasons))
+
+    def measure(number: int) -> tuple[list[Centroid | None], list[tuple[Floats, Floats] | None], Floats, Floats]:
+        given = seasons[number], times[number], signals, threads // at_once
+        return centroids(*given), neighbor_depths(*given), *_flat_and_variability(*given[:2])
+
+    if at_once == 1:
+        return [*map(measure, range(len(seasons)))]
+    with ThreadPoolExecutor(at_once) as pool:
+        context = copy_context()  # which collects the warnings
+        return [*pool.map(lambda number: context.copy().run(measure, number), range(len(seasons)))]
 
 
 def _for_other_tools(

@@ -61,14 +61,20 @@ TEST(the_covariance_is_the_dense_one_for_any_window) {
   CHECK_BELOW(dense::distance(Posterior(process, columns, y.col(0)).weights.col(0),
                               dense::times(dense::turned(columns), dense::solve(c, y.col(0)))),
               1e-11);
-  const Eigen::ArrayXXd sliding = process.sliding_quadratics({2, 7}, 0.8);
+  const Eigen::ArrayXXd sliding = process.sliding_quadratics({{2, 0.8}, {7, 0.8}, {7, 1}});
   for (const Index first : {0, 17, 46, 83}) {  // at both ends, and across the gap
     Vector s = Vector::Zero(n);
     for (Index i = 0; i < 7; ++i) s[first + i] = std::pow(0.8, i);
     CHECK_BELOW(std::abs(sliding(first, 1) / s.dot(dense::solve(k, s).col(0)) - 1), 1e-10);
-    s.segment(first, 7) = dense::random(7, 1, 7);
-    const double expected = s.dot(dense::solve(c, s).col(0));
-    CHECK_BELOW(std::abs(covariance.quadratic(first, s.segment(first, 7)) / expected - 1), 1e-10);
+    s.segment(first, 7).setOnes();
+    CHECK_BELOW(std::abs(sliding(first, 2) / s.dot(dense::solve(k, s).col(0)) - 1), 1e-10);
+    for (const Index widest : {7, 20, Process::kBand, Process::kBand + 1}) {
+      const Index width = std::min(widest, n - first);
+      s.segment(first, width) = dense::random(width, 1, 7);
+      const double expected = s.dot(dense::solve(c, s).col(0));
+      CHECK_BELOW(std::abs(covariance.quadratic(first, s.segment(first, width)) / expected - 1),
+                  1e-10);
+    }
   }
 }
 

@@ -24,11 +24,12 @@ TEST(folding_gathers_every_train_to_within_a_step_or_two) {
       float events = 0;
       for (double at = start; std::lround(at) + 2 <= size; at += period, ++events)
         table.segment(std::lround(at) - 1, 3) = 1;
-      Folder folder(table);
+      Folder folder(table, 2 * table);
       const Index count = folder.fold(base);
       const Index trial = std::lround((period - base) * count);
-      CHECK(folder.sums(trial)[start] >= events - 1);
-      CHECK(folder.sums((trial + count / 2) % count).maxCoeff() < events / 2);
+      CHECK(folder.sums(trial)(start, 0) >= events - 1);
+      CHECK((folder.sums(trial).col(1) == 2 * folder.sums(trial).col(0)).all());
+      CHECK(folder.sums((trial + count / 2) % count).col(0).maxCoeff() < events / 2);
     }
   }
 }
@@ -40,15 +41,34 @@ TEST(a_cyclic_fold_gathers_a_train_that_drifts_through_many_rows) {
     float events = 0;
     for (double at = 9; std::lround(at) + 3 <= size; at += period, ++events)
       table.segment(std::lround(at) - 2, 5) = 1;
-    Folder folder(table, true);
+    Folder folder(table, table, true);
     Index best = 0;
     const Index count = folder.fold(base);
-    for (Index s = 1; s < count; ++s)
-      if (folder.sums(s).square().sum() > folder.sums(best).square().sum()) best = s;
+    Eigen::ArrayXf squares(count);
+    for (Index s = 0; s < count; ++s) squares[s] = folder.sums(s).square().sum();
+    squares.maxCoeff(&best);
     CHECK(std::abs(folder.period(best) - period) * events < 2);
-    CHECK(folder.sums(best)[9] > 0.9 * events);
-    CHECK(std::abs(folder.sums(best).sum() - table.sum()) < 0.5);
+    CHECK(folder.sums(best)(9, 0) > 0.9 * events);
+    CHECK(std::abs(folder.sums(best).col(0).sum() - table.sum()) < 0.5);
   }
+}
+
+TEST(no_trial_with_a_high_train_is_passed_over) {
+  const Eigen::ArrayXf numerator = dense::random(900, 1, 3).cast<float>();
+  const Eigen::ArrayXf denominator = dense::random(900, 1, 4).cast<float>().cwiseAbs2();
+  Index passed_over = 0;
+  for (const bool cyclic : {false, true}) {
+    Folder folder(numerator, denominator, cyclic);
+    for (const Index base : {5, 16, 37, 200, 310, 460, 901}) {
+      for (Index s = 0, count = folder.fold(base); s < count; ++s) {
+        const Eigen::ArrayXXf sums = folder.sums(s);
+        const float snr = (sums.col(0) / (sums.col(1) + 0.5f).sqrt()).maxCoeff();
+        CHECK(snr <= 0 || folder.may_exceed(s, 0.999f * snr, 0.5f));
+        passed_over += !folder.may_exceed(s, 2 * std::abs(snr), 0.5f);
+      }
+    }
+  }
+  CHECK(passed_over > 400);
 }
 
 TEST(the_correlated_noise_is_its_dense_posterior_mean) {

@@ -38,6 +38,23 @@ Covariance::Covariance(Process process, View columns) : process_(std::move(proce
   solve_right(lower, whitened);
   projector_ = process_.whiten_transposed(whitened).transpose();
   log_determinant_ = process_.log_determinant() + 2 * lower.diagonal().array().log().sum();
+  make_band();
+}
+
+void Covariance::make_band() {
+  constexpr Index kBand = Process::kBand;
+  band_ = process_.band();
+  for (Index first = 0; first < band_.cols() && projector_.rows() > 0; first += kTileMultiple) {
+    const Index end = std::min(first + kTileMultiple, band_.cols());
+    const Index top = std::max<Index>(first + 1 - kBand, 0);
+    const Matrix block =
+        inner(projector_.middleCols(top, end - top), projector_.middleCols(first, end - first));
+    for (Index j = first; j < end; ++j) {
+      const Index rows = std::min(j + 1, kBand);
+      band_.col(j).tail(rows) -= block.col(j - first).segment(j + 1 - rows - top, rows);
+    }
+  }
+  band_.row(kBand - 1) /= 2;
 }
 
 Matrix Covariance::solve(View y) const {
@@ -62,6 +79,20 @@ Matrix Covariance::precision(const Rows& rows) const {
 }
 
 double Covariance::quadratic(Index first, Eigen::Ref<const Vector> values) const {
+  constexpr Index kBand = Process::kBand;
+  if (const Index count = values.size(); count <= kBand) {
+    using Eight = Eigen::Matrix<double, 8, 1>;
+    double sum = 0;
+    for (Index i = 0; i < count; ++i) {
+      const double* const column = &band_(kBand - 1 - i, first + i);
+      double inner_sum = 0;
+      Index k = 0;
+      for (; k + 8 <= i + 1; k += 8) inner_sum += Eight::Map(column + k).dot(values.segment<8>(k));
+      for (; k <= i; ++k) inner_sum += column[k] * values[k];
+      sum += values[i] * inner_sum;
+    }
+    return std::max(2 * sum, 0.0);
+  }
   Vector projected = Vector::Zero(projector_.rows());
   for (Index i = 0; i < values.size(); ++i)
     if (values[i] != 0) projected += values[i] * projector_.col(first + i);

@@ -2,6 +2,7 @@
 //
 // By Woodbury's identity C^-1 = K^-1 - U U^T, with U = K^-1 F L^-T and L L^T = I + F^T K^-1 F.
 // A template that covers m cadences then costs m rows of U, and m steps of the Kalman filter.
+// Most are brief, and for those the band of C^-1 about its diagonal is kept.
 #pragma once
 
 #include "noise/process.hpp"
@@ -26,7 +27,9 @@ class Covariance {
   Covariance(Process process, Matrix projector, double log_determinant)
       : process_(std::move(process)),
         projector_(std::move(projector)),
-        log_determinant_(log_determinant) {}
+        log_determinant_(log_determinant) {
+    make_band();
+  }
 
   Matrix solve(View y) const;                // (n, m) C^-1 y
   Matrix precision(const Rows& rows) const;  // (rows, rows) that block of C^-1
@@ -36,8 +39,11 @@ class Covariance {
   const Matrix& projector() const { return projector_; }  // (rank, n) U^T
 
  private:
+  void make_band();
+
   Process process_;
   Matrix projector_;
+  Process::Band band_;  // of C^-1, with half of its diagonal
   double log_determinant_;
 };
 

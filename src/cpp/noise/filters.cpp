@@ -20,39 +20,34 @@ std::vector<Filter> filters_for(const Residuals& residuals) {
 Responses::Responses(const Residuals& residuals, const Mask& left_out,
                      const std::vector<Filter>& filters)
     : filters_(filters),
-      left_out_(left_out),
-      since_(residuals.size()),
+      kept_((!left_out).cast<double>()),
+      since_(Eigen::ArrayXd::Zero(residuals.size())),
       reach_(residuals.size()),
       snr_(residuals.size(), length(filters)),
       loudest_(Eigen::ArrayXd::Zero(residuals.size())) {
   const Index n = residuals.size();
   for (Index i = 1; i < n; ++i) since_[i] = residuals.steps[i] < kForgotten ? since_[i - 1] + 1 : 0;
-  for (Index i = n - 1; i >= 0; --i) reach_[i] = i + 1 < n && since_[i + 1] ? reach_[i + 1] + 1 : 1;
+  for (Index i = n - 1; i >= 0; --i)
+    reach_[i] = i + 1 < n && since_[i + 1] > 0 ? reach_[i + 1] + 1 : 1;
 
   const Process process = residuals.process(left_out);
   const Sums solved = process.solve(residuals.values).transpose();
   const double white = median(residuals.variance());
   Sums sums(1 + kErrorDraws, n + 1);
   sums.col(n) = 0;
-  for (Index first = 0, end = 0; first < length(filters); first = end) {
-    const double decay = filters[first].decay;
-    Rows widths;
-    while (end < length(filters) && filters[end].decay == decay)
-      widths.push_back(filters[end++].width);
-    const Eigen::ArrayXXd variances = process.sliding_quadratics(widths, decay);
-    for (Index i = n - 1; i >= 0; --i) sums.col(i) = solved.col(i) + decay * sums.col(i + 1);
-    for (Index f = first; f < end; ++f) respond(f, sums, variances.col(f - first), white);
+  const Eigen::ArrayXXd variances = process.sliding_quadratics(filters);
+  Eigen::ArrayXd own;
+  for (Index f = 0; f < length(filters); ++f) {
+    if (const double decay = filters[f].decay; f == 0 || decay != filters[f - 1].decay) {
+      for (Index i = n - 1; i >= 0; --i) sums.col(i) = solved.col(i) + decay * sums.col(i + 1);
+      own = sums.row(0);
+    }
+    respond(f, sums, own, variances.col(f), white);
   }
 }
 
-// Without some rows before it, a flare cannot be told from an egress.
-bool Responses::fits(Index row, const Filter& filter) const {
-  return filter.width <= reach_[row] && !left_out_[row] &&
-         (filter.decay < 1 ? 2 * since_[row] >= filter.width : !left_out_[row + filter.width - 1]);
-}
-
-void Responses::respond(Index f, const Sums& sums, Eigen::Ref<const Eigen::ArrayXd> variances,
-                        double white) {
+void Responses::respond(Index f, const Sums& sums, const Eigen::ArrayXd& own,
+                        Eigen::Ref<const Eigen::ArrayXd> variances, double white) {
   constexpr Index kSample = 100;  // rows that give a typical variance
   const auto [width, decay] = filters_[f];
   const Index n = snr_.rows();
@@ -60,24 +55,28 @@ void Responses::respond(Index f, const Sums& sums, Eigen::Ref<const Eigen::Array
   auto snr = snr_.col(f);
   snr.tail(width) = 0;
   const Index starts = n - width + 1;
-  snr.head(starts) = (sums.row(0).head(starts) - faded * sums.row(0).tail(starts)).transpose() *
-                     variances.head(starts).rsqrt();
+  // Without some rows before it, a flare cannot be told from an egress.
+  const auto at_least = [&](const auto& rows) { return (rows + (1.0 - width)).max(0.0).min(1.0); };
+  Eigen::ArrayXd fits = kept_.head(starts) * at_least(reach_.head(starts));  // 1 or 0
+  if (decay < 1) fits *= at_least(2 * since_.head(starts));
+  if (decay == 1) fits *= kept_.tail(starts);
+  snr.head(starts) =
+      (own.head(starts) - faded * own.tail(starts)) * variances.head(starts).max(1e-300).rsqrt();
 
-  std::vector<double> sample;
-  for (Index i = 0; i < n; i += (width + 2) / 3)
-    if (fits(i, filters_[f])) sample.push_back(snr[i]);
+  Vector sample(n);
+  Index count = 0;
+  for (Index i = 0; i < starts; i += (width + 2) / 3) sample[count] = snr[i], count += fits[i] > 0;
   // Few filters that do not overlap measure their scatter poorly, so it is raised by its error.
-  const double scale = std::max(robust_sigma(Vector::Map(sample.data(), length(sample))), 1e-3) *
-                       (1 + std::sqrt(std::min<double>(width, 3) / (length(sample) + 1e-9)));
+  const double scale = std::max(robust_sigma(sample.head(count)), 1e-3) *
+                       (1 + std::sqrt(std::min<double>(width, 3) / (count + 1e-9)));
   // A star's own changes have heavier tails than a Gaussian's. So the threshold rises, to 7 sigma,
   // as far as they and not the white noise limit what the filter can measure.
   const double squares = decay < 1 ? (1 - faded * faded) / (1 - decay * decay) : width;
   const double typical = median(Vector(variances(Eigen::seq(0, n - 1, 1 + n / kSample))));
   thresholds_.push_back(kStandsOut + 3 * std::pow(std::max(1 - typical * white / squares, 0.0), 3));
 
-  snr *= 1 / scale;
-  for (Index i = 0; i < n; ++i) {
-    if (!fits(i, filters_[f])) snr[i] = 0;
+  snr.head(starts) *= fits * (1 / scale);
+  for (Index i = 0; i < starts; ++i) {
     if (!(std::abs(snr[i]) > kContinues)) continue;  // the draws can only lower it
     const double drawn =
         (sums.col(i) - faded * sums.col(i + width)).tail<kErrorDraws>().square().sum();
@@ -94,7 +93,7 @@ double Responses::flare(Index row, Index& best) const {
 }
 
 Index Responses::next_kept(Index row) const {
-  while (row < left_out_.size() && left_out_[row]) ++row;
+  while (row < kept_.size() && kept_[row] == 0) ++row;
   return row;
 }
 

@@ -10,12 +10,6 @@ namespace everest::detail {
 constexpr double kStandsOut = 4, kContinues = 2.5;
 constexpr double kLongestDip = 1.0;  // days: a transit of a giant
 
-// A dip is a box. A flare rises at once, and fades by `decay` from each row to the next.
-struct Filter {
-  Index width;
-  double decay = 1;
-};
-
 // The boxes by their width, and then the flares.
 std::vector<Filter> filters_for(const Residuals& residuals);
 
@@ -40,12 +34,13 @@ class Responses {
  private:
   // (1 + kErrorDraws, n + 1) Of K^-1 times the residuals, faded, from each row to the end.
   using Sums = Eigen::Array<double, 1 + kErrorDraws, Eigen::Dynamic>;
-  bool fits(Index row, const Filter& filter) const;
-  void respond(Index f, const Sums& sums, Eigen::Ref<const Eigen::ArrayXd> variances, double white);
+  // `own` (n + 1) is the first row of `sums`.
+  void respond(Index f, const Sums& sums, const Eigen::ArrayXd& own,
+               Eigen::Ref<const Eigen::ArrayXd> variances, double white);
 
   const std::vector<Filter>& filters_;
-  Mask left_out_;
-  Rows since_, reach_;              // (n) the rows from the last gap, and to the next
+  Eigen::ArrayXd kept_;             // (n) 1, or 0 if left out
+  Eigen::ArrayXd since_, reach_;    // (n) the rows from the last gap, and to the next
   std::vector<double> thresholds_;  // (filters)
   Eigen::ArrayXXd snr_;             // (n, filters) positive for a brightening
   Eigen::ArrayXd loudest_;          // (n) of either sign

@@ -50,6 +50,12 @@ struct Transition {
     slope = decay * slope - change;
   }
   template <class U>
+  EIGEN_ALWAYS_INLINE void apply_transposed(U& value, U& slope) const {
+    const U change = (decay * x) * (value - slope);
+    value = decay * value + change;
+    slope = decay * slope + change;
+  }
+  template <class U>
   EIGEN_ALWAYS_INLINE void apply(State<U>& state) const {
     apply(state.value, state.slope);
     state.red *= fade;

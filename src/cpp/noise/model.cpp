@@ -213,9 +213,12 @@ void NoiseModel::factorise(Index season, const Mask& ignored) {
 
 std::vector<Stretch> all_stretches(const std::vector<Season>& seasons, Workers& workers,
                                    double share) {
+  std::vector<std::vector<Stretch>> each(seasons.size());
+  workers.for_each(length(seasons), [&](Index s) {
+    each[s] = make_stretches(seasons[s], s, workers, share / length(seasons));
+  });
   std::vector<Stretch> all;
-  for (Index s = 0; s < length(seasons); ++s) {
-    std::vector<Stretch> own = make_stretches(seasons[s], s, workers, share / length(seasons));
+  for (std::vector<Stretch>& own : each) {
     Index rows = 0;
     for (const Stretch& stretch : own) rows += stretch.size();
     require(rows >= kFewestCadences / 2,

@@ -36,13 +36,13 @@ class NoiseModel {
   const std::vector<Variability>& variability() const { return variability_; }  // by season
   const Vector& time() const { return time_; }  // (N) ascending within each part
   Index seasons() const { return length(variability_); }
+  Workers& workers() const { return workers_; }
 
  protected:
   // In a blend, a deep eclipse changes the regressors themselves. Weights that nothing else fixes
   // could then absorb all eclipses together, and leave each with a false depth. So their rows keep
   // the correction that the other rows give, and its error counts as noise.
   void detach_eclipses();
-  Workers& workers() const { return workers_; }
 
  private:
   struct Range {

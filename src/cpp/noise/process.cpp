@@ -43,25 +43,64 @@ Vector steps_between(const Vector& time) {
 
 Process::Process(const Vector& steps, const Vector& variance, const NoiseKernel& kernel)
     : variance_(variance), red_variance_(kernel.red * kernel.red), tails_(steps.size()) {
+  const Index n = steps.size();
+  const Eigen::ArrayXd days = steps.array().min(kForgotten);
+  const Eigen::ArrayXd memory = (days < kForgotten).cast<double>();
+  const Eigen::ArrayXd x = std::sqrt(3.0) / kernel.timescale * days;
+  const Eigen::ArrayXd decay = memory * (-memory * x).exp();
+  const Eigen::ArrayXd fade = memory * (-memory * days / kernel.red_timescale).exp();
   Gains<double> gains(kernel);
-  steps_.reserve(steps.size());
-  for (Index i = 0; i < steps.size(); ++i) {
-    Step step{{kernel, steps[i]}, {}, 0};
-    step.weight = std::sqrt(gains.next(step.move, variance[i], step.gain));
-    steps_.push_back(step);
+  steps_.reserve(n);
+  for (Index i = 0; i < n; ++i) {
+    const Transition<double> move(x[i], decay[i], fade[i]);
+    State<double> gain;
+    const double precision = gains.next(move, variance[i], gain);
+    steps_.push_back({move, gain, std::sqrt(precision)});
   }
-  Eigen::Matrix3d form = Eigen::Matrix3d::Zero(), move;
-  const Eigen::RowVector3d seen(1, 0, 1);
-  for (Index i = size() - 1; i >= 0; --i) {
-    tails_[i] = {form(0, 0), 2 * form(0, 1), 2 * form(0, 2),
-                 form(1, 1), 2 * form(1, 2), form(2, 2)};
-    const auto& [by, gain, weight] = steps_[i];
-    const double turn = by.decay * by.x;
-    move << by.decay + turn, turn, 0, -turn, by.decay - turn, 0, 0, 0, by.fade;
-    const Eigen::RowVector3d predicted = seen * move;
-    move -= Eigen::Vector3d(gain.value, gain.slope, gain.red) * predicted;
-    form = move.transpose() * form * move + weight * weight * predicted.transpose() * predicted;
+  // The form F goes back by a row as T^T ((I - g h^T)^T F (I - g h^T) + weight^2 h h^T) T, for the
+  // transition T, the gain g, and h = (1, 0, 1). Its elements are by value, slope and red.
+  double vv = 0, vs = 0, vr = 0, ss = 0, sr = 0, rr = 0;
+  for (Index i = n - 1; i >= 0; --i) {
+    tails_[i] = {vv, 2 * vs, 2 * vr, ss, 2 * sr, rr};
+    const auto& [move, gain, weight] = steps_[i];
+    const State<double> u = tail_times(gain, tails_[i]);
+    const double own =
+        weight * weight + u.value * gain.value + u.slope * gain.slope + u.red * gain.red;
+    vv += own - 2 * u.value, vr += own - u.value - u.red, rr += own - 2 * u.red;
+    vs -= u.slope, sr -= u.slope;
+    double sv = vs;
+    move.apply_transposed(vv, sv), move.apply_transposed(vs, ss);
+    move.apply_transposed(vv, vs), move.apply_transposed(sv, ss);
+    move.apply_transposed(vr, sr);
+    vr *= move.fade, sr *= move.fade, rr *= move.fade * move.fade;
   }
+}
+
+State<double> Process::tail_times(const State<double>& s, const std::array<double, 6>& form) {
+  return {form[0] * s.value + (form[1] * s.slope + form[2] * s.red) / 2,
+          form[3] * s.slope + (form[1] * s.value + form[4] * s.red) / 2,
+          form[5] * s.red + (form[2] * s.value + form[4] * s.slope) / 2};
+}
+
+// The filter's answers to a 1 in each of the last rows go side by side.
+Process::Band Process::band() const {
+  using Answers = Side<kBand>;
+  Band out(kBand, size());
+  // Each row has its place in these, which are 0 until it comes.
+  Eigen::ArrayXXd states = Eigen::ArrayXXd::Zero(size() + kBand, 3);
+  Answers newest = Answers::Zero();
+  newest[kBand - 1] = 1;
+  for (Index i = 0; i < size(); ++i) {
+    const auto& [move, gain, weight] = steps_[i];
+    auto kept = states.middleRows<kBand>(i);
+    State<Answers> state{kept.col(0), kept.col(1), kept.col(2)};
+    const Answers innovation = observe(state, move, gain, newest);
+    kept.col(0) = state.value, kept.col(1) = state.slope, kept.col(2) = state.red;
+    const State<double> u = tail_times(gain, tails_[i]);  // the newest one's state is the gain
+    out.col(i) = weight * weight * innovation + u.value * state.value + u.slope * state.slope +
+                 u.red * state.red;
+  }
+  return out;
 }
 
 double Process::log_determinant() const {
@@ -93,9 +132,7 @@ Matrix Process::whiten_transposed(View z) const {
       for (Index j = 0; j < result.size(); ++j) to[j][i] = result[j];
       value -= result;
       red = move.fade * (red - result);
-      const decltype(result) change = (move.decay * move.x) * (value - slope);
-      value = move.decay * value + change;
-      slope = move.decay * slope + change;
+      move.apply_transposed(value, slope);
     }
   });
 }
@@ -130,34 +167,41 @@ double Process::quadratic(Index first, Eigen::Ref<const Vector> values) const {
   return sum + tail_sum(state, tails_[first + values.size() - 1]);
 }
 
-Eigen::ArrayXXd Process::sliding_quadratics(const Rows& widths, double decay) const {
-  // Eight templates that start in a row go side by side, for which each of a step's numbers is a
-  // column.
-  using Eight = Side<8>;
-  Eigen::ArrayXXd table = Eigen::ArrayXXd::Zero(size() + widths.back() + 8, 13);
+Eigen::ArrayXXd Process::sliding_quadratics(const std::vector<Filter>& filters) const {
+  // Templates that start in a row go side by side, for which each of a step's numbers is a column.
+  constexpr int kSide = 16;  // enough to hide the time that each step waits for the one before
+  using Many = Side<kSide>;
+  Index widest = 0;
+  for (const Filter& filter : filters) widest = std::max(widest, filter.width);
+  Eigen::ArrayXXd table(size() + widest + kSide, 13);
+  table.bottomRows(widest + kSide) = 0;
   for (Index i = 0; i < size(); ++i) {
     const auto& [move, gain, weight] = steps_[i];
     table.row(i).head<7>() << move.x, move.decay, move.fade, gain.value, gain.slope, gain.red,
         weight;
     table.row(i).tail<6>() = Side<6>::Map(tails_[i].data());
   }
-  Eigen::ArrayXXd out(size() + 8, length(widths));
-  for (Index first = 0; first < size(); first += 8) {
-    Eight sum = Eight::Zero();
-    State<Eight> state{sum, sum, sum};
-    double value = 1;
-    for (Index w = 0, row = first; w < length(widths); ++row, value *= decay) {
-      const auto at = [&](Index column) -> Eight { return Eight::Map(&table(row, column)); };
-      const Transition<Eight> move(at(0), at(1), at(2));
-      sum += (at(6) * observe(state, move, {at(3), at(4), at(5)}, value)).square();
-      if (row - first + 1 < widths[w]) continue;
-      out.col(w++).segment<8>(first) =
-          sum + tail_sum(state, {at(7), at(8), at(9), at(10), at(11), at(12)});
+  Eigen::ArrayXXd out(size() + kSide, length(filters));
+  for (Index first = 0; first < size(); first += kSide) {
+    for (Index f = 0; f < length(filters);) {
+      const double decay = filters[f].decay;
+      Many sum = Many::Zero();
+      State<Many> state{sum, sum, sum};
+      double value = 1;
+      for (Index row = first; f < length(filters) && filters[f].decay == decay;
+           ++row, value *= decay) {
+        const auto at = [&](Index column) -> Many { return Many::Map(&table(row, column)); };
+        const Transition<Many> move(at(0), at(1), at(2));
+        sum += (at(6) * observe(state, move, {at(3), at(4), at(5)}, value)).square();
+        if (row - first + 1 < filters[f].width) continue;
+        out.col(f++).segment<kSide>(first) =
+            sum + tail_sum(state, {at(7), at(8), at(9), at(10), at(11), at(12)});
+      }
     }
   }
-  for (Index w = 0; w < length(widths); ++w)
-    out.col(w).tail(std::min(widths[w] + 7, out.rows())) = 0;
-  return out.topRows(size());
+  for (Index f = 0; f < length(filters); ++f)
+    out.col(f).tail(std::min(filters[f].width + kSide - 1, out.rows())) = 0;
+  return out;
 }
 
 }  // namespace everest::detail

@@ -14,8 +14,18 @@ constexpr double kIgnored = 1e10;
 // (n) The days from each of `time` (n) to the one before; kForgotten at the start and after a gap.
 Vector steps_between(const Vector& time);
 
+// A dip is a box. A flare rises at once, and fades by `decay` from each row to the next.
+struct Filter {
+  Index width;
+  double decay = 1;
+};
+
 class Process {
  public:
+  // Column j of a symmetric matrix, from kBand - 1 rows above the diagonal down to it.
+  static constexpr int kBand = 32;
+  using Band = Eigen::Matrix<double, kBand, Eigen::Dynamic>;
+
   // `steps` (n) are as above, and `variance` (n) is all of the white noise.
   Process(const Vector& steps, const Vector& variance, const NoiseKernel& kernel);
 
@@ -27,11 +37,12 @@ class Process {
   // (n) The posterior mean of the Matern term, also at the cadences that are left out.
   Vector smooth_part(const Vector& y) const;
 
+  Band band() const;  // of K^-1
   // s^T K^-1 s, for the s that has these values from row `first` on and is 0 elsewhere.
   double quadratic(Index first, Eigen::Ref<const Vector> values) const;
-  // (n, widths) The same for the values 1, decay, decay^2, ... that start at each row, and are as
-  // many as each of the ascending `widths`; 0 if they would pass the end.
-  Eigen::ArrayXXd sliding_quadratics(const Rows& widths, double decay) const;
+  // (at least n, filters) The same for each filter from each row on; 0 if it would pass the end.
+  // Filters of one decay share their work, and must come by ascending width.
+  Eigen::ArrayXXd sliding_quadratics(const std::vector<Filter>& filters) const;
 
  private:
   struct Step {
@@ -41,6 +52,7 @@ class Process {
   };
   template <class U>
   static U tail_sum(const State<U>& state, const std::array<U, 6>& form);
+  static State<double> tail_times(const State<double>& state, const std::array<double, 6>& form);
 
   std::vector<Step> steps_;
   Vector variance_;

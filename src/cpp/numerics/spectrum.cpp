@@ -64,24 +64,35 @@ std::vector<double> comb_peaks(const Vector& power, double spacing, double lowes
   constexpr Index kPeaks = 4;
   constexpr double kMostPower = 8;         // so that no one peak makes a comb
   constexpr double kHighestHarmonic = 12;  // those of a dip of 2 hours end here
-  const Vector excess = power.array().min(kMostPower) - 1;
-  std::vector<std::pair<double, double>> combs;  // score, frequency
-  const double ratio = 1 + std::max(spacing / kHighestHarmonic, 1e-5);
-  for (double frequency = lowest; frequency < highest; frequency *= ratio) {
-    double sum = 0, best = 0;
-    for (Index k = 1; k * frequency < kHighestHarmonic; ++k) {
-      const double at = k * frequency / spacing + 0.5;
-      if (at >= excess.size()) break;
-      sum += excess[static_cast<Index>(at)];
-      if (k * frequency > kHighestHarmonic / 4) best = std::max(best, sum * std::abs(sum) / k);
-    }
-    combs.emplace_back(best, frequency);
+  // On frequencies that are even in the log, each harmonic is the same spectrum, shifted.
+  const double step = std::max(spacing / kHighestHarmonic, 1e-5);
+  const auto below = [&](double frequency) {
+    return std::max<Index>(std::ceil(std::log(frequency / lowest) / step), 0);
+  };
+  const Index end = below(std::min(kHighestHarmonic, (power.size() - 1) * spacing));
+  const Index count = below(highest), judged = below(kHighestHarmonic / 4);
+  Eigen::ArrayXf excess(end), sums = Eigen::ArrayXf::Zero(count), scores = sums;
+  double place = lowest / spacing;
+  const double ratio = std::exp(step);
+  for (Index i = 0; i < end; ++i, place *= ratio)
+    excess[i] = std::min(power[static_cast<Index>(place + 0.5)], kMostPower) - 1;
+  for (Index k = 1, shift = 0; shift < end; shift = std::lround(std::log(++k) / step)) {
+    const Index reached = std::min(count, end - shift);
+    const Index first = std::clamp<Index>(judged - shift, 0, reached);
+    sums.head(reached) += excess.segment(shift, reached);
+    const auto part = sums.segment(first, reached - first);
+    auto best = scores.segment(first, reached - first);
+    best = best.max(part * part.abs() * (1.0f / k));
   }
   std::vector<double> peaks;
-  while (length(peaks) < kPeaks && !combs.empty()) {
-    const double peak = peaks.emplace_back(std::max_element(combs.begin(), combs.end())->second);
-    const auto near = [&](const auto& comb) { return std::abs(peak / comb.second - 1) < 0.01; };
-    combs.erase(std::remove_if(combs.begin(), combs.end(), near), combs.end());
+  const Index near = 0.01 / step;
+  while (length(peaks) < kPeaks && count > 0) {
+    const float top = scores.maxCoeff();
+    if (!(top >= 0)) break;
+    const Index at = std::find(scores.begin(), scores.end() - 1, top) - scores.begin();
+    peaks.push_back(lowest * std::exp(at * step));
+    const Index first = std::max<Index>(at - near, 0);
+    scores.segment(first, std::min(at + near + 1, count) - first) = -1;
   }
   return peaks;
 }

@@ -12,11 +12,12 @@ using Peaks = std::vector<Peak>;
 constexpr Index kRefined = 4;     // peaks; the grid loses too little for a later one to win
 constexpr Index kFollowed = 100;  // peaks of one job, when other visits may confirm them
 constexpr Index kJobSize = 4e6;   // epochs times base periods: some ten milliseconds
-// A visit longer than any one season is folded on every second or third epoch, which is 4 or 9
-// times less work. That loses up to a fifth of the snr. But a signal of 7 sigma then still stands
-// above the noise of its job, so the job's best peaks are measured again on all the epochs.
+// A fold on every second or third epoch is 4 or 9 times less work, and loses up to a fifth of the
+// snr. But a signal of 7 sigma then still stands above the noise of its job, so the job's best
+// peaks are measured again on all the epochs. One more epoch is skipped in a visit longer than any
+// one season, and one more for a train of so few events that the fold's own roundings are small.
 constexpr double kLongVisit = 120;  // days
-constexpr Index kFewEvents = 16;    // up to which the fold's roundings are small enough for a third
+constexpr Index kFewEvents = 16;
 constexpr Index kSharpened = 16;
 
 void keep_best(Peaks& peaks, Index count) {
@@ -29,11 +30,6 @@ void keep_best(Peaks& peaks, Index count) {
 Peak make_peak(const Plan& plan, double t0, double period, double duration, const Measure& sum) {
   const Transit transit{t0, period, duration, kUsualGrazing, sum.depth()};
   return {transit, sum.snr(), plan.log_false_alarms(transit, sum.snr())};
-}
-
-void enter(Vector& periodogram, const Plan& plan, double period, double snr) {
-  double& bin = periodogram[periodogram_bin(plan, period)];
-  bin = std::max(bin, snr);
 }
 
 struct FoldJob {
@@ -51,22 +47,27 @@ void run_fold(FoldJob& job, const Table& table, const Plan& plan, Index wanted) 
   const Index epochs = std::min<Index>(job.visit.length() / table.step + 2, table.size() - first);
   const Index size = (epochs + job.stride - 1) / job.stride;
   const auto taken = Eigen::seqN(first, size, job.stride);
-  const bool cyclic = job.stride > 1 && size > kFewEvents * job.to;
-  Folder numerators(table.numerator(taken), cyclic), denominators(table.denominator(taken), cyclic);
+  const bool cyclic = job.visit.length() >= kLongVisit && size > kFewEvents * job.to;
+  Folder folder(table.numerator(taken), table.denominator(taken), cyclic);
   const float least = 0.01f * table.fair_denominator + 1e-30f;  // spares a division by 0 in gaps
+  Eigen::ArrayXf squares(job.to + 1);
   double bar = 0;
   for (Index base = job.from; base < job.to; ++base) {
-    const Index trials = numerators.fold(base);
-    denominators.fold(base);
+    const Index trials = folder.fold(base);
     for (Index s = 0; s < trials; ++s) {
-      const double period = job.stride * table.step * numerators.period(s);
-      const auto numerator = numerators.sums(s), denominator = denominators.sums(s);
-      const auto squares = numerator * (numerator.abs() / (denominator + least));
-      const double snr = std::sqrt(std::max(squares.maxCoeff(), 0.0f));
-      enter(job.periodogram, plan, period, snr);
+      const double period = job.stride * table.step * folder.period(s);
+      double& highest = job.periodogram[periodogram_bin(plan, period)];
+      if (!folder.may_exceed(s, std::min(highest, bar), least)) continue;
+      const auto sums = folder.sums(s);
+      const auto numerator = sums.col(0), denominator = sums.col(1);
+      const float top =
+          (squares.head(sums.rows()) = numerator * (numerator.abs() / (denominator + least)))
+              .maxCoeff();
+      const double snr = std::sqrt(std::max(top, 0.0f));
+      highest = std::max(highest, snr);
       if (snr <= bar) continue;
-      Index at = 0;
-      squares.maxCoeff(&at);
+      const Index at =
+          std::find(squares.begin(), squares.begin() + sums.rows() - 1, top) - squares.begin();
       const Peak peak = make_peak(plan, table.time(first + job.stride * at),
                                   std::clamp(period, plan.shortest, plan.longest), shape.duration,
                                   {numerator[at], denominator[at] + least});
@@ -113,12 +114,16 @@ Peak follow(const Peak& peak, const Span& visit, const Table& table, const Plan&
   const double t0 = found.t0 + found.period * found.cycle((visit.first + visit.last) / 2);
   const double lever = std::max(t0 - plan.whole.first, plan.whole.last - t0);
   const Index reach = 4 * lever / std::max(visit.length(), found.period) + 1;
+  const double spacing = found.period * table.step / lever;
+  const double shortest = found.period - reach * spacing;
+  Index near = 0;
+  table.scan(t0, shortest, spacing, 2 * reach + 1, plan.visits).maxCoeff(&near);
   Measure best;
-  double best_period = found.period;
-  for (Index i = -reach; i <= reach; ++i) {
-    const double period = found.period * (1 + i * table.step / lever);
+  double best_period = 0;
+  for (const Index i : {near, near - 1, near + 1}) {
+    const double period = shortest + i * spacing;
     const Measure sum = table.train(t0, period, plan.visits);
-    if (i == -reach || sum.snr() > best.snr()) best = sum, best_period = period;
+    if (i == near || sum.snr() > best.snr()) best = sum, best_period = period;
   }
   return make_peak(plan, t0, best_period, found.duration, best);
 }
@@ -170,10 +175,8 @@ std::vector<FoldJob> fold_jobs(const Plan& plan) {
         for (Index from = shortest / step; shortest < last && from < end; from = jobs.back().to)
           jobs.push_back({t, visit, from, std::min({from + bases, 2 * from, end}), stride});
       };
-      if (visit.length() < kLongVisit)
-        add(shape.shortest, longest, 1);
-      else
-        add(shape.shortest, sparse, 2), add(sparse, longest, 3);
+      const Index stride = visit.length() < kLongVisit ? 1 : 2;
+      add(shape.shortest, sparse, stride), add(sparse, longest, stride + 1);
     }
   }
   return jobs;
@@ -239,7 +242,8 @@ Pass find_peaks(const Series& series, const Plan& plan, Workers& workers, double
   }
   keep_best(trains, length(trains));
   for (const Peak& peak : trains) {
-    enter(pass.periodogram, plan, peak.transit.period, peak.snr);
+    double& highest = pass.periodogram[periodogram_bin(plan, peak.transit.period)];
+    highest = std::max(highest, peak.snr);
     const auto alike = [&](const Peak& other) {
       return std::abs(other.transit.period / peak.transit.period - 1) < 0.01;
     };

@@ -49,14 +49,17 @@ Measure Series::measure(const Part& part, Index row, Eigen::Ref<const Vector> va
 }
 
 Measure Series::measure(const Vector& curve, const Weights& weights) const {
-  Measure sum;
-  for (const Part& part : parts()) {
+  std::vector<Measure> each(parts().size());
+  workers().for_each(length(each), [&](Index p) {
+    const Part& part = parts()[p];
     Index begin = 0, end = part.size();
     const auto values = curve.segment(part.first, end);
     while (begin < end && values[begin] == 0) ++begin;
     while (begin < end && values[end - 1] == 0) --end;
-    sum.add(measure(part, begin, values.segment(begin, end - begin)), weights[part.season]);
-  }
+    each[p] = measure(part, begin, values.segment(begin, end - begin));
+  });
+  Measure sum;
+  for (Index p = 0; p < length(each); ++p) sum.add(each[p], weights[parts()[p].season]);
   return sum;
 }
 

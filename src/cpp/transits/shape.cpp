@@ -108,12 +108,6 @@ double Shape::at(double offset) const {
   return star_.blocked(std::sqrt(squared), radius_) / central_;
 }
 
-double Shape::integral(double offset) const {
-  const double place = std::min(std::abs(offset) / half_, 1.0) * (length(sums_) - 2);
-  const int i = static_cast<int>(place);
-  return std::copysign(sums_[i] + (place - i) * (sums_[i + 1] - sums_[i]), offset);
-}
-
 double radius_ratio(double depth, double impact, const std::array<double, 2>& limb_darkening) {
   Transit transit{0, 0, 1, 0, depth, limb_darkening};
   transit.grazing = impact / transit.reach();

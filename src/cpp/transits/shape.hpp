@@ -52,7 +52,11 @@ class Shape {
   double operator()(double offset, double exposure) const {
     return (integral(offset + exposure / 2) - integral(offset - exposure / 2)) / exposure;
   }
-  double integral(double offset) const;      // from mid-transit
+  double integral(double offset) const {  // from mid-transit
+    const double place = std::min(std::abs(offset) / half_, 1.0) * (length(sums_) - 2);
+    const int i = static_cast<int>(place);
+    return std::copysign(sums_[i] + (place - i) * (sums_[i + 1] - sums_[i]), offset);
+  }
   double radius() const { return radius_; }  // the planet's, over the star's
 
  private:

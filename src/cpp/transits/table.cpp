@@ -45,29 +45,43 @@ Table::Table(const Series& series, const Transit& shape, double epoch_step, cons
   const auto place = [&](double at) {
     return std::clamp<Index>(std::lround((at - start) / step), 0, size());
   };
-  for (auto part = parts.begin(); part != parts.end();) {
-    const Index season = part->season;
-    const auto end =
-        std::find_if(part, parts.end(), [&](const auto& each) { return each.season != season; });
+  struct Own {
+    Index first;
+    Vector numerators, denominators;
+    float fair;
+  };
+  std::vector<Own> all(series.seasons());
+  series.workers().for_each(length(all), [&](Index season) {
+    const auto in_season = [&](const auto& each) { return each.season == season; };
+    auto part = std::find_if(parts.begin(), parts.end(), in_season);
+    const auto end = std::find_if_not(part, parts.end(), in_season);
     const double reach = (shape.duration + part->exposure) / 2;
     const Index first = place(part->time[0] - reach);
     Vector numerators = Vector::Zero(place(end[-1].time.maxCoeff() + reach) - first),
            denominators = numerators;
     for (; part != end; ++part) {
       const Index last = place(part->time[part->size() - 1] + reach);
-      for (Index i = place(part->time[0] - reach); i < last; ++i) {
-        const Measure event = series.event(*part, dip, time(i), shape.duration);
+      Vector values(part->size());
+      for (Index i = place(part->time[0] - reach), from = 0; i < last; ++i) {
+        const double centre = time(i);
+        while (from < part->size() && part->time[from] <= centre - reach) ++from;
+        Index count = 0;
+        for (; from + count < part->size() && part->time[from + count] < centre + reach; ++count)
+          values[count] = dip(part->time[from + count] - centre, part->exposure);
+        const Measure event = series.measure(*part, from, values.head(count));
         numerators[i - first] += event.numerator, denominators[i - first] += event.denominator;
       }
     }
-    weights[season] =
+    const double weight = weights[season] =
         given.size() ? given[season] : 1 / event_variance(numerators, denominators, reach / step);
-    numerator.segment(first, numerators.size()) +=
-        (weights[season] * numerators).array().cast<float>();
-    denominator.segment(first, numerators.size()) +=
-        (weights[season] * denominators).array().cast<float>();
-    const float fair = static_cast<float>(weights[season] * fair_share(denominators));
-    fair_denominator = season == 0 ? fair : std::min(fair_denominator, fair);
+    all[season] = {first, weight * numerators, weight * denominators,
+                   static_cast<float>(weight * fair_share(denominators))};
+  });
+  fair_denominator = all[0].fair;
+  for (const auto& [first, numerators, denominators, fair] : all) {
+    numerator.segment(first, numerators.size()) += numerators.array().cast<float>();
+    denominator.segment(first, numerators.size()) += denominators.array().cast<float>();
+    fair_denominator = std::min(fair_denominator, fair);
   }
 }
 
@@ -84,6 +98,49 @@ Measure Table::train(double t0, double period, const std::vector<Span>& visits,
     }
   }
   return sum;
+}
+
+// Over a few periods in a row, a visit's events move as one. So they are summed once, with the
+// epochs around each, and every period reads its own place in that profile.
+Eigen::ArrayXf Table::scan(double t0, double shortest, double spacing, Index count,
+                           const std::vector<Span>& visits) const {
+  constexpr Index kSide = 32;  // epochs; twice this is less than any gap between visits
+  using Profile = Eigen::Array<float, 2 * kSide, 1>;
+  Eigen::ArrayXf numerators = Eigen::ArrayXf::Zero(count), denominators = numerators;
+  for (const Span& visit : visits) {
+    // The ends of the visit slip by half a step within so many periods.
+    const Index together =
+        std::clamp(2 * step * shortest / (spacing * visit.length()), 1.0, 2.0 * kSide - 4);
+    for (Index first = 0; first < count; first += together) {
+      const Index periods = std::min(together, count - first);
+      const double middle = (periods - 1) / 2.0, period = shortest + (first + middle) * spacing;
+      const double central = ((visit.first + visit.last) / 2 - t0) / period;
+      const double slope = std::clamp(central * spacing / step, -1.0, 1.0);
+      const double reach = visit.length() / 2 + std::abs(slope) * middle * step;
+      const double origin = (t0 - start) / step + 0.5, stride = period / step;
+      const double last = central + reach / period;
+      Profile upper = Profile::Zero(), lower = upper;
+      for (double cycle = std::ceil(central - reach / period); cycle <= last; ++cycle) {
+        const Index from = static_cast<Index>(origin + kSide + cycle * stride) - 2 * kSide;
+        if (from >= 0 && from + 2 * kSide <= size()) {
+          upper += numerator.segment<2 * kSide>(from);
+          lower += denominator.segment<2 * kSide>(from);
+          continue;
+        }
+        Profile part[] = {Profile::Zero(), Profile::Zero()};
+        for (Index i = std::max<Index>(from, 0); i < std::min(from + 2 * kSide, size()); ++i)
+          part[0][i - from] = numerator[i], part[1][i - from] = denominator[i];
+        upper += part[0], lower += part[1];
+      }
+      const Profile sums[] = {upper, lower};
+      const double offset = kSide + 0.5 - middle * slope;
+      for (Index i = 0; i < periods; ++i) {
+        const Index at = static_cast<Index>(offset + i * slope);
+        numerators[first + i] += sums[0][at], denominators[first + i] += sums[1][at];
+      }
+    }
+  }
+  return numerators * (numerators.abs() / (denominators + 1e-30f));
 }
 
 Rows Table::strongest(Index most, double least, double apart) const {

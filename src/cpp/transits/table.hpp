@@ -25,6 +25,10 @@ struct Table {
   // The sum over the epochs nearest to t0 + k period. `events` counts those with data.
   Measure train(double t0, double period, const std::vector<Span>& visits,
                 Index* events = nullptr) const;
+  // (count) The signed square of train()'s snr at periods that are `spacing` apart, with events
+  // misplaced by up to a step. One spacing may move an event by a step at most.
+  Eigen::ArrayXf scan(double t0, double shortest, double spacing, Index count,
+                      const std::vector<Span>& visits) const;
   Rows covered() const;  // the epochs that have a fair share of the usual denominator
 
   double start, step;                     // days
