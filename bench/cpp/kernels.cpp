@@ -10,6 +10,7 @@
 
 #include "model/gram.hpp"
 #include "model/matern.hpp"
+#include "transits/folding.hpp"
 
 using namespace everest::detail;
 
@@ -45,6 +46,12 @@ int main() {
          small;
   volatile double sink = 0;
 
+  // A campaign's epochs, folded into 16 rows: four levels of additions, for each of the two sums.
+  constexpr Index epochs = 20000, shortest = 1250, bases = 80, row = 2048, passes = 2000;
+  const Eigen::ArrayXf table = Eigen::ArrayXf::Random(epochs).abs();
+  Eigen::ArrayXXf cached = Eigen::ArrayXXf::Zero(row, 3);
+  Folder folder(table, table);
+
   const auto refill_small = [&] { small = small_system; };
   const auto refill_large = [&] { work = large_system; };
   Case cases[] = {
@@ -73,6 +80,18 @@ int main() {
       {"Matern whitening", 12.0 * n * r, [&] { process.whiten(tall, rows, whitened); }},
       {"Matern likelihood", 90.0 * n,
        [&] { sink = matern_log_likelihood(time, variance, variance, {1, 10, 30}); }},
+      {"fold", 2.0 * 4 * 16 * (shortest + bases / 2) * bases,
+       [&] {
+         for (Index base = shortest; base < shortest + bases; ++base)
+           for (Index s = 0, trials = folder.fold(base); s < trials; ++s)
+             sink = folder.may_exceed(s, 10, 1);
+       }},
+      {"sums in first cache", 1.0 * row * passes,
+       [&] {
+         for (Index pass = 0; pass < passes; ++pass)
+           cached.col(pass % 3) = cached.col((pass + 1) % 3) + cached.col((pass + 2) % 3);
+         sink = cached(0);
+       }},
   };
   for (std::string line; std::getline(std::cin, line);) {
     for (const Case& item : cases) {

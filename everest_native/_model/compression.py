@@ -16,11 +16,12 @@ def compressed(vectors: Floats) -> Floats:
     """(n, at most COLUMNS) The brightest of the pixels `vectors` (n, any), and the principal components of the rest."""
     if vectors.shape[1] <= COLUMNS:
         return vectors
-    sample = vectors[:: -(-len(vectors) // _MOST_ROWS)]
-    centre = sample.mean(axis=0, dtype=float)
+    stride = -(-len(vectors) // _MOST_ROWS)
+    centre = vectors[::stride].mean(axis=0, dtype=float)
     bright, faint = np.split(np.argsort(-centre, kind="stable"), [BRIGHTEST])
-    spread = sample.take(faint, axis=1) - centre[faint]
+    spread = vectors[::stride] - centre
     axes = np.zeros((len(centre), COMPONENTS))
-    axes[faint] = np.linalg.eigh(spread.T @ spread)[1][:, : -COMPONENTS - 1 : -1]
-    scores = [(vectors[first : first + _CHUNK] - centre) @ axes for first in range(0, len(vectors), _CHUNK)]
+    axes[faint] = np.linalg.eigh((spread.T @ spread)[np.ix_(faint, faint)])[1][:, : -COMPONENTS - 1 : -1]
+    chunks = (vectors[first : first + _CHUNK] - centre for first in range(0, len(vectors), _CHUNK))
+    scores = [chunk @ axes for chunk in ([spread] if stride == 1 else chunks)]
     return np.hstack([vectors.take(bright, axis=1), np.concatenate(scores)], dtype=np.float32)  # as they are stored

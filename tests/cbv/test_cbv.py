@@ -269,7 +269,8 @@ def test_a_star_with_a_wrong_clock_spoils_no_other(campaign, recwarn, column, ro
     expected = copy.deepcopy(others) if named else copy.deepcopy(campaign[:12])
     everest.cotrend(expected)
     everest.cotrend(stars)
-    assert ["do not agree" in str(warning.message) for warning in recwarn] == [True] * named
+    assert [str(each.message) for each in recwarn if "do not agree" not in str(each.message)] == []
+    assert len(recwarn) == named
     for star, clean in zip(others, expected[-11:], strict=True):
         np.testing.assert_allclose(star.fcor, clean.fcor, rtol=0 if named else 2e-5)
 

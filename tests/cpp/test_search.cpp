@@ -2,7 +2,7 @@
 #include "check.hpp"
 #include "dense.hpp"
 #include "transits/folding.hpp"
-#include "transits/series.hpp"
+#include "transits/table.hpp"
 
 using namespace everest::detail;
 
@@ -89,6 +89,37 @@ TEST(the_correlated_noise_is_its_dense_posterior_mean) {
                  std::exp(-std::abs(part.time[i] - part.time[j]) / kernel.red_timescale);
   CHECK(mean.norm() > 0);
   CHECK_BELOW((series.correlated_noise() - mean).norm() / mean.norm(), 1e-8);
+}
+
+TEST(a_scan_of_periods_is_the_sum_over_each_train) {
+  const Transit planted{0.9, 2.37, 0.2, kUsualGrazing, 1e-3};
+  std::vector<dense::Toy> toys(3, dense::Toy(600));
+  std::vector<everest::Season> seasons;
+  std::vector<Span> visits;
+  everest::Options options;
+  options.breakpoints = {599}, options.pld_order = 1;
+  const everest::Hyperparameters fitted = everest::detrend(toys[0].star(), options).hyperparameters;
+  for (dense::Toy& toy : toys) {
+    toy.time.array() += 70.0 * length(visits) * length(visits);
+    plant(toy, planted);
+    seasons.push_back({toy.star(), fitted});
+    visits.push_back({toy.time[0], toy.time[599]});
+  }
+  Workers workers(1);
+  const Series series(all_stretches(seasons, workers, 0), workers);
+  const Span whole{visits[0].first, visits[2].last};
+  const Table table(series, planted, planted.duration / 6, whole);
+  const double t0 = planted.centre(planted.cycle(visits[1].first + 6));
+  const double spacing = planted.period * table.step / whole.length();
+  const double shortest = planted.period - 90 * spacing;
+  const Eigen::ArrayXf squares = table.scan(t0, shortest, spacing, 150, visits);
+  Index best = 0;
+  const double top = std::sqrt(squares.maxCoeff(&best));
+  CHECK(std::abs(best - 90) <= 1);
+  for (Index i = 0; i < squares.size(); ++i) {  // a step is a sixth of the transit
+    const double snr = std::copysign(std::sqrt(std::abs(squares[i])), squares[i]);
+    CHECK_BELOW(std::abs(snr - table.train(t0, shortest + i * spacing, visits).snr()), top / 6);
+  }
 }
 
 TEST(a_planted_train_is_found_whatever_the_threads) {

@@ -116,7 +116,8 @@ def test_seasons_years_apart_share_one_period(tmp_path):
     seen = [simulate(Field(seed=5, cadences=900, campaign=c), Star(201000001, 12.5, weak)) for c in (5, 16)]
     stars = [everest.detrend(each.write(tmp_path), model="rPLD") for each in seen]
     assert stars[1].time[0] - stars[0].time[-1] > 800
-    (alone,), (joint,) = stars[0].search(), everest.search(stars[::-1])
+    (alone,), (joint,) = stars[0].search(), everest.search(stars[::-1], threads=1)
+    assert list(everest.search(stars, threads=3)) == [joint]
     assert joint.snr > 1.2 * alone.snr
     assert joint.period_err < alone.period_err / 10
     cycles = (stars[1].time[0] - stars[0].time[0]) / PERIOD  # their number across the gap is all that may be wrong

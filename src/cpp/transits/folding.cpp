@@ -11,6 +11,14 @@ using Lanes = Eigen::Array<float, kLanes, 1>;
 
 Index whole_lanes(Index count) { return (count + kLanes - 1) / kLanes * kLanes; }
 
+// A cyclic row ends with a copy of its start, so that it can be read from any place.
+void repeat_start(float* row, Index plane, Index width) {
+  for (float* const start : {row, row + plane}) {
+    if (width >= kLanes) Lanes::Map(start + width) = Lanes::Map(start);
+    for (Index i = 0; width < kLanes && i < kLanes; ++i) start[width + i] = start[i];
+  }
+}
+
 // Row `row` of the sums of `rows` is that of the first half, plus a shifted one of the second.
 struct Halves {
   Halves(Index rows, Index row) {
@@ -57,12 +65,11 @@ Folder::Folder(const Eigen::ArrayXf& numerator, const Eigen::ArrayXf& denominato
   table_.topRows(size_) << numerator, denominator;
 }
 
-// A cyclic row ends with a copy of its start, so that it can be read from any place.
 Index Folder::padded(Index width) const { return whole_lanes(width + (cyclic_ ? kLanes : 0)); }
 
 // The floats that the quarters of these rows need, at most.
 Index Folder::room(Index rows, Index width) const {
-  if (rows <= 4) return 0;
+  if (rows == 1) return 0;
   const Index widest = cyclic_ ? width : whole_lanes(width + rows);
   return 2 * rows * padded(widest) + room((rows + 3) / 4, widest);
 }
@@ -93,7 +100,7 @@ Folder::Quarters Folder::split(Index first, Index rows, Index width, float* free
       // A quarter is shifted by up to the rows before it.
       const Index wider = cyclic_ ? width : whole_lanes(width + before);
       const Block block = parts.blocks[parts.count++] = merge(first + before, count, wider, free);
-      if (count > 1) free += 2 * count * block.plane;
+      if (block.data == free) free += 2 * count * block.plane;
       before += count;
     }
   }
@@ -101,8 +108,13 @@ Folder::Quarters Folder::split(Index first, Index rows, Index width, float* free
 }
 
 Folder::Block Folder::merge(Index first, Index rows, Index width, float* out) {
-  if (rows == 1) return {&table_(first * base_, 0), 1, table_.rows()};
+  if (rows == 1 && !cyclic_) return {&table_(first * base_, 0), 1, table_.rows()};
   const Index plane = padded(width);
+  if (rows == 1) {
+    for (const Index j : {0, 1}) std::copy_n(&table_(first * base_, j), width, out + j * plane);
+    repeat_start(out, plane, width);
+    return {out, 1, plane};
+  }
   const Quarters parts = split(first, rows, width, out + 2 * rows * plane);
   for (Index s = 0; s < rows; ++s) store(parts, s, out + 2 * s * plane, plane);
   return {out, rows, plane};
@@ -139,11 +151,7 @@ void Folder::store(const Quarters& parts, Index row, float* out, Index plane) co
   add(parts, row, [=](Index i, const Lanes& numerator, const Lanes& denominator) {
     Lanes::Map(out + i) = numerator, Lanes::Map(out + plane + i) = denominator;
   });
-  if (!cyclic_) return;
-  for (float* const start : {out, out + plane}) {
-    if (parts.width >= kLanes) Lanes::Map(start + parts.width) = Lanes::Map(start);
-    for (Index i = 0; parts.width < kLanes && i < kLanes; ++i) start[parts.width + i] = start[i];
-  }
+  if (cyclic_) repeat_start(out, plane, parts.width);
 }
 
 bool Folder::may_exceed(Index trial, float snr, float least) const {
