@@ -76,7 +76,7 @@ ReferenceCurve::ReferenceCurve(const Problem& problem, const Motion& motion, con
     if (search && round + 1 == kRounds + length(trains_) && round + 1 < kRounds + kMostTrains) {
       const Vector left = Spline(problem.time, kTrainKnots, inliers).rough(flux - waves);
       if (Train train = find_train(problem, left, inliers); !train.rows.empty())
-        trains_.push_back(std::move(train));
+        add_train(trains_, std::move(train), problem.bin);
     }
   }
   baseline_ = waves + Spline(problem.time, kFineKnots, inliers).smooth(flux - waves);

@@ -83,4 +83,21 @@ Train find_train(const Problem& problem, const Vector& residual, const Rows& row
           })};
 }
 
+void add_train(std::vector<Train>& trains, Train train, Index bin) {
+  for (Train& known : trains) {
+    const auto beside = [&](Index row) {
+      const auto next = std::lower_bound(known.rows.begin(), known.rows.end(), row - 3 * bin);
+      return next != known.rows.end() && *next <= row + 3 * bin;
+    };
+    if (4 * std::count_if(train.rows.begin(), train.rows.end(), beside) < 3 * length(train.rows))
+      continue;
+    Rows both;
+    std::set_union(known.rows.begin(), known.rows.end(), train.rows.begin(), train.rows.end(),
+                   std::back_inserter(both));
+    known.rows = std::move(both);
+    return;
+  }
+  trains.push_back(std::move(train));
+}
+
 }  // namespace everest::detail

@@ -298,10 +298,16 @@ Findings find_transits(const std::vector<Season>& seasons, const SearchOptions& 
     std::vector<Stretch> stretches = all_stretches(seasons, workers, 0);
     for (Stretch& part : stretches) part.orbit = 2 * binary.period;  // the eclipses may alternate
     findings = search_stretches(std::move(stretches), times, plan, options, workers, 0);
+    // What the waves miss of so sharp a shape also shows at its beat with the cadence.
+    const double cadences = binary.period / plan.exposure;
+    const double beat = binary.period / std::abs(cadences - std::round(cadences));
     const auto in_step = [&](const Finding& one) {
-      const double order = std::max(one.period / binary.period, binary.period / one.period);
-      return one.period > 0 && order < 4.5 &&
-             std::abs(order / std::round(order) - 1) * plan.whole.length() < binary.duration;
+      const auto with = [&](double period, double slip) {
+        const double order = std::max(one.period / period, period / one.period);
+        return order < 4.5 && std::abs(order / std::round(order) - 1) * plan.whole.length() < slip;
+      };
+      return one.period > 0 && (with(binary.period, binary.duration) ||
+                                (one.snr < binary.snr / kLoudEvent && with(beat, one.duration)));
     };
     findings.found.erase(std::remove_if(findings.found.begin(), findings.found.end(), in_step),
                          findings.found.end());
