@@ -138,3 +138,20 @@ TEST(degenerate_stars_give_a_result_or_an_error) {
   }
   CHECK(fitted > 50 && refused > 20);
 }
+
+TEST(the_address_of_the_targets_image_changes_no_bit) {
+  dense::Toy toy(300);
+  everest::Star star = toy.star();
+  const Index pixels = star.pixels;
+  const Vector image = dense::random(pixels, 1, 5).cwiseAbs();
+  Vector memory(pixels + 8);
+  std::vector<double> first;
+  for (Index offset = 0; offset < 8; ++offset) {
+    memory.segment(offset, pixels) = image;
+    star.target_image = memory.data() + offset;
+    everest::Safeguards safeguards;
+    Problem(star).project_out_target(safeguards, Vector::Zero(300));
+    if (offset == 0) first = safeguards.images;
+    CHECK(!first.empty() && safeguards.images == first);
+  }
+}

@@ -151,7 +151,8 @@ void Problem::protect(const Safeguards& safeguards) {
 
 void Problem::project_out_target(Safeguards& safeguards, const Vector& treated) const {
   if (!star_.target_image || own_pixels() < 2) return;
-  const Eigen::Map<const Vector> image(star_.target_image, length(pixel_order_));
+  // A copy, since the rounding of a sum depends on where its terms lie in memory.
+  const Vector image = Vector::Map(star_.target_image, length(pixel_order_));
   require(in_range(image, 1e6) && image.sum() > 0,
           "target_image must be finite, with a positive sum");
   // (pixels) The direction in which the target's signal moves the fractions, brightest first.
