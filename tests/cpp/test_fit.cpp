@@ -140,7 +140,7 @@ TEST(degenerate_stars_give_a_result_or_an_error) {
 }
 
 TEST(the_address_of_the_targets_image_changes_no_bit) {
-  dense::Toy toy(300);
+  dense::Toy toy(300, 40);
   everest::Star star = toy.star();
   const Index pixels = star.pixels;
   const Vector image = dense::random(pixels, 1, 5).cwiseAbs();
