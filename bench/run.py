@@ -69,9 +69,11 @@ def peers(folder: Path, arguments: argparse.Namespace) -> None:
         runs["original"] = peer(
             arguments.original, "original.py", TARGET, folder / "original.npz", "--neighbors", *FOUR
         )
-        singles, original = before + typical(10), runs["original"]["seconds"]
-        print(f"  nPLD, first call of a new process: median {np.median(singles):.3f} s, slowest {max(singles):.3f} s")
-        print(f"  the original over those: {original / np.median(singles):.0f} and {original / max(singles):.0f}")
+        singles, original = np.array(before + typical(10)), runs["original"]["seconds"]
+        for name, seconds in zip(("safeguards=False", "the defaults"), singles.T, strict=True):
+            median, slowest = np.median(seconds), seconds.max()
+            print(f"  nPLD with {name}, first call of a new process: median {median:.3f} s, slowest {slowest:.3f} s")
+            print(f"  the original over those: {original / median:.0f} and {original / slowest:.0f}")
         print(f"  the original's BLAS: {runs['original']['blas']}")
     compare(folder, runs)
     base = runs["nPLD"]
@@ -101,10 +103,10 @@ def print_eclipse_depths(folder: Path, names: list[str]) -> None:
         print("  median depth in eclipse:", ", ".join(f"{n} {d:.1%}" for n, d in zip(names, depths, strict=True)))
 
 
-def typical(count: int) -> list[float]:
-    """Single runs of the reference star. A long run averages over the machine's drift, so it is held against their
-    median, not their best."""
-    return [ours(TARGET, 1, neighbors=FOUR, safeguards=False)["seconds"] for _ in range(count)]
+def typical(count: int) -> list[list[float]]:
+    """(count, 2) Seconds of single runs of the reference star, without and with the safeguards. A long run averages
+    over the machine's drift, so it is held against their median, not their best."""
+    return [[ours(TARGET, 1, neighbors=FOUR, safeguards=on)["seconds"] for on in (False, True)] for _ in range(count)]
 
 
 def kernels(folder: Path, arguments: argparse.Namespace) -> None:
