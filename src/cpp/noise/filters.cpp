@@ -49,9 +49,8 @@ Responses::Responses(const Residuals& residuals, const Mask& left_out,
 void Responses::respond(Index f, const Sums& sums, const Eigen::ArrayXd& own,
                         Eigen::Ref<const Eigen::ArrayXd> variances, double white) {
   constexpr Index kSample = 100;  // rows that give a typical variance
-  const auto [width, decay] = filters_[f];
-  const Index n = snr_.rows();
-  const double faded = std::pow(decay, width);
+  const Index width = filters_[f].width, n = snr_.rows();
+  const double decay = filters_[f].decay, faded = std::pow(decay, width);
   auto snr = snr_.col(f);
   snr.tail(width) = 0;
   const Index starts = n - width + 1;
