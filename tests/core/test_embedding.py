@@ -33,7 +33,9 @@ def arrays():
 
 def test_a_cpp_program_finds_the_installed_library(arrays, tmp_path):
     build, eigen = tmp_path / "core", f"-DCMAKE_PREFIX_PATH={sysconfig.get_path('purelib')}"
-    run("cmake", "-S", ROOT, "-B", build, eigen, "-DCMAKE_BUILD_TYPE=None")  # unoptimised, to build quickly
+    # Unoptimised, clang builds it in a third of g++'s time. The program still takes the default compiler.
+    quick = ["-DCMAKE_BUILD_TYPE=None", *(["-DCMAKE_CXX_COMPILER=clang++"] if shutil.which("clang++") else [])]
+    run("cmake", "-S", ROOT, "-B", build, eigen, *quick)
     run("cmake", "--build", build)
     assert "Python_EXECUTABLE" not in (build / "CMakeCache.txt").read_text()
     run("cmake", "--install", build, "--prefix", tmp_path / "prefix")

@@ -4,6 +4,7 @@
 
 #include "check.hpp"
 #include "dense.hpp"
+#include "model/problem.hpp"
 #include "numerics/statistics.hpp"
 #include "numerics/workers.hpp"
 
